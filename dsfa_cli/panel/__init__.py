@@ -1,0 +1,1 @@
+"""From a file or the Fed's site to a `Panel`."""

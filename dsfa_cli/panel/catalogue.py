@@ -1,0 +1,90 @@
+"""What is known of FRED-MD's and FRED-QD's series: group, topic, plain name and former names."""
+
+import csv
+import re
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+
+import pandas as pd
+
+GROUPS = {
+    "md": (
+        "Output and income",
+        "Labor market",
+        "Housing",
+        "Consumption, orders and inventories",
+        "Money and credit",
+        "Interest and exchange rates",
+        "Prices",
+        "Stock market",
+    ),
+    "qd": (
+        "NIPA",
+        "Industrial production",
+        "Employment and unemployment",
+        "Housing",
+        "Inventories, orders and sales",
+        "Prices",
+        "Earnings and productivity",
+        "Interest rates",
+        "Money and credit",
+        "Household balance sheets",
+        "Exchange rates",
+        "Other",
+        "Stock markets",
+        "Non-household balance sheets",
+    ),
+}
+
+
+def squashed(name: str) -> str:
+    """A name without case or punctuation, which survives R turning `S&P 500` into `S.P.500`."""
+    return re.sub(r"[\W_]", "", name).lower()
+
+
+@cache
+def _entries() -> dict[str, dict[str, str]]:
+    text = (files("dsfa_cli.panel") / "catalogue.csv").read_text(encoding="utf-8")
+    return {
+        squashed(name): entry
+        for entry in csv.DictReader(text.splitlines())
+        for name in (entry["series"], *entry["former_names"].split())
+    }
+
+
+def current_name(name: str) -> str:
+    """Today's mnemonic for a series that FRED has renamed. Any other name comes back as it is."""
+    entry = _entries().get(squashed(name))
+    return entry["series"] if entry else name
+
+
+def identify_dataset(names: Sequence[str], has_codes: bool) -> str | None:
+    """md or qd if the names are FRED's. One column called AAA does not make a user's panel so."""
+    entries = [entry for name in names if (entry := _entries().get(squashed(name)))]
+    if not entries or (not has_codes and len(entries) <= len(names) / 2):
+        return None
+    return max(GROUPS, key=lambda dataset: sum(bool(e[f"{dataset}_group"]) for e in entries))
+
+
+def describe(names: Sequence[str], dataset: str | None) -> pd.DataFrame:
+    """The columns name, group and topic for these series, null where nothing is known."""
+    rows: list[tuple[str | None, ...]] = []
+    for name in names:
+        entry = _entries().get(squashed(name))
+        if dataset is None or entry is None:
+            rows.append((None, None, None))
+            continue
+        number = entry[f"{dataset}_group"]
+        group = GROUPS[dataset][int(number) - 1] if number else None
+        rows.append((entry["name"], group, entry["topic"]))
+    index = pd.Index(names, name="series")
+    return pd.DataFrame(rows, index=index, columns=["name", "group", "topic"], dtype=object)
+
+
+def match_series(old: Sequence[str], new: Sequence[str]) -> dict[str, str]:
+    """Each old name's counterpart among the new ones, through renamings."""
+    kept = set(old) & set(new)
+    renamed = {current_name(name): name for name in new if name not in kept}
+    pairs = {name: name if name in kept else renamed.pop(current_name(name), None) for name in old}
+    return {before: after for before, after in pairs.items() if after is not None}

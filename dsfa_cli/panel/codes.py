@@ -1,0 +1,55 @@
+"""McCracken and Ng's seven transformation codes, and their rule for outliers."""
+
+import numpy as np
+
+from dsfa_cli.arrays import Bools, Floats
+
+CODE_NAMES = {
+    1: "level",
+    2: "change",
+    3: "second difference",
+    4: "log",
+    5: "change in log",
+    6: "second difference of log",
+    7: "change in growth rate",
+}
+# How many earlier periods each code reaches back to.
+LAGS = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}
+LOG_CODES = (4, 5, 6)
+
+
+def apply_code(levels: Floats, code: int) -> Floats:
+    """Transform one series, keeping its length: the periods that the code uses up are NaN."""
+    if code == 7:
+        return _difference(levels / _lagged(levels) - 1)
+    values = np.log(levels) if code in LOG_CODES else levels
+    for _ in range(LAGS[code]):
+        values = _difference(values)
+    return values
+
+
+def outside_domain(levels: Floats, code: int) -> Bools:
+    """Where the code would take the log of a value that is not positive, or divide by zero."""
+    if code == 7:
+        return np.append(levels[:-1] == 0, False)
+    return levels <= 0 if code in LOG_CODES else np.zeros(len(levels), bool)
+
+
+def find_outliers(values: Floats, ranges: float) -> Bools:
+    """Cells further than `ranges` interquartile ranges from their column's median.
+
+    The quartiles are MATLAB's. A series whose range is zero has no outliers.
+    """
+    low, median, high = np.nanquantile(values, [0.25, 0.5, 0.75], axis=0, method="hazen")
+    spread = high - low
+    # A range that is only rounding error, as in the differences of a straight line, is zero too.
+    varies = spread > 1e-12 * np.nanmax(np.abs(values), axis=0)
+    return np.asarray((np.abs(values - median) > ranges * spread) & varies)
+
+
+def _lagged(values: Floats) -> Floats:
+    return np.append(np.nan, values[:-1])
+
+
+def _difference(values: Floats) -> Floats:
+    return values - _lagged(values)

@@ -1,0 +1,86 @@
+"""Vintages on disk, each file named by its hash and never rewritten.
+
+fred-md/2026-03/<first 16 digits of the sha256>.csv
+fred-md/2026-03/entry.json      which of them is current, and where it came from
+"""
+
+import hashlib
+import json
+import os
+import re
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import platformdirs
+
+from dsfa_cli.errors import InputError
+from dsfa_cli.files import replacing
+from dsfa_cli.panel.settings import MONTH
+
+FORMAT_VERSION = 1
+# Writing a vintage takes milliseconds, so a partial file this old was left by a killed process.
+ABANDONED_SECONDS = 5
+
+
+class Cached(NamedTuple):
+    dataset: str
+    vintage: str
+    path: Path
+    sha256: str
+
+
+def cache_folder() -> Path:
+    chosen = os.environ.get("DSFA_CACHE_DIR")
+    return Path(chosen).expanduser().absolute() if chosen else platformdirs.user_cache_path("dsfa")
+
+
+def _folder(dataset: str, vintage: str) -> Path:
+    return cache_folder() / f"fred-{dataset}" / vintage
+
+
+def look_up(dataset: str, vintage: str) -> Cached | None:
+    """The current copy of a vintage, unless there is none or it no longer has its hash."""
+    folder = _folder(dataset, vintage)
+    try:
+        sha256 = json.loads((folder / "entry.json").read_bytes())["sha256"]
+        path = folder / f"{sha256[:16]}.csv"
+        intact = hashlib.sha256(path.read_bytes()).hexdigest() == sha256
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return Cached(dataset, vintage, path, sha256) if intact else None
+
+
+def newest(dataset: str) -> str | None:
+    names = (path.parent.name for path in cache_folder().glob(f"fred-{dataset}/*/entry.json"))
+    return max((name for name in names if re.fullmatch(MONTH, name)), default=None)
+
+
+def store(content: bytes, dataset: str, vintage: str, source: str, notes: list[str]) -> Cached:
+    """Make checked content the current copy of a vintage. Earlier copies stay."""
+    sha256 = hashlib.sha256(content).hexdigest()
+    before = look_up(dataset, vintage)
+    if before and before.sha256 == sha256:
+        return before
+    path = _folder(dataset, vintage) / f"{sha256[:16]}.csv"
+    entry = {"format_version": FORMAT_VERSION, "sha256": sha256, "source": source}
+    try:
+        for target, data in (
+            (path, content),
+            (path.with_name("entry.json"), json.dumps(entry).encode()),
+        ):
+            with replacing(target) as partial:
+                partial.write_bytes(data)
+        for leftover in path.parent.glob(".*.partial"):
+            if time.time() - leftover.stat().st_mtime > ABANDONED_SECONDS:
+                leftover.unlink()
+    except PermissionError:
+        raise InputError(
+            f"{cache_folder()}: the cache cannot be written.",
+            "Set DSFA_CACHE_DIR to a folder that can.",
+        ) from None
+    if before:
+        notes.append(
+            f"Vintage {vintage} differs from the cached copy, which stays at {before.path}."
+        )
+    return Cached(dataset, vintage, path, sha256)

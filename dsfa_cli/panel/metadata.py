@@ -1,0 +1,78 @@
+"""The user's table of facts about the series."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from dsfa_cli.errors import InputError, listing
+from dsfa_cli.files import read_bytes
+from dsfa_cli.panel import limits
+from dsfa_cli.panel.cells import Grid, read_grid
+from dsfa_cli.panel.numbers import parse_numbers
+from dsfa_cli.panel.settings import FormatSettings
+from dsfa_cli.panel.timeline import refuse_repeats
+
+TEXT_COLUMNS = ("name", "group", "block", "subblock")
+NUMBER_COLUMNS = ("lon", "lat", "slow")
+_FLAGS = {"true": "1", "yes": "1", "slow": "1", "false": "0", "no": "0", "fast": "0"}
+
+
+def read_metadata(path: Path, notes: list[str]) -> pd.DataFrame:
+    """The known columns of the table, indexed by series. `description` may stand for `name`."""
+    grid = read_grid(read_bytes(path, limits.PANEL_BYTES), str(path), FormatSettings(), notes)
+    start = next((i for i, row in enumerate(grid.rows) if "series" in map(str.lower, row)), None)
+    if start is None:
+        raise InputError(f"{path}: has no column named 'series'.", "Put the series' names in one.")
+    header = [cell.lower() for cell in grid.rows[start]]
+    if "name" not in header:
+        header = ["name" if cell == "description" else cell for cell in header]
+    rows = range(start + 1, len(grid.rows))
+    for row in rows:
+        if any(grid.rows[row][len(header) :]):
+            raise InputError(
+                f"{grid.place(row)}: has more cells than the header.", "Quote text that has commas."
+            )
+    cells = {
+        name: ["".join(grid.rows[row][i : i + 1]) for row in rows] for i, name in enumerate(header)
+    }
+    table = pd.DataFrame(index=pd.Index(cells["series"], name="series"))
+    refuse_repeats(table.index, cells["series"], lambda row: grid.place(rows[row]))
+    for name in TEXT_COLUMNS:
+        if name in cells:
+            table[name] = pd.Series([cell or None for cell in cells[name]], table.index, object)
+    for name in NUMBER_COLUMNS:
+        if name in cells:
+            table[name] = _numbers(grid, rows, name, cells[name])
+    if table.columns.empty:
+        known = listing(TEXT_COLUMNS + NUMBER_COLUMNS)
+        raise InputError(
+            f"{grid.place(start)}: no column is one that dsfa uses.", f"They are {known}."
+        )
+    return table
+
+
+def _numbers(grid: Grid, rows: range, name: str, cells: list[str]) -> list[float]:
+    # Neither a coordinate nor a flag reaches a thousand, so a comma can only be a decimal mark.
+    plain = [_FLAGS.get(cell.lower(), cell).replace(",", ".") for cell in cells]
+    values = parse_numbers(
+        plain, lambda row: f"{grid.place(rows[row])}, column '{name}'", "point", None
+    )
+    return list(values)
+
+
+def with_metadata(
+    about: pd.DataFrame, metadata: pd.DataFrame, name: str, notes: list[str]
+) -> pd.DataFrame:
+    """The user's facts laid over the catalogue's."""
+    absent = about.index.difference(metadata.index, sort=False)
+    if len(absent) == len(about):
+        raise InputError(
+            f"{name}: names none of the panel's series ({listing(about.index, 3)}).",
+            "Spell the names in its series column as the panel's header does.",
+        )
+    if len(absent):
+        notes.append(f"{name}: has no row for {listing(absent)}.")
+    merged = about.copy()
+    for column, values in metadata.reindex(about.index).items():
+        merged[column] = values.where(values.notna(), about[column]) if column in about else values
+    return merged
