@@ -1,0 +1,1 @@
+"""The models: settings and a centred panel in, a `Fit` out."""

@@ -1,0 +1,15 @@
+"""Dynamic sparse factor analysis, after Ročková, McAlinn and Saha. docs/dsfa.md has the equations."""
+
+from dsfa_cli.estimators.base import Context
+from dsfa_cli.estimators.dsfa.settings import Settings
+from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.panel.panel import Panel
+
+__all__ = ["Settings", "estimate"]
+
+
+def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
+    # Imported here so that checking a config does not load the compiler.
+    from dsfa_cli.estimators.dsfa.estimator import estimate_variational
+
+    return estimate_variational(panel, settings, context)

@@ -1,0 +1,127 @@
+"""New factors, proposed from the residuals of local windows and tried before they join."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.estimators.dsfa import structure, updates
+from dsfa_cli.estimators.dsfa.iteration import CYCLE, SPELLS, Explained, Problem, iterate
+from dsfa_cli.estimators.dsfa.start import constant_state
+from dsfa_cli.estimators.dsfa.state import Observations, State
+
+SHORTEST_WINDOW = 12
+# Standardised residuals are clipped here, so that one wild cell proposes nothing.
+LARGEST_RESIDUAL = 4.0
+DENSE_STEPS, SPARSE_STEPS = 8, 6
+# A series joins a proposal when its t statistic on the proposed factor passes this.
+MEMBER_T = 2.5
+# The share of the full price that a proposal must promise: the noise has absorbed part of it.
+PROPOSAL_PRICE = 0.5
+TRIALS = 3
+TRIAL_ITERATIONS = 2 * CYCLE
+# With no room left, a newcomer must be worth this many times the weakest factor to replace it.
+REPLACEMENT_RATIO = 2.0
+
+
+class Proposal(NamedTuple):
+    score: float  # log evidence less price, roughly
+    first: int
+    last: int
+    loadings: Floats  # [series], in units of the noise's standard deviation
+
+
+def give_birth(state: State, problem: Problem, explained: Explained, most_factors: int) -> int:
+    """Add the proposed factors that pay for themselves, and return how many there were."""
+    worth = structure.surplus(state, problem.data, explained.residual, explained.posterior.mean)
+    worth_of = dict(zip(state.factors.identity.tolist(), worth, strict=True))
+    born = 0
+    for proposal in _distinct(_proposals(explained.residual / np.sqrt(state.noise))):
+        trial, after, gain = _try(proposal, state, problem, explained)
+        if gain <= 0:
+            continue
+        grown = state.with_factors_of(trial)
+        worth_of[state.next_identity] = gain / REPLACEMENT_RATIO
+        while structure.merge_split_factor(grown):
+            pass
+        if len(grown.factors) > most_factors:
+            weakest = min(grown.factors.identity.tolist(), key=worth_of.__getitem__)
+            if weakest == state.next_identity:
+                continue
+            grown.keep_factors(grown.factors.identity != weakest)
+        state.become(grown)
+        explained = after
+        born += 1
+    return born
+
+
+def _windows(dates: int) -> Iterator[tuple[int, int]]:
+    """The whole sample, its halves, its quarters and so on, each overlapping the next by half."""
+    length = dates
+    while length >= min(SHORTEST_WINDOW, dates):
+        count = math.ceil(2 * dates / length) - 1
+        for first in np.linspace(0, dates - length, count).round().astype(int):
+            yield int(first), int(first) + length
+        length //= 2
+
+
+def _proposals(standardised: Floats) -> list[Proposal]:
+    clipped = np.clip(standardised, -LARGEST_RESIDUAL, LARGEST_RESIDUAL)
+    found = (_sparse_component(clipped, *window) for window in _windows(clipped.shape[1]))
+    return sorted((p for p in found if p is not None), key=lambda p: -p.score)
+
+
+def _sparse_component(residuals: Floats, first: int, last: int) -> Proposal | None:
+    """Power iteration on one window, keeping at the end only the series that stand out."""
+    window, dates = np.ascontiguousarray(residuals[:, first:last]), last - first
+    pull = window[:, np.argmax((window**2).sum(axis=0))]
+    for step in range(DENSE_STEPS + SPARSE_STEPS):
+        factor = pull @ window
+        pull = window @ factor / (np.linalg.norm(factor) + 1e-12)
+        if step >= DENSE_STEPS:
+            pull = np.where(np.abs(pull) > MEMBER_T, pull, 0.0)
+    members = int(np.count_nonzero(pull))
+    if members < 2:
+        return None
+    power = max(float(pull @ pull) / dates, 1.0)
+    evidence = 0.5 * dates * (power - 1 - math.log(power))
+    score = evidence - PROPOSAL_PRICE * structure.price(len(pull), members, dates)
+    return Proposal(score, first, last, pull / math.sqrt(dates))
+
+
+def _distinct(proposals: list[Proposal]) -> list[Proposal]:
+    """The best few that promise to pay, without a second view of the same factor."""
+    chosen: list[Proposal] = []
+    for proposal in proposals:
+        if proposal.score <= 0 or len(chosen) == TRIALS:
+            break
+        if all(_cosine(proposal.loadings, other.loadings) < 0.5 for other in chosen):
+            chosen.append(proposal)
+    return chosen
+
+
+def _cosine(a: Floats, b: Floats) -> float:
+    return float(abs(a @ b) / (np.linalg.norm(a) * np.linalg.norm(b)))
+
+
+def _try(
+    proposal: Proposal, state: State, problem: Problem, explained: Explained
+) -> tuple[State, Explained, float]:
+    """Fit the proposal alone to the residuals. Returns it, what is then left, and its surplus."""
+    window = slice(proposal.first, proposal.last)
+    loadings = proposal.loadings * np.sqrt(state.noise[:, window].mean(axis=1))
+    trial = constant_state(loadings[:, None], state.noise)
+    trial.factors.active[:] = False
+    trial.factors.active[:, window] = True
+    data = Observations(explained.residual, problem.data.observed, problem.data.variance)
+    rest = replace(problem, data=data, outside_variance=explained.variance)
+    for step in range(TRIAL_ITERATIONS):
+        after = iterate(trial, rest, (step + SPELLS) % CYCLE)
+        if structure.breadth(trial).max() < 2:
+            return trial, after, -math.inf
+        gain = structure.surplus(trial, data, after.residual, after.posterior.mean)[0]
+        updates.expand(trial, after.posterior)
+    return trial, after, float(gain)

@@ -1,0 +1,84 @@
+"""One iteration of the variational fit."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.estimators.dsfa import structure, updates
+from dsfa_cli.estimators.dsfa.moments import common_component, factor_information
+from dsfa_cli.estimators.dsfa.state import NOISE_FLOOR, Evidence, Observations, State
+from dsfa_cli.numerics.factor_smoother import FactorPosterior, smooth_factors
+from dsfa_cli.numerics.threads import Workers
+from dsfa_cli.numerics.volatility import discount_variance
+
+# The costly side steps take turns, one in each iteration of a cycle.
+CYCLE = 3
+ADMIT, DRIFT, SPELLS = range(CYCLE)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What stays fixed during a fit."""
+
+    data: Observations
+    discount: float
+    workers: Workers
+    # Variance that belongs to factors outside the state, when these are fitted to residuals.
+    outside_variance: Floats | float = 0.0
+
+
+class Explained(NamedTuple):
+    """What the state explains of the data. Arrays are [series, dates]."""
+
+    posterior: FactorPosterior
+    fitted: Floats
+    variance: Floats  # of `fitted`
+    residual: Floats  # zero in gaps
+
+
+def iterate(state: State, problem: Problem, turn: int) -> Explained:
+    """Update the factors, the loading paths, the noise and the priors' parameters, in that order."""
+    posterior, evidence = infer_factors(state, problem, revise_spells=turn == SPELLS)
+    if turn == ADMIT:
+        updates.admit_paths(state, evidence, problem.workers)
+    updates.update_paths(state, evidence, problem.workers)
+    if turn == DRIFT:
+        updates.tune_drift(state, evidence, problem.workers)
+    updates.release_paths(state)
+    explained = explain(state, problem, posterior, evidence)
+    update_noise(state, problem, explained.residual**2 + explained.variance)
+    updates.update_slab(state)
+    updates.update_persistence(state, posterior)
+    return explained
+
+
+def infer_factors(
+    state: State, problem: Problem, revise_spells: bool = False
+) -> tuple[FactorPosterior, Evidence]:
+    values = problem.data.values
+    weight = problem.data.observed / state.noise
+    information = factor_information(state.paths, values, weight, len(state.factors))
+    if revise_spells:
+        structure.revise_spells(state, information)
+    active = state.factors.active
+    posterior = smooth_factors(information, state.factors.persistence, active)
+    covariance = posterior.covariance.copy()
+    for k in np.flatnonzero(~active.all(axis=1)):
+        covariance[k] *= active[k]
+        covariance[:, k] *= active[k]
+    return posterior, Evidence(values, weight, posterior.mean * active, covariance)
+
+
+def explain(
+    state: State, problem: Problem, posterior: FactorPosterior, evidence: Evidence
+) -> Explained:
+    fitted, variance = common_component(state.paths, evidence)
+    residual = (problem.data.values - fitted) * problem.data.observed
+    return Explained(posterior, fitted, variance + problem.outside_variance, residual)
+
+
+def update_noise(state: State, problem: Problem, squares: Floats) -> None:
+    smoothed = discount_variance(squares, problem.data.observed, problem.discount)
+    state.noise = np.maximum(smoothed, NOISE_FLOOR * problem.data.variance[:, None])

@@ -1,0 +1,84 @@
+"""Where the variational fit begins: sparse principal components, or an earlier fit."""
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.base import Previous
+from dsfa_cli.estimators.dsfa.state import Factors, Observations, Paths, State
+from dsfa_cli.numerics.components import leading_components
+from dsfa_cli.numerics.rotation import rotate_to_sparsity
+from dsfa_cli.numerics.spike_slab import NOISE_FLOOR, StaticFactors, spike_slab_em
+
+SPIKE_LADDER = (5.0, 10.0, 20.0, 30.0)
+# The static fit is only a start, so each rung is climbed loosely.
+LADDER_ROUNDS, LADDER_TOLERANCE = 25, 0.01
+FIRST_SHARE_ON = 0.3
+FIRST_DRIFT = 0.001  # as a share of the slab's variance
+
+
+def cold_start(data: Observations, most_factors: int) -> State:
+    """Principal components, turned towards sparsity and thinned by a static spike-and-slab fit."""
+    series, dates = data.values.shape
+    # More components than this leave too little residual to tell small loadings from large.
+    count = max(1, min(most_factors, series // 2, dates // 3))
+    loadings, noise = static_fit(data, count)
+    loadings = loadings[:, np.count_nonzero(loadings, axis=0) >= 2]
+    loadings = loadings[:, np.argsort(-(loadings**2).sum(axis=0))]
+    return constant_state(loadings, np.repeat(noise[:, None], dates, axis=1))
+
+
+def static_fit(data: Observations, count: int) -> StaticFactors:
+    loadings, filled = leading_components(np.where(data.observed, data.values, np.nan), count)
+    total = (filled**2).mean(axis=1)
+    noise = np.maximum(total - (loadings**2).sum(axis=1), NOISE_FLOOR * total)
+    fit = StaticFactors(rotate_to_sparsity(loadings, 0.5 * np.sqrt(noise)), noise)
+    for spike_rate in SPIKE_LADDER:
+        fit = spike_slab_em(filled, fit, spike_rate, LADDER_ROUNDS, LADDER_TOLERANCE)
+    return fit
+
+
+def constant_state(loadings: Floats, noise: Floats) -> State:
+    """Hold `loadings` [series, factors] constant over time, with every factor on."""
+    count, dates = loadings.shape[1], noise.shape[1]
+    squares = loadings[loadings != 0] ** 2
+    slab_variance = float(squares.mean()) if len(squares) else 1.0
+    factors = Factors(
+        identity=np.arange(count),
+        active=np.ones((count, dates), bool),
+        persistence=np.zeros(count),
+        share_on=np.full(count, FIRST_SHARE_ON),
+        drift=np.full(count, FIRST_DRIFT * slab_variance),
+    )
+    paths = Paths.from_matrix(loadings, dates)
+    return State(paths, factors, noise, slab_variance, count)
+
+
+def warm_start(
+    data: Observations, previous: Previous, order: Ints, scale: float, most_factors: int
+) -> State:
+    """Take up an earlier fit. `order` and `scale` lead from the panel to `data`."""
+    old, count, dates = previous.loadings, previous.factor_count, data.values.shape[1]
+    assert old.sd is not None and old.inclusion is not None
+    value, sd, inclusion = old.value / scale, old.sd / scale, old.inclusion
+    series = np.argsort(order)[old.series]
+    variance = inclusion * (sd**2 + (1 - inclusion) * value**2)
+    paths = Paths(series, old.factor, inclusion, inclusion * value, variance)
+    active = np.zeros((count, dates), bool)
+    np.logical_or.at(active, old.factor, value != 0)
+    facts = previous.factor_facts
+    slab_variance = float((paths.mean**2 + variance).sum() / inclusion.sum())
+    factors = Factors(
+        np.arange(count),
+        active,
+        facts["persistence"].copy(),
+        facts["share_on"].copy(),
+        facts["relative_drift"] * slab_variance,
+    )
+    noise = np.ascontiguousarray(previous.noise_variance.T[order]) / scale**2
+    noise = np.where(np.isnan(noise), data.variance[:, None], noise)
+    state = State(
+        paths.take(np.lexsort((old.factor, series))), factors, noise, slab_variance, count
+    )
+    strength = np.bincount(old.factor, (value**2).sum(axis=1), count)
+    state.keep_factors(np.argsort(np.argsort(-strength)) < most_factors)
+    return state

@@ -1,0 +1,134 @@
+"""The coordinate updates of the variational fit. Each changes the state in place."""
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.dsfa.moments import potentials
+from dsfa_cli.estimators.dsfa.state import Evidence, Paths, State
+from dsfa_cli.numerics.factor_smoother import FactorPosterior
+from dsfa_cli.numerics.switching_paths import (
+    LANES,
+    path_evidence,
+    probability_ever_on,
+    smooth_paths,
+)
+from dsfa_cli.numerics.threads import Workers
+
+# Paths in one call of a kernel: enough to hide the call, few enough to stay in the cache.
+BATCH = 8 * LANES
+# A path joins when it is more likely than not to be on somewhere, and leaves only well below
+# that, so that none goes in and out for ever.
+JOIN_PROBABILITY, LEAVE_PROBABILITY = 0.5, 0.2
+PERSISTENCE_RANGE = (-0.9, 0.98)
+# Keeps the prior odds finite for a factor that every series loads on.
+MOST_SHARE_ON = 0.95
+DRIFT_STEPS = np.array([0.5, 1.0, 2.0])
+# Log evidence that a change of drift must win; without it a flat likelihood never settles.
+DRIFT_MARGIN = 0.5
+# A factor's log2 drift has a normal prior around the others', with this standard deviation.
+DRIFT_SPREAD = 1.5
+
+
+def _batches(rows: Ints) -> list[Ints]:
+    return [rows[first : first + BATCH] for first in range(0, len(rows), BATCH)]
+
+
+def update_paths(state: State, evidence: Evidence, workers: Workers) -> None:
+    """Smooth every path given the rest: factor after factor in a series, series side by side."""
+    paths = state.paths
+    rank = np.arange(len(paths.series)) - np.searchsorted(paths.series, paths.series)
+
+    def update_share(worker: int) -> None:
+        mine = paths.series % workers.count == worker
+        for turn in range(rank[mine].max(initial=-1) + 1):
+            for rows in _batches(np.flatnonzero(mine & (rank == turn))):
+                factor = paths.factor[rows]
+                pull = potentials(paths.series[rows], factor, paths, evidence)
+                smoothed = smooth_paths(*pull, state.prior(factor))
+                paths.inclusion[rows], paths.mean[rows], paths.variance[rows] = smoothed
+
+    workers.map(update_share, range(workers.count))
+
+
+def admit_paths(state: State, evidence: Evidence, workers: Workers) -> None:
+    """Test the paths that are held at zero, and let in those that the data now ask for."""
+    paths = state.paths
+    count, dates = state.noise.shape
+    absent = np.ones((count, len(state.factors)), bool)
+    absent[paths.series, paths.factor] = False
+    series, factor = np.nonzero(absent)
+
+    def wanted(rows: Ints) -> Ints:
+        prior = state.prior(factor[rows])
+        support = path_evidence(*potentials(series[rows], factor[rows], paths, evidence), prior)
+        return rows[probability_ever_on(support, prior, dates) > JOIN_PROBABILITY]
+
+    if found := workers.map(wanted, _batches(np.arange(len(series)))):
+        rows = np.concatenate(found)
+        empty = Paths.constant(series[rows], factor[rows], np.zeros(len(rows)), dates)
+        state.paths = paths.joined(empty)
+
+
+def release_paths(state: State) -> None:
+    """Set to zero the paths that are nowhere likely to be on."""
+    paths = state.paths
+    kept = np.any(paths.inclusion * state.factors.active[paths.factor] > LEAVE_PROBABILITY, axis=1)
+    if not kept.all():
+        state.paths = paths.take(kept)
+
+
+def tune_drift(state: State, evidence: Evidence, workers: Workers) -> None:
+    """Halve, keep or double each factor's drift variance, by its paths' summed evidence."""
+    paths, factors = state.paths, state.factors
+    if not len(paths.series):
+        return
+
+    def support(rows: Ints) -> Floats:
+        factor = paths.factor[rows]
+        pull = potentials(paths.series[rows], factor, paths, evidence)
+        return np.array([path_evidence(*pull, state.prior(factor, step)) for step in DRIFT_STEPS])
+
+    by_path = np.hstack(workers.map(support, _batches(np.arange(len(paths.series)))))
+    by_factor = np.array([np.bincount(paths.factor, row, len(factors)) for row in by_path])
+    margin = DRIFT_MARGIN * (DRIFT_STEPS != 1)
+    together = np.argmax(by_factor.sum(axis=1) - margin)
+    centre = np.log2(factors.drift[paths.factor] * DRIFT_STEPS[together]).mean()
+    distance = np.log2(factors.drift * DRIFT_STEPS[:, None]) - centre
+    score = by_factor - 0.5 * (distance / DRIFT_SPREAD) ** 2 - margin[:, None]
+    factors.drift[:] *= DRIFT_STEPS[score.argmax(axis=0)]
+
+
+def update_slab(state: State) -> None:
+    """Theta, the share of series on a factor while it is on, and v0, the slab's variance."""
+    paths, factors = state.paths, state.factors
+    series = len(state.noise)
+    active = factors.active[paths.factor]
+    on = (paths.inclusion * active).sum(axis=1)
+    cells = series * np.maximum(factors.active.sum(axis=1), 1)
+    share = np.bincount(paths.factor, on, len(factors)) / cells
+    factors.share_on[:] = np.clip(share, 0.5 / series, MOST_SHARE_ON)
+    if on.sum() > 0:
+        state.slab_variance = float(((paths.mean**2 + paths.variance) * active).sum() / on.sum())
+
+
+def update_persistence(state: State, posterior: FactorPosterior) -> None:
+    """Regress each factor on its lag, over the dates when it is on."""
+    active, mean = state.factors.active, posterior.mean
+    both = active[:, 1:] & active[:, :-1]
+    cross = ((posterior.lag_covariance + mean[:, 1:] * mean[:, :-1]) * both).sum(axis=1)
+    square = ((posterior.variance + mean**2)[:, :-1] * both).sum(axis=1)
+    state.factors.persistence[:] = np.clip(cross / np.maximum(square, 1e-9), *PERSISTENCE_RANGE)
+
+
+def expand(state: State, posterior: FactorPosterior) -> None:
+    """Move any excess of a factor's second moment over one into its loadings.
+
+    Plain coordinate updates pass scale between the two very slowly. Dates count by how much the
+    data say of the factor.
+    """
+    variance = posterior.variance
+    informed = np.maximum(1 - variance, 0) * state.factors.active + 1e-12
+    second = ((variance + posterior.mean**2) * informed).sum(axis=1) / informed.sum(axis=1)
+    paths = state.paths
+    paths.mean[:] *= np.sqrt(second)[paths.factor, None]
+    paths.variance[:] *= second[paths.factor, None]

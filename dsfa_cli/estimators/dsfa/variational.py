@@ -1,0 +1,88 @@
+"""The loop of the variational fit, and when it stops."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Bools
+from dsfa_cli.estimators.dsfa import structure, updates
+from dsfa_cli.estimators.dsfa.birth import give_birth
+from dsfa_cli.estimators.dsfa.iteration import (
+    ADMIT,
+    CYCLE,
+    DRIFT,
+    SPELLS,
+    Explained,
+    Problem,
+    explain,
+    infer_factors,
+    iterate,
+)
+from dsfa_cli.estimators.dsfa.state import State
+
+# Iterations before a factor may be switched off. Until the drift is tuned, loadings that have
+# moved far from their start look like an absent factor.
+FIRST_SPELLS = 2 * CYCLE
+# Iterations before factors are judged by their evidence.
+SETTLING = 4 * CYCLE
+# Bounds the search, should a factor be born and deleted by turns.
+MOST_BIRTH_ROUNDS = 6
+
+
+class Limits(NamedTuple):
+    most_factors: int
+    iterations: int
+    tolerance: float
+    warm: bool = False  # the state comes from a fit that had converged
+
+
+class Outcome(NamedTuple):
+    explained: Explained
+    iterations: int
+    change: float  # mean absolute move of a fitted value in an iteration, over the last cycle
+    converged: bool
+
+
+def optimise(
+    state: State, problem: Problem, limits: Limits, progress: Callable[[int, float], None]
+) -> Outcome:
+    """Iterate until no factor comes or goes and the fitted values stand still."""
+    changes: deque[float] = deque(maxlen=CYCLE)
+    previous = np.zeros_like(state.noise)
+    judged_from = CYCLE if limits.warm else SETTLING
+    births_left, converged = MOST_BIRTH_ROUNDS, False
+    for step in range(limits.iterations):
+        explained = iterate(state, problem, step % CYCLE if limits.warm else _cold_turn(step))
+        changes.append(float(np.abs(explained.fitted - previous).mean()))
+        previous, change = explained.fitted, float(np.mean(changes))
+        progress(step + 1, change)
+        judging = step % CYCLE == ADMIT and step >= judged_from
+        kept = _worth_keeping(state, problem, explained, judging)
+        if judging and kept.all():
+            if births_left and give_birth(state, problem, explained, limits.most_factors):
+                judged_from, births_left = step + 2 * CYCLE, births_left - 1
+                continue
+            births_left = 0
+            if converged := change < limits.tolerance:
+                break
+        if step + 1 < limits.iterations:
+            updates.expand(state, explained.posterior)
+        state.keep_factors(kept)
+        if judging:
+            structure.merge_split_factor(state)
+    final = explain(state, problem, *infer_factors(state, problem))
+    return Outcome(final, step + 1, change, converged)
+
+
+def _cold_turn(step: int) -> int:
+    return DRIFT if step % CYCLE == SPELLS and step < FIRST_SPELLS else step % CYCLE
+
+
+def _worth_keeping(state: State, problem: Problem, explained: Explained, judging: bool) -> Bools:
+    kept = structure.breadth(state).max(axis=1) >= 2
+    if judging:
+        mean = explained.posterior.mean
+        kept &= structure.surplus(state, problem.data, explained.residual, mean) > 0
+    return kept

@@ -1,0 +1,42 @@
+"""Leading principal components, in time and memory linear in both sides of the panel."""
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+
+# Extra directions, which make the last wanted component converge about as fast as the first.
+OVERSAMPLING = 10
+
+
+def leading_components(values: Floats, count: int, rounds: int = 20) -> tuple[Floats, Floats]:
+    """Loadings [series, count] on unit-variance components, and `values` with its gaps filled.
+
+    `values` is [series, dates], centred, with NaN in gaps. Each round is one step of subspace
+    iteration and one of EM. The fill is shrunk as in probabilistic PCA, because many components
+    would otherwise fit the gaps' own fill. The first subspace is a fixed one over dates, so the
+    order of the series does not matter.
+    """
+    series, dates = values.shape
+    missing = np.isnan(values)
+    filled = np.where(missing, 0.0, values)
+    width = min(count + OVERSAMPLING, series, dates)
+    over_dates = np.random.default_rng(0).standard_normal((width, dates))
+    for _ in range(rounds):
+        basis = np.linalg.qr(filled @ over_dates.T)[0]
+        projected = basis.T @ filled
+        power, turn = np.linalg.eigh(projected @ projected.T)
+        power, turn = np.maximum(power[::-1], 1e-12 * power[-1]), turn[:, ::-1]
+        over_dates = (turn.T @ projected) / np.sqrt(power)[:, None]
+        loadings = (basis @ turn[:, :count]) * np.sqrt(power[:count])
+        if missing.any():
+            rest = (np.vdot(filled, filled) - power[:count].sum()) / max(
+                min(series, dates) - count, 1
+            )
+            shrunk = loadings * np.clip(1.0 - rest / power[:count], 0.0, 1.0)
+            np.copyto(filled, shrunk @ over_dates[:count], where=missing)
+    return loadings * column_signs(loadings) / np.sqrt(dates), filled
+
+
+def column_signs(loadings: Floats) -> Floats:
+    """The signs that make each column's large entries positive, whatever the order of its rows."""
+    return np.where((loadings**3).sum(axis=0) < 0, -1.0, 1.0)

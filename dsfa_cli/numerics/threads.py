@@ -1,0 +1,40 @@
+"""Threads for kernels that release the GIL."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+# Beyond this, the sequential factor smoother is all that is left of an iteration.
+MOST_USEFUL_THREADS = 8
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Runs independent tasks. No task may depend on how the work was divided."""
+
+    count: int = 1
+    pool: ThreadPoolExecutor | None = None
+
+    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+        if self.pool is None or len(tasks) < 2:
+            return [function(task) for task in tasks]
+        return list(self.pool.map(function, tasks))
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def workers(threads: int | None = None) -> Iterator[Workers]:
+    count = threads or min(available_cores(), MOST_USEFUL_THREADS)
+    with ThreadPoolExecutor(count) as pool:
+        yield Workers(count, pool if count > 1 else None)
