@@ -1,0 +1,5 @@
+"""`python -m dsfa_cli`."""
+
+from dsfa_cli.cli.app import main
+
+main()

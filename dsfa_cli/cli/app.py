@@ -1,0 +1,57 @@
+"""The `dsfa` command."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from dsfa_cli import __version__
+from dsfa_cli.cli import demo, diff, fetch, fit, options, report, run, settings, simulate, transform
+
+app = typer.Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    demo.demo,
+    settings.init,
+    fetch.fetch,
+    transform.transform,
+    fit.fit,
+    report.report,
+    run.run,
+    diff.diff,
+    simulate.simulate,
+    simulate.score,
+    settings.estimators,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"dsfa {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def dsfa(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Factor analysis of large economic panels. Start with `dsfa demo`."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Under cron the locale may be plain ASCII.
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="dsfa")

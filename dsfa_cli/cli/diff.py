@@ -1,0 +1,27 @@
+"""`dsfa diff`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Context, Option
+
+from dsfa_cli.cli import options
+from dsfa_cli.cli.terminal import terminal
+
+
+def diff(
+    context: Context,
+    old: Annotated[Path, Argument(metavar="OLD", help="The earlier run folder.")],
+    new: Annotated[Path, Argument(metavar="NEW", help="The later run folder.")],
+    top: Annotated[int, Option(min=1, help="How many of the largest revisions and moves.")] = 10,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Say what changed between two runs."""
+    with terminal(context, as_json, quiet) as screen:
+        from dsfa_cli.cli.changes import describe_changes
+        from dsfa_cli.runs.run import Run
+        from dsfa_cli.workflows import diff as workflow
+
+        changes = workflow.diff(Run(old).require("fit"), Run(new).require("fit"), top)
+        screen.result(changes, *describe_changes(changes))

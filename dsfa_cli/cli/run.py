@@ -1,0 +1,45 @@
+"""`dsfa run`."""
+
+from typing import Annotated
+
+from typer import Context, Option
+
+from dsfa_cli.cli import options
+from dsfa_cli.cli.terminal import terminal
+
+
+def run(
+    context: Context,
+    config: options.RequiredConfig,
+    output: options.OutputFolder = None,
+    data: options.Data = None,
+    overrides: options.Overrides = None,
+    force: Annotated[
+        bool, Option("--force", help="Fit even if the data and config are unchanged.")
+    ] = False,
+    cold: Annotated[
+        bool, Option("--cold", help="Fit afresh; only the factors' names carry over.")
+    ] = False,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Fetch, fit and report, then point OUTPUT/latest at the run. Made for cron."""
+    with terminal(context, as_json, quiet) as screen:
+        from dsfa_cli.cli.changes import describe_changes
+        from dsfa_cli.cli.summary import describe_run, run_facts
+        from dsfa_cli.workflows.config import load_config
+        from dsfa_cli.workflows.data import shown
+        from dsfa_cli.workflows.diff import diff
+        from dsfa_cli.workflows.refit import refit
+
+        settings = load_config(config, screen.notes, data, overrides or (), output)
+        done = refit(settings, screen.listener, force, cold)
+        facts = run_facts(done.run) | {"fitted": done.fitted, "changes": None}
+        if not done.fitted:
+            screen.result(facts, f"Nothing to do: {shown(done.run.path)} is up to date.")
+            return
+        lines = describe_run(done.run)
+        if done.previous is not None:
+            facts["changes"] = changes = diff(done.previous, done.run, most=5)
+            lines += ["", *describe_changes(changes)]
+        screen.result(facts, *lines)

@@ -1,0 +1,1 @@
+"""Matching factors across fits, and scores."""

@@ -1,0 +1,69 @@
+"""Figures of the factors' paths and the idiosyncratic variances."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dsfa_cli.report import drawing
+from dsfa_cli.report.drawing import band, canvas, over_time, series_axis, series_height, time_axis
+from dsfa_cli.report.loading_plots import live_counts
+from dsfa_cli.runs.labels import plain_names
+from dsfa_cli.runs.run import Run
+
+HOUSING = ("HOUST", "HOUSTNE", "HOUSTMW", "HOUSTS", "HOUSTW")
+MOST_PATHS = 30
+
+
+def factor_paths(run: Run) -> Figure:
+    """A factor is drawn only where some series loads on it."""
+    summary = run.summary.sort_values("share", ascending=False).head(MOST_PATHS)
+    mean, sd = run.wide("factors", "value"), run.wide("factors", "sd")
+    off = np.zeros(mean.shape, bool) if run.loadings.constant else live_counts(run, True).T == 0
+    mean = mean.mask(off)
+    figure, axes = drawing.small_multiples(len(summary), 3 if len(summary) > 6 else 2)
+    for panel, name in zip(axes, summary.index, strict=True):
+        x = time_axis(panel, run.dates, 6)
+        panel.axhline(0, color=drawing.GREY, linewidth=0.4)
+        band(panel, x, mean[name].to_numpy(), sd[name].to_numpy(), linewidth=0.7)
+        panel.set_title(drawing.shorten(f"{name}  {summary['label'][name]}", 44), fontsize=8.5)
+        panel.tick_params(labelsize=7.5)
+    return figure
+
+
+def variance_map(run: Run) -> Figure:
+    variance = run.wide("variances", "variance").to_numpy().T[drawing.grouped_order(run.about)]
+    relative = np.log2(variance / np.median(variance, axis=1, keepdims=True))
+    figure, axes = canvas(series_height(run.about))
+    image = over_time(
+        axes[0, 0], relative, run.dates, cmap=drawing.SIGNED.reversed(), vmin=-4, vmax=4
+    )
+    series_axis(axes[0, 0], run.about)
+    bar = figure.colorbar(
+        image, ax=axes, shrink=0.6, pad=0.015, extend="both", label="Over the series' median"
+    )
+    bar.set_ticks([-4, -2, 0, 2, 4], labels=["1/16", "1/4", "1", "4", "16"])
+    return figure
+
+
+def variance_paths(run: Run, series: list[str]) -> Figure:
+    variance = run.wide("variances", "variance")
+    names = dict(zip(run.about.index, plain_names(run.about), strict=True))
+    figure, axes = drawing.small_multiples(len(series), height=1.7)
+    for panel, name in zip(axes, series, strict=True):
+        panel.plot(time_axis(panel, run.dates, 6), variance[name].to_numpy())
+        panel.set(title=drawing.shorten(names[name], 42), ylim=(0, None))
+    return figure
+
+
+def noise_shares(run: Run) -> Figure:
+    """For constant variances: how much of each series the factors leave."""
+    variance = run.wide("variances", "variance").mean() * run.about["scale"] ** 2
+    share = (variance / run.wide("fitted", "observed").var()).to_numpy()[
+        drawing.grouped_order(run.about)
+    ]
+    figure, axes = canvas(series_height(run.about))
+    axes[0, 0].barh(np.arange(len(share)), share, height=0.8)
+    axes[0, 0].set(
+        ylim=(len(share) - 0.5, -0.5), xlabel="Idiosyncratic variance over the series' variance"
+    )
+    series_axis(axes[0, 0], run.about)
+    return figure

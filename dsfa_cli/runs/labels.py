@@ -1,0 +1,95 @@
+"""What each factor is, in words: a label from its strongest series, and when it is active."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.errors import listing
+from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.panel.panel import Panel
+
+# A series helps to name a factor if its loading is at least this share of the largest.
+STRONG = 0.5
+# One topic names a factor alone if it has this share of the strong series' squared loadings.
+DOMINANT = 0.6
+LEADERS = 5
+
+
+def factor_summary(fit: Fit, panel: Panel, names: Sequence[str]) -> pd.DataFrame:
+    """A row for each factor."""
+    dates, series = panel.values.shape
+    loadings, count = fit.loadings, fit.factor_count
+    parts, noise = fit.variance_parts()
+    size = loadings.matrix(np.sqrt((loadings.value**2).mean(axis=1)), series, count)
+    held = np.zeros((count, dates))
+    np.add.at(held, loadings.factor, loadings.over(dates) != 0)
+    when = date_labels(panel.dates)
+    ranked = [
+        np.argsort(-size[:, k], kind="stable")[: np.count_nonzero(size[:, k])] for k in range(count)
+    ]
+    columns = {
+        "factor": pd.Series(names, dtype="string"),
+        "label": pd.Series(_labels(size, panel.about), dtype="string"),
+        "share": parts.sum(axis=0) / (parts.sum() + noise.sum()),
+        "series": np.count_nonzero(size, axis=0),
+        "active_share": (held > 0).mean(axis=1),
+        "active": pd.Series([describe_spells(row > 0, when) for row in held], dtype="string"),
+        "leaders": pd.Series(
+            [", ".join(panel.about.index[rows[:LEADERS]]) for rows in ranked], dtype="string"
+        ),
+    }
+    return pd.DataFrame({**columns, **fit.factor_facts})
+
+
+def spells(on: Bools) -> list[tuple[int, int]]:
+    """The first and last position of each run of true values."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], on, [False]])))
+    return [(int(first), int(after) - 1) for first, after in edges.reshape(-1, 2)]
+
+
+def describe_spells(on: Bools, dates: Sequence[str]) -> str:
+    if on.all():
+        return "throughout"
+    return listing((f"{dates[first]} to {dates[last]}" for first, last in spells(on)), 4) or "never"
+
+
+def plain_names(about: pd.DataFrame) -> list[str]:
+    given = about["name"] if "name" in about else [None] * len(about)
+    return [
+        name if isinstance(name, str) else str(s)
+        for s, name in zip(about.index, given, strict=True)
+    ]
+
+
+def _labels(size: Floats, about: pd.DataFrame) -> list[str]:
+    """Factors that share a label are told apart by their leading series, the broadest excepted."""
+    names = plain_names(about)
+    known = about.reindex(columns=["topic", "subblock", "block", "group"]).to_numpy(object)
+    topics = [next((word for word in row if isinstance(word, str)), None) for row in known]
+    labels = [_label(column, topics, names) for column in size.T]
+    taken = set()
+    for k in np.argsort(-(size**2).sum(axis=0), kind="stable"):
+        plain = labels[k]
+        for leader in np.argsort(-size[:, k], kind="stable"):
+            if labels[k] not in taken:
+                break
+            labels[k] = f"{plain} ({names[leader]})"
+        taken.add(labels[k])
+    return labels
+
+
+def _label(size: Floats, topics: list[str | None], names: list[str]) -> str:
+    strong = np.argsort(-size, kind="stable")[: np.count_nonzero(size >= STRONG * size.max())]
+    weights: Counter[str | None] = Counter()
+    for j in strong:
+        weights[topics[j]] += size[j] ** 2
+    (first, weight), *others = weights.most_common(2)
+    if first is None:
+        return listing((names[j] for j in strong), 3)
+    if weight >= DOMINANT * weights.total() or others[0][0] is None:
+        return first
+    return f"{first} / {others[0][0]}"

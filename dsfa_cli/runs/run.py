@@ -1,0 +1,122 @@
+"""Reading a run folder."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.errors import InputError
+from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.runs.manifest import read_manifest
+
+
+class Run:
+    """A fit, a simulation's truth or a comparison. Tables are read when they are asked for."""
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        # `latest` may move on while this run is being read.
+        self._folder = self.path.resolve()
+        self.manifest = read_manifest(self.path)
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r})"
+
+    def require(self, *kinds: str) -> "Run":
+        if self.manifest["kind"] not in kinds:
+            raise InputError(
+                f"{self.path}: holds a {self.manifest['kind']}.",
+                f"Name the folder of a {kinds[0]}.",
+            )
+        return self
+
+    def has(self, name: str) -> bool:
+        return (self._folder / f"{name}.parquet").is_file()
+
+    def table(self, name: str, categories: bool = False) -> pd.DataFrame:
+        """`NAME.parquet`. With `categories`, text takes far less memory."""
+        try:
+            with (self._folder / f"{name}.parquet").open("rb") as file:
+                labels = [
+                    c
+                    for c in ("series", "factor")
+                    if categories and c in pq.read_schema(file).names
+                ]
+                frame: pd.DataFrame = (
+                    pq.ParquetFile(file, read_dictionary=labels).read().to_pandas()
+                )
+        except (OSError, pa.ArrowException):
+            raise InputError(
+                f"{self.path / name}.parquet: is missing or damaged.",
+                "Restore it, or make the run again.",
+            ) from None
+        return frame
+
+    @cached_property
+    def about(self) -> pd.DataFrame:
+        """A row for each series, in the panel's order."""
+        return self.table("series").set_index("series")
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each factor, by number."""
+        return self.table("factor_summary").set_index("factor")
+
+    @cached_property
+    def _fitted(self) -> pd.DataFrame:
+        return self.table("fitted", categories=True)
+
+    @cached_property
+    def dates(self) -> pd.Index:
+        return pd.Index(self._fitted["date"].unique(), name="date")
+
+    @property
+    def estimator(self) -> str:
+        return str(self.manifest.get("estimator", "truth"))
+
+    def wide(self, name: str, column: str) -> pd.DataFrame:
+        """One column of a long table as dates by series, or dates by factors."""
+        table = self._fitted if name == "fitted" else self.table(name, categories=True)
+        key, labels = (
+            ("series", self.about.index) if "series" in table else ("factor", self.summary.index)
+        )
+        columns = labels.get_indexer(pd.Index(table[key]))
+        constant = len(table) > 0 and table["date"].isna().all()
+        dates = pd.Index(table["date"].unique()) if name == "levels" else self.dates
+        values = np.full((len(dates), len(labels)), np.nan)
+        values[slice(None) if constant else dates.get_indexer(pd.Index(table["date"])), columns] = (
+            table[column]
+        )
+        return pd.DataFrame(values, dates, labels)
+
+    @cached_property
+    def loadings(self) -> Loadings:
+        """Positions refer to `about`, `summary` and `dates`."""
+        table = self.table("loadings", categories=True)
+        series = self.about.index.get_indexer(pd.Index(table["series"]))
+        factor = self.summary.index.get_indexer(pd.Index(table["factor"]))
+        count = max(len(self.summary), 1)
+        pairs, row = np.unique(series * count + factor, return_inverse=True)
+        constant = len(table) > 0 and table["date"].isna().all()
+        date = 0 if constant else self.dates.get_indexer(pd.Index(table["date"]))
+
+        def spread(column: str) -> Floats:
+            values = np.zeros((len(pairs), 1 if constant else len(self.dates)))
+            values[row, date] = table[column]
+            return values
+
+        known = (None if table[c].isna().any() else spread(c) for c in ("sd", "inclusion"))
+        return Loadings(pairs // count, pairs % count, spread("loading"), *known)
+
+    def loadings_at(self, date: int) -> pd.DataFrame:
+        """Series by factors, at the date in this position."""
+        matrix = self.loadings.at(date, len(self.about), len(self.summary))
+        return pd.DataFrame(matrix, self.about.index, self.summary.index)
+
+    def loadings_in_data_units(self) -> Loadings:
+        scale = self.about["scale"].to_numpy()[self.loadings.series, None]
+        return Loadings(self.loadings.series, self.loadings.factor, self.loadings.value * scale)

@@ -1,0 +1,32 @@
+"""A stored fit against the stored truth of a simulation."""
+
+from typing import NamedTuple
+
+from dsfa_cli.errors import InputError
+from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.evaluation.truth import Shape
+from dsfa_cli.runs.run import Run
+
+
+class Aligned(NamedTuple):
+    """Both sets of loadings over the run's series and dates, in the units of the data."""
+
+    truth: Loadings
+    estimate: Loadings
+    shape: Shape
+
+
+def align_with_truth(run: Run, truth: Run) -> Aligned:
+    if not (run.about.index.isin(truth.about.index).all() and run.dates.isin(truth.dates).all()):
+        raise InputError(
+            f"{truth.path}: is not the truth behind {run.path}: their series or dates differ.",
+            "Name the simulation whose panel.csv was fitted.",
+        )
+    true = truth.loadings_in_data_units()
+    series = run.about.index.get_indexer(truth.about.index)[true.series]
+    value = true.over(len(truth.dates))[:, truth.dates.get_indexer(run.dates)]
+    kept = series >= 0
+    shape = Shape(len(run.dates), len(run.about), len(truth.summary), len(run.summary))
+    return Aligned(
+        Loadings(series[kept], true.factor[kept], value[kept]), run.loadings_in_data_units(), shape
+    )

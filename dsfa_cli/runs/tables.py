@@ -1,0 +1,173 @@
+"""A `Fit` as the long tables of a run folder."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.files import spreadsheet_text
+from dsfa_cli.panel.panel import Panel
+from dsfa_cli.runs.labels import factor_summary
+
+# Dates are written this many cells at a time, so that a long table is never in memory whole.
+CELLS_PER_PIECE = 250_000
+
+
+def write_fit_tables(
+    folder: Path, fit: Fit, panel: Panel, names: Sequence[str], model: str | None
+) -> None:
+    """`names` has one name for each factor. `model` is None for the truth of a simulation."""
+    series, factors, dates = _text(panel.series), _text(names), pa.array(panel.dates)
+    _write_pieces(folder / "loadings.parquet", _loading_pieces(fit, dates, series, factors))
+    write_long(
+        folder / "factors.parquet", dates, "factor", names, value=fit.factors, sd=fit.factor_sd
+    )
+    moving = len(fit.noise_variance) > 1
+    when = dates if moving else pa.nulls(1, dates.type)
+    write_long(
+        folder / "variances.parquet", when, "series", panel.series, variance=fit.noise_variance
+    )
+    observed, fitted = (
+        values * panel.scale + panel.center for values in (panel.values, fit.fitted)
+    )
+    if panel.uncentred is not None:
+        observed = panel.uncentred
+    sd = fit.fitted_sd * panel.scale
+    write_long(
+        folder / "fitted.parquet",
+        dates,
+        "series",
+        panel.series,
+        observed=observed,
+        fitted=fitted,
+        sd=sd,
+    )
+    frames = {
+        "series": panel.about.assign(center=panel.center, scale=panel.scale)
+        .rename_axis("series")
+        .reset_index(),
+        "factor_summary": _by_number(factor_summary(fit, panel, names)),
+        "shares": _shares(fit, panel, names),
+    }
+    if model is not None:
+        rmse = np.sqrt(np.nanmean((observed - fitted) ** 2, axis=0))
+        frames["rmse"] = pd.DataFrame(
+            {"model": model, "metric": "rmse", "segment": panel.series, "value": rmse, "se": np.nan}
+        )
+    for name, frame in fit.tables.items():
+        named = "factor" in frame and frame["factor"].dtype.kind == "i"
+        frames[name] = frame.assign(factor=[names[k] for k in frame["factor"]]) if named else frame
+    for name, frame in frames.items():
+        write_frame(folder / f"{name}.parquet", frame)
+
+
+def write_frame(path: Path, frame: pd.DataFrame) -> None:
+    """Text columns get one type, whatever the version of pandas and even if they are empty."""
+    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+    textual = (pa.null(), pa.large_string())
+    schema = pa.schema(
+        [(f.name, pa.string() if f.type in textual else f.type) for f in table.schema]
+    )
+    with path.open("wb") as file:
+        pq.write_table(table.cast(schema), file)
+
+
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    """A CSV in which the user's text stays text when a spreadsheet opens it."""
+
+    def safe(cell: object) -> object:
+        return spreadsheet_text(cell) if isinstance(cell, str) else cell
+
+    text = {name: column.map(safe) for name, column in frame.items() if column.dtype.kind == "O"}
+    frame = frame.assign(**text).rename(columns=safe)
+    frame.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def write_long(path: Path, dates: Any, key: str, names: Sequence[str], **columns: Floats) -> None:
+    """Arrays of [dates, names] as a table with a row for each cell."""
+    dates, labels = pa.array(dates), _text(names)
+
+    def piece(rows: slice) -> pa.Table:
+        date, name = np.indices((len(dates[rows]), len(labels))).reshape(2, -1)
+        numbers = {title: _numbers(values[rows].ravel()) for title, values in columns.items()}
+        return pa.table({"date": dates[rows].take(date), key: labels.take(name), **numbers})
+
+    _write_pieces(path, map(piece, _slices(len(dates), len(labels))))
+
+
+def _slices(dates: int, width: int) -> Iterator[slice]:
+    step = max(1, CELLS_PER_PIECE // max(width, 1))
+    return (slice(first, first + step) for first in range(0, dates, step))
+
+
+def _text(words: Sequence[str]) -> pa.Array:
+    return pa.array(list(words), pa.string())
+
+
+def _numbers(values: Floats) -> pa.Array:
+    return pa.array(values, pa.float64(), from_pandas=True)
+
+
+def _write_pieces(path: Path, pieces: Iterator[pa.Table]) -> None:
+    first = next(pieces)
+    labels = [name for name in ("date", "series", "factor") if name in first.column_names]
+    with (
+        path.open("wb") as file,
+        pq.ParquetWriter(file, first.schema, use_dictionary=labels) as writer,
+    ):
+        writer.write_table(first)
+        for piece in pieces:
+            writer.write_table(piece)
+
+
+def _loading_pieces(
+    fit: Fit, dates: pa.Array, series: pa.Array, factors: pa.Array
+) -> Iterator[pa.Table]:
+    loadings = fit.loadings
+    if loadings.constant:
+        dates = pa.nulls(1, dates.type)
+    order = np.lexsort((loadings.factor, loadings.series))
+    arrays = {"loading": loadings.value, "sd": loadings.sd, "inclusion": loadings.inclusion}
+    for rows in _slices(len(dates), len(order)):
+        date, rank = np.nonzero(loadings.value[order, rows].T)
+        date, pair = date + rows.start, order[rank]
+        keys = {
+            "date": dates.take(date),
+            "series": series.take(loadings.series[pair]),
+            "factor": factors.take(loadings.factor[pair]),
+        }
+        numbers = {
+            name: pa.nulls(len(pair), pa.float64())
+            if values is None
+            else _numbers(values[pair, date])
+            for name, values in arrays.items()
+        }
+        yield pa.table(keys | numbers)
+
+
+def _by_number(summary: pd.DataFrame) -> pd.DataFrame:
+    return summary.iloc[np.argsort([int(name[1:]) for name in summary["factor"]])]
+
+
+def _shares(fit: Fit, panel: Panel, names: Sequence[str]) -> pd.DataFrame:
+    parts = np.column_stack(fit.variance_parts())
+    shares = parts / parts.sum(axis=1, keepdims=True)
+    series, source = np.nonzero(shares)
+    return pd.DataFrame(
+        {
+            "series": np.array(panel.series, object)[series],
+            "source": np.array([*names, "idiosyncratic"], object)[source],
+            "share": shares[series, source],
+            "sd": np.nan,
+        }
+    )
+
+
+def first_names(count: int) -> list[str]:
+    return [f"F{k + 1}" for k in range(count)]

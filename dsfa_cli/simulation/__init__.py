@@ -1,0 +1,1 @@
+"""Scenarios that return a panel and its truth."""

@@ -1,0 +1,13 @@
+"""The scenarios by name."""
+
+import numpy as np
+
+from dsfa_cli.simulation.base import Scenario, Simulation
+from dsfa_cli.simulation.breaks import Breaks
+from dsfa_cli.simulation.custom import Custom
+
+SCENARIOS: dict[str, type[Scenario]] = {"breaks": Breaks, "custom": Custom}
+
+
+def simulate(scenario: Scenario, seed: int) -> Simulation:
+    return scenario.generate(np.random.default_rng(seed))

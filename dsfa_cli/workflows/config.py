@@ -1,0 +1,127 @@
+"""The checked config of a fit or a simulation."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, NonNegativeInt, PositiveInt, SerializeAsAny
+
+from dsfa_cli.errors import InputError, listing, suggestion
+from dsfa_cli.estimators.base import ModelSettings
+from dsfa_cli.estimators.registry import DEFAULT_ESTIMATOR, ESTIMATORS, settings_class
+from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings
+from dsfa_cli.settings import Section
+from dsfa_cli.simulation.base import Scenario
+from dsfa_cli.simulation.registry import SCENARIOS
+from dsfa_cli.workflows.draft import Draft
+
+ConfigSource = Path | Mapping[str, Any] | None
+
+
+class Common(Section):
+    data: DataSettings = Field(
+        default_factory=DataSettings, description="Which data, and how to prepare them."
+    )
+    simulation: SerializeAsAny[Scenario] | None = Field(
+        None, description="A scenario to draw data from."
+    )
+    seed: NonNegativeInt = Field(0, description="Seeds everything that is random.")
+    threads: PositiveInt | None = Field(
+        None,
+        le=256,
+        description="Threads in one fit; by default the cores, up to 8. Results do not depend on it.",
+    )
+    output: str | None = Field(None, min_length=1, description="The run folder; -o overrides it.")
+
+    def resolved(self) -> dict[str, Any]:
+        """As JSON, which is itself a config."""
+        return self.model_dump(mode="json", exclude=None if self.simulation else {"simulation"})
+
+
+class Config(Common):
+    model: SerializeAsAny[ModelSettings] = Field(description="The estimator and its settings.")
+
+
+def draft_config(
+    source: ConfigSource,
+    notes: list[str],
+    data: str | None = None,
+    overrides: Iterable[str] = (),
+    output: Path | None = None,
+) -> Draft:
+    """Lay the command line over the file, and make the paths absolute."""
+    draft = Draft(source, notes)
+    if data is not None:
+        draft.put(("data", "source"), data, "--data")
+    draft.override(overrides)
+    if output is not None:
+        draft.put(("output",), str(output), "-o")
+    if str(draft.get("data", "source")).lower() in FRED_SOURCES:
+        draft.put(("data", "source"), draft.get("data", "source").lower())
+    elif "://" in str(draft.get("data", "source")):
+        raise InputError(
+            f"{draft.place(('data', 'source'))}: data.source is an address.",
+            "Download the file and give its path, or use fred-md or fred-qd.",
+        )
+    else:
+        draft.anchor_path("data", "source")
+    draft.anchor_path("data", "metadata")
+    draft.anchor_path("output")
+    return draft
+
+
+def load_config(
+    source: ConfigSource,
+    notes: list[str],
+    data: str | None = None,
+    overrides: Iterable[str] = (),
+    output: Path | None = None,
+    estimator: str | None = None,
+) -> Config:
+    draft = draft_config(source, notes, data, overrides, output)
+    if "models" in draft.content:
+        raise InputError(
+            f"{draft.place(('models',))}: a config with `models` describes a comparison.",
+            "Run it with `dsfa compare`, or give it one `model`.",
+        )
+    if estimator is not None:
+        _switch_estimator(draft, estimator, notes)
+    return draft.check(Config, common_sections(draft) | {"model": model_settings(draft, "model")})
+
+
+def common_sections(draft: Draft) -> dict[str, Any]:
+    sections = draft.content | {"data": draft.section("data")}
+    if draft.get("simulation") is not None:
+        content = draft.section("simulation")
+        name = _choice(draft, ("simulation", "scenario"), SCENARIOS, None)
+        sections["simulation"] = draft.check(SCENARIOS[name], content, "simulation")
+    return sections
+
+
+def model_settings(draft: Draft, *key: str) -> ModelSettings:
+    content = draft.section(*key)
+    name = _choice(draft, (*key, "estimator"), ESTIMATORS, DEFAULT_ESTIMATOR)
+    return draft.check(settings_class(name), content | {"estimator": name}, *key)
+
+
+def _choice(draft: Draft, key: tuple[str, ...], known: Iterable[str], default: str | None) -> str:
+    name = str(draft.get(*key) or default)
+    if name not in known:
+        raise InputError(
+            f"{draft.place(key)}: there is no {key[-1]} '{name}'.",
+            f"{suggestion(name, known)}The {key[-1]}s are {listing(known, 40)}.",
+        )
+    return name
+
+
+def _switch_estimator(draft: Draft, name: str, notes: list[str]) -> None:
+    """`--estimator` sets aside the file's settings that only its own estimator has."""
+    before = settings_class(_choice(draft, ("model", "estimator"), ESTIMATORS, DEFAULT_ESTIMATOR))
+    draft.put(("model", "estimator"), name, "--estimator")
+    after = settings_class(_choice(draft, ("model", "estimator"), ESTIMATORS, None))
+    model = draft.section("model")
+    foreign = before.model_fields.keys() - after.model_fields.keys()
+    if unused := [key for key in model if key in foreign and not draft.flag_of(("model", key))]:
+        notes.append(f"{draft.file}: {name} has no setting {listing(unused)}, so it is not used.")
+        for key in unused:
+            del model[key]

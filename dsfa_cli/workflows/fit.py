@@ -1,0 +1,122 @@
+"""`dsfa fit`: from a config to a run folder."""
+
+import hashlib
+import json
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dsfa_cli.estimators.base import Context
+from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.registry import estimate
+from dsfa_cli.files import read_bytes
+from dsfa_cli.panel import limits
+from dsfa_cli.panel.panel import Panel
+from dsfa_cli.panel.settings import FRED_SOURCES
+from dsfa_cli.runs.manifest import write_manifest
+from dsfa_cli.runs.run import Run
+from dsfa_cli.runs.staging import check_target, staged
+from dsfa_cli.runs.tables import write_fit_tables, write_frame, write_long
+from dsfa_cli.workflows.config import Config
+from dsfa_cli.workflows.data import Data, describe_input, load_data
+from dsfa_cli.workflows.listener import Listener
+from dsfa_cli.workflows.memory import check_memory
+from dsfa_cli.workflows.warm_start import Ancestor, Naming, name_factors, previous_fit
+
+
+class Fitted(NamedTuple):
+    """A fit in memory, with all that its run folder needs."""
+
+    config: Config
+    data: Data
+    panel: Panel  # centred
+    fit: Fit
+    naming: Naming
+    seconds: float
+    warm_start: dict[str, Any] | None
+
+
+def default_output(config: Config) -> Path:
+    source = config.simulation.scenario if config.simulation else Path(config.data.source).stem
+    return Path(config.output) if config.output else Path("runs", source)
+
+
+def fit(config: Config, listener: Listener, warm_start: Path | None = None) -> Run:
+    output = default_output(config)
+    check_target(output, "fit")
+    ancestor = Ancestor(Run(warm_start).require("fit")) if warm_start else None
+    fitted = fit_data(config, load_data(config, listener), listener, ancestor)
+    with staged(output, "fit") as folder:
+        write_run(folder, fitted, listener.notes)
+    return Run(output)
+
+
+def fit_data(
+    config: Config, data: Data, listener: Listener, ancestor: Ancestor | None = None
+) -> Fitted:
+    panel = data.prepared.panel.centred(config.data.standardize)
+    check_memory(config.model, *panel.values.shape)
+    previous = previous_fit(ancestor, panel, config.model, listener.notes) if ancestor else None
+    started = time.perf_counter()
+    result = estimate(
+        panel, config.model, Context(config.seed, config.threads, listener.progress, previous)
+    )
+    seconds = time.perf_counter() - started
+    listener.notes.extend(result.warnings)
+    if not result.factor_count:
+        listener.notes.append("No factor was found: the series share no movement beyond noise.")
+    naming = name_factors(result, panel, ancestor)
+    lineage = ancestor and {
+        "run": str(ancestor.run.path.resolve()),
+        "sha256": ancestor.run.manifest["input"]["sha256"],
+        "vintage": ancestor.run.manifest["input"]["vintage"],
+        "names_only": previous is None,
+    }
+    return Fitted(
+        config, data, panel, result.with_signs(naming.signs), naming, seconds, lineage or None
+    )
+
+
+def recipe(config: Config) -> str:
+    """A hash of all that shapes a fit, other than the data themselves."""
+    content = config.model_dump(
+        mode="json",
+        exclude={"output": True, "threads": True, "data": {"source", "vintage"}},
+        exclude_defaults=True,  # so that a setting added in a later release changes nothing
+    )
+    settings = content.setdefault("data", {})
+    if config.data.metadata:
+        table = read_bytes(Path(config.data.metadata), limits.PANEL_BYTES)
+        settings["metadata"] = hashlib.sha256(table).hexdigest()
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:
+    config, (prepared, origin), panel, result = fitted[:4]
+    write_fit_tables(folder, result, panel, fitted.naming.names, config.model.estimator)
+    levels = prepared.levels
+    write_long(
+        folder / "levels.parquet", levels.index, "series", list(levels), level=levels.to_numpy()
+    )
+    write_frame(folder / "outliers.parquet", prepared.removed)
+    resolved = config.resolved()
+    resolved["data"]["outliers"] = prepared.outlier_ranges
+    if origin.sha256 is None:
+        del resolved["data"]["source"]
+    elif config.data.source in FRED_SOURCES:
+        resolved["data"]["vintage"] = origin.vintage
+    fields = {
+        "estimator": config.model.estimator,
+        "config": resolved,
+        "recipe": recipe(config),
+        "input": describe_input(origin, panel),
+        "factors": result.factor_count,
+        "next_factor_number": fitted.naming.next_number,
+        "warm_start": fitted.warm_start,
+        "converged": bool(result.converged),
+        "iterations": int(result.iterations),
+        "seconds": round(fitted.seconds, 3),
+        "warnings": list(warnings),
+        "details": result.details,
+    }
+    write_manifest(folder, "fit", fields)

@@ -1,0 +1,152 @@
+"""`dsfa run`: fetch, fit, report, then move `latest`. Safe to repeat, to overlap and to kill."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from filelock import FileLock, Timeout
+
+from dsfa_cli.errors import InputError, TryLaterError
+from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.panel.source import read_source
+from dsfa_cli.runs.manifest import Manifest, is_whole, peek_manifest
+from dsfa_cli.runs.run import Run
+from dsfa_cli.runs.staging import check_target, clear_leftovers, link_or_copy, staged
+from dsfa_cli.workflows.config import Config
+from dsfa_cli.workflows.data import Data, parse_data
+from dsfa_cli.workflows.fit import default_output, fit_data, recipe, write_run
+from dsfa_cli.workflows.listener import Listener
+from dsfa_cli.workflows.warm_start import Ancestor
+
+LATEST, LOCK, SUPERSEDED, REPORT = "latest", ".lock", "superseded", "report.html"
+_NEXT_LINK = ".latest.new"
+
+
+class Refit(NamedTuple):
+    run: Run
+    fitted: bool  # false if there was nothing to do
+    previous: Run | None = None
+
+
+def refit(config: Config, listener: Listener, force: bool = False, cold: bool = False) -> Refit:
+    output = default_output(config)
+    _check_output(config, output)
+    with _locked(output):
+        clear_leftovers(output)
+        clear_leftovers(output / SUPERSEDED)
+        content, origin = read_source(config.data, listener.notes, listener.downloading)
+        runs, wanted = _runs_in(output), recipe(config)
+        for name, manifest in runs.items():
+            same = manifest["input"]["sha256"] == origin.sha256 and manifest["recipe"] == wanted
+            if same and origin.vintage in (None, name) and not (force or cold):
+                if not (output / name / REPORT).exists():
+                    _report(output / name)
+                _point_latest(output, name, runs, listener.notes)
+                return Refit(Run(output / name), False)
+        data = parse_data(content, origin, config, listener)
+        target = output / _folder_name(data)
+        check_target(target, "fit")
+        ancestor = _ancestor(output, runs, target.name, wanted, cold)
+        fitted = fit_data(config, data, listener, ancestor)
+        with staged(target, "fit") as folder:
+            write_run(folder, fitted, listener.notes)
+            listener.progress(0, None, "drawing the report")
+            _report(folder)
+            if target.name in runs and runs[target.name]["input"]["sha256"] != origin.sha256:
+                _set_aside(target, runs[target.name], listener.notes)
+        _point_latest(output, target.name, runs, listener.notes)
+        earlier = ancestor.run if ancestor and ancestor.run.path != target else None
+        return Refit(Run(target), True, earlier)
+
+
+def _report(folder: Path) -> None:
+    # Imported here so that a call with nothing to do does not load the plotting library.
+    from dsfa_cli.report.page import write_report
+
+    write_report(Run(folder), folder / REPORT)
+
+
+def _check_output(config: Config, output: Path) -> None:
+    if config.simulation is not None and "source" not in config.data.model_fields_set:
+        raise InputError(
+            "`dsfa run` needs data, and the config has a simulation.", "Use `dsfa fit`."
+        )
+    if peek_manifest(output) is not None or output.is_file():
+        raise InputError(
+            f"{output}: is a single run or a file, but `dsfa run` keeps a run for each vintage in it.",
+            "Choose another folder with -o or `output`.",
+        )
+    if (output / LATEST).exists() and not (output / LATEST).is_symlink():
+        raise InputError(
+            f"{output / LATEST}: is not a link, so dsfa will not replace it.", "Move it."
+        )
+
+
+@contextmanager
+def _locked(output: Path) -> Iterator[None]:
+    """The system releases the lock when its holder dies, so none can go stale."""
+    output.mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(output / LOCK).acquire(timeout=0)
+    except Timeout:
+        raise TryLaterError(
+            f"{output}: another dsfa run holds the lock.", "Wait for it to end."
+        ) from None
+    with held:
+        yield
+
+
+def _runs_in(output: Path) -> dict[str, Manifest]:
+    """The whole fits in the folder, newest vintage first."""
+    folders = (path for path in sorted(output.iterdir(), reverse=True) if not path.is_symlink())
+    found = ((path, peek_manifest(path)) for path in folders)
+    return {p.name: m for p, m in found if m and m["kind"] == "fit" and is_whole(p, m)}
+
+
+def _folder_name(data: Data) -> str:
+    """The vintage; for data that have none, the last date; for data without dates, the hash."""
+    dates = data.prepared.panel.dates
+    if data.origin.vintage is None and dates.dtype.kind == "M":
+        return date_labels(dates)[-1].replace(":", "").replace(" ", "T")
+    return data.origin.vintage or str(data.origin.sha256)[:12]
+
+
+def _ancestor(
+    output: Path, runs: dict[str, Manifest], name: str, wanted: str, cold: bool
+) -> Ancestor | None:
+    """The newest run up to this vintage. Later data, or another config, give it only names."""
+    if not runs:
+        return None
+    if name[4:5] == "-":
+        chosen = next((other for other in runs if other <= name), min(runs))
+    else:
+        chosen = max(runs, key=lambda other: runs[other]["created"])
+    names_only = cold or runs[chosen]["recipe"] != wanted or (name[4:5] == "-" and chosen > name)
+    next_number = max(manifest["next_factor_number"] for manifest in runs.values())
+    return Ancestor(Run(output / chosen), names_only, next_number)
+
+
+def _set_aside(target: Path, manifest: Manifest, notes: list[str]) -> None:
+    """A rewritten vintage must not cost the user the run that was made from its first version."""
+    kept = target.parent / SUPERSEDED / f"{target.name}-{manifest['input']['sha256'][:12]}"
+    with staged(kept, "fit") as folder:
+        for name in (*manifest["files"], "manifest.json", REPORT):
+            if (target / name).exists():
+                (folder / name).parent.mkdir(exist_ok=True)
+                link_or_copy(target / name, folder / name)
+    notes.append(
+        f"The data of {target.name} have changed. The run on the earlier data is kept in {kept}."
+    )
+
+
+def _point_latest(output: Path, name: str, runs: dict[str, Manifest], notes: list[str]) -> None:
+    link, fresh = output / LATEST, output / _NEXT_LINK
+    fresh.unlink(missing_ok=True)
+    if link.is_symlink() and os.readlink(link) == name:
+        return
+    if name[4:5] == "-" and runs and max(runs) > name:
+        notes.append(f"{link} now points at {name}, though {max(runs)} is a newer vintage.")
+    fresh.symlink_to(name, target_is_directory=True)
+    fresh.replace(link)

@@ -1,0 +1,140 @@
+"""Carrying an earlier run forward: its estimates as a start, and its factors' names and signs."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.errors import InputError, listing
+from dsfa_cli.estimators.base import ModelSettings, Previous
+from dsfa_cli.estimators.fit import Fit, Loadings
+from dsfa_cli.evaluation.matching import Match, assign, congruence, correlation
+from dsfa_cli.panel.catalogue import match_series
+from dsfa_cli.panel.panel import Panel
+from dsfa_cli.runs.run import Run
+
+# Estimates carry over only to a panel that has at least this share of its series and dates in common.
+LEAST_OVERLAP = 0.5
+# Below this correlation a factor is a different one, and takes a new number.
+SAME_FACTOR = 0.7
+# With fewer dates in common, factors are recognised by their loadings and not their paths.
+LEAST_COMMON_DATES = 24
+
+
+class Ancestor(NamedTuple):
+    run: Run
+    names_only: bool = False  # fit from a cold start all the same
+    next_number: int = 1  # lower numbers were used by other runs of the same line
+
+
+class Naming(NamedTuple):
+    names: list[str]
+    signs: Floats
+    next_number: int
+
+
+class Outline(NamedTuple):
+    """What identifies a fit's factors."""
+
+    factors: pd.DataFrame  # dates by factors
+    loadings: pd.DataFrame  # series by factors, averaged over dates
+
+    @classmethod
+    def of(
+        cls, factors: Floats, loadings: Loadings, dates: pd.Index, series: pd.Index
+    ) -> "Outline":
+        mean = loadings.matrix(loadings.value.mean(axis=1), len(series), factors.shape[1])
+        return cls(pd.DataFrame(factors, dates), pd.DataFrame(mean, series))
+
+    @classmethod
+    def of_run(cls, run: Run) -> "Outline":
+        return cls.of(
+            run.wide("factors", "value").to_numpy(), run.loadings, run.dates, run.about.index
+        )
+
+
+def match_factors(old: Outline, new: Outline) -> Match:
+    dates = old.factors.index[old.factors.index.isin(new.factors.index)]
+    if len(dates) >= LEAST_COMMON_DATES:
+        similarity = correlation(
+            old.factors.loc[dates].to_numpy(), new.factors.loc[dates].to_numpy()
+        )
+    else:
+        pairs = match_series(list(old.loadings.index), list(new.loadings.index))
+        before, after = old.loadings.loc[list(pairs)], new.loadings.loc[list(pairs.values())]
+        similarity = congruence(before.to_numpy(), after.to_numpy())
+    return assign(similarity, SAME_FACTOR)
+
+
+def name_factors(fit: Fit, panel: Panel, ancestor: Ancestor | None) -> Naming:
+    """A factor keeps its name and sign. A new one takes a number that was never used."""
+    names, signs, number = [""] * fit.factor_count, np.ones(fit.factor_count), 1
+    if ancestor is not None:
+        run = ancestor.run
+        outline = Outline.of(fit.factors, fit.loadings, panel.dates, panel.about.index)
+        for old, new, similarity in zip(*match_factors(Outline.of_run(run), outline), strict=True):
+            names[new], signs[new] = run.summary.index[old], np.sign(similarity)
+        number = max(run.manifest["next_factor_number"], ancestor.next_number)
+    for k, name in enumerate(names):
+        if not name:
+            names[k], number = f"F{number}", number + 1
+    return Naming(names, signs, number)
+
+
+def previous_fit(
+    ancestor: Ancestor, panel: Panel, settings: ModelSettings, notes: list[str]
+) -> Previous | None:
+    """The run's estimates on the new panel, or None if the fit must start cold."""
+    run = ancestor.run
+    pairs = match_series(list(run.about.index), panel.series)
+    if ancestor.names_only:
+        return None
+    if not pairs:
+        raise InputError(
+            f"{run.path}: has none of this panel's series ({listing(panel.series, 3)}).",
+            "Start from a run on the same data, or from none.",
+        )
+    if not settings.can_resume(run.manifest["config"]["model"]):
+        return None
+    known = panel.dates.isin(run.dates)
+    if min(known.mean(), len(pairs) / len(panel.series)) < LEAST_OVERLAP:
+        notes.append(
+            f"{run.path}: has too little in common with this panel to start from; only names carry over."
+        )
+        return None
+    previous = _carried(run, panel, pairs, _nearest(run.dates, panel.dates))
+    return previous if previous.loadings.value.any() else None
+
+
+def _nearest(old: pd.Index, new: pd.Index) -> Ints:
+    """Each new date's position among the old: itself, or else the last one known before it."""
+    positions = pd.Series(old.get_indexer(new))
+    return positions.where(positions >= 0).ffill().bfill().to_numpy(np.int64)
+
+
+def _carried(run: Run, panel: Panel, pairs: dict[str, str], dates: Ints) -> Previous:
+    column = panel.about.index.get_indexer(pd.Index([pairs.get(name) for name in run.about.index]))
+    kept = np.flatnonzero(column >= 0)
+    # A revision can rescale a series (a new base year) or recode it, so go by its own spread.
+    observed = run.wide("fitted", "observed").to_numpy()
+    old_spread = np.nanstd(observed, axis=0) / run.about["scale"].to_numpy()
+    ratio = np.nanstd(panel.values, axis=0)[column] / old_spread
+    old = run.loadings
+    rows = np.flatnonzero(column[old.series] >= 0)
+    cells, units = np.ix_(rows, dates * (not old.constant)), ratio[old.series[rows], None]
+    loadings = Loadings(
+        column[old.series[rows]],
+        old.factor[rows],
+        old.value[cells] * units,
+        None if old.sd is None else old.sd[cells] * units,
+        None if old.inclusion is None else old.inclusion[cells],
+    )
+    noise = np.full(panel.values.shape, np.nan)
+    noise[:, column[kept]] = (run.wide("variances", "variance").to_numpy()[dates] * ratio**2)[
+        :, kept
+    ]
+    facts = {
+        str(name): values.to_numpy() for name, values in run.summary.select_dtypes("number").items()
+    }
+    return Previous(loadings, noise, len(run.summary), facts)
