@@ -13,8 +13,6 @@ from dsfa_cli.errors import InputError
 
 _MARKS = ". .. ... - -- \N{EN DASH} \N{EM DASH} na n/a n.a. #n/a #na #nv nan null none <na> nd"
 MISSING = frozenset(["", *_MARKS.split()])
-    ["", *[".", "..", "...", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "nan", "null", "none", "<na>", "nd"]]
-)
 _SPACERS = " '\u2019\u00a0\u202f\u2009"
 
 
