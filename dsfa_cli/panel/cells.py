@@ -4,16 +4,19 @@ import csv
 import datetime
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import pandas as pd
 
 from dsfa_cli.errors import InputError, listing, suggestion
 from dsfa_cli.files import MEGABYTE, decode
 from dsfa_cli.panel import limits
+from dsfa_cli.panel.numbers import is_number
 from dsfa_cli.panel.settings import FormatSettings
 
 # The comma comes last, because a file with any of the others may have commas in its numbers.
@@ -52,7 +55,7 @@ def _collect(rows: Iterable[tuple[int, list[str]]], name: str) -> tuple[list[lis
     for line, row in rows:
         cells += len(row)
         _check_size(cells, name)
-        if any(trimmed := [cell.strip() for cell in row]):
+        if any(trimmed := [unicodedata.normalize("NFC", cell.strip()) for cell in row]):
             kept.append(trimmed)
             lines.append(line)
     if not kept:
@@ -128,7 +131,7 @@ def _workbook(content: bytes, name: str, sheet: str | None, notes: list[str]) ->
             sheets = {page.title: page for page in book.worksheets}
             for page in sheets.values():
                 page.reset_dimensions()  # Some writers declare a range that cuts off data.
-            filled = [t for t, page in sheets.items() if any(any(row) for row in page.values)]
+            filled = [title for title, page in sheets.items() if _holds_numbers(page.values)]
             title = _choose_sheet(filled or list(sheets), sheet, name, notes)
             cells = ([_text(value) for value in row] for row in sheets[title].values)
             rows, lines = _collect(enumerate(cells, 1), name)
@@ -139,6 +142,12 @@ def _workbook(content: bytes, name: str, sheet: str | None, notes: list[str]) ->
         raise InputError(f"{name}: is a damaged workbook ({error}).", "Save it again.") from None
     width = max(map(len, rows))
     return Grid(name, [row + [""] * (width - len(row)) for row in rows], lines)
+
+
+def _holds_numbers(rows: Iterable[tuple[object, ...]]) -> bool:
+    """Whether a sheet is a table, and not a cover with notes."""
+    numeric = (row for row in rows if any(is_number(_text(value)) for value in row))
+    return len(list(islice(numeric, 2))) == 2
 
 
 def _choose_sheet(titles: list[str], wanted: str | None, name: str, notes: list[str]) -> str:

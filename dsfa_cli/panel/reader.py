@@ -1,10 +1,10 @@
 """The one reader of panels: finds the header, the dates, the row of codes and the numbers."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -12,20 +12,23 @@ import pandas as pd
 from dsfa_cli.errors import InputError, listing, suggestion
 from dsfa_cli.panel.cells import Grid
 from dsfa_cli.panel.dates import date_parts, parse_dates
+from dsfa_cli.panel.layout import (
+    DATE_HEADER,
+    TIME_HEADER,
+    Table,
+    counts_rows,
+    find_table,
+    names_dates,
+)
 from dsfa_cli.panel.numbers import is_missing, is_number, parse_numbers
 from dsfa_cli.panel.settings import FormatSettings
 from dsfa_cli.panel.timeline import in_time_order
 
-_DATE_HEADER = re.compile(
-    r"(sas|observation.?|obs.?)?dates?(.?time)?|datum|fecha|timestamp|yyyymm(dd)?"
-)
-_TIME_HEADER = re.compile(r"time|period|month|quarter|year|week|day|time.period")
 _INDEX_HEADER = re.compile(r"|unnamed: \d+|\.\.\.1|index|id|t|obs|row|rownames|row\.names|#")
 _CODES_LABEL = re.compile(r"(transform(ation)?|tcodes?):?")
+_CODE = re.compile(r"[1-7]([.,]0*)?([eE]\+?0+)?")
 # FRED-QD's row of Stock and Watson's factor flags.
 _FLAGS_LABEL = "factors"
-# A title fills few cells; the header fills at least this share of what the fullest row does.
-HEADER_FILL = 0.6
 # Spreadsheets count days from here. Serial numbers for 1927 to 2173 have five digits.
 _SERIAL_EPOCH = pd.Timestamp("1899-12-30")
 
@@ -39,22 +42,6 @@ class RawPanel:
     codes: dict[str, int] | None  # None if the file has no row of codes
 
 
-@dataclass
-class _Table:
-    """The header and the rows below it, all of one width. `rows` point into the grid."""
-
-    grid: Grid
-    header_row: int
-    header: list[str]
-    rows: list[int]
-
-    def column(self, position: int) -> list[str]:
-        return [self.grid.rows[row][position] for row in self.rows]
-
-    def place(self, row: int) -> str:
-        return self.grid.place(self.rows[row])
-
-
 def read_panel(
     grid: Grid,
     settings: FormatSettings,
@@ -62,7 +49,7 @@ def read_panel(
     unwanted: Callable[[list[str]], Collection[str]] = lambda names: (),
 ) -> RawPanel:
     """Read a grid. Columns that `unwanted` picks from the names come back empty, and may hold text."""
-    table = _find_table(grid, notes)
+    table = find_table(grid, notes)
     columns = [
         i
         for i, name in enumerate(table.header)
@@ -72,6 +59,7 @@ def read_panel(
     codes_row = (
         None if label_column is None else _take_special_rows(table, label_column, columns, notes)
     )
+    columns = _without_remarks(table, columns, notes)
     if not table.rows or not columns:
         raise InputError(
             f"{grid.name}: holds no series.",
@@ -86,94 +74,6 @@ def read_panel(
     return RawPanel(grid.name, levels, None if codes_row is None else _codes(grid, codes_row, read))
 
 
-def _filled(row: list[str]) -> int:
-    return len(row) - row.count("")
-
-
-def _is_data(row: list[str]) -> bool:
-    """Whether a row is mostly numbers. Those of a header like `date,1,2` are names."""
-    cells = [cell for cell in row if cell]
-    if _names_dates(cells[0]) or cells == [str(i) for i in range(len(cells))]:
-        return False
-    return sum(is_number(c) or is_missing(c) or bool(date_parts(c)) for c in cells) > len(cells) / 2
-
-
-def _names_dates(cell: str) -> bool:
-    return bool(_DATE_HEADER.fullmatch(cell.lower()) or _TIME_HEADER.fullmatch(cell.lower()))
-
-
-def _header_row(grid: Grid) -> int:
-    if grid.typed:
-        return 0
-    top = grid.rows[:100]
-    least = HEADER_FILL * max(map(_filled, top))
-    wide = [i for i, row in enumerate(top) if _filled(row) >= least and not row[0].startswith("# ")]
-    above_data = []
-    for row in wide:
-        if _is_data(top[row]):
-            break
-        above_data.append(row)
-    if not above_data:
-        first = next((i for i, row in enumerate(top) if _is_data(row) and _filled(row) > 1), 0)
-        if first and _filled(top[first - 1]) > 1:
-            return first - 1
-        raise InputError(
-            f"{grid.place(first)}: the numbers start with no header above them.",
-            "Add a first row with a name for each column, such as date,GDP,CPI.",
-        )
-    usual = Counter(map(len, top)).most_common(1)[0][0]
-    return max(above_data, key=lambda row: (len(top[row]) == usual, _filled(top[row]), -row))
-
-
-def _find_table(grid: Grid, notes: list[str]) -> _Table:
-    start, end = _header_row(grid), len(grid.rows)
-    if start:
-        notes.append(f"{grid.place(start)}: is the header; the text above it was skipped.")
-    while end - 1 > start and _is_footnote(grid.rows[end - 1], len(grid.rows[start])):
-        end -= 1
-    if end < len(grid.rows):
-        notes.append(f"{grid.place(end)}: the text from here on was skipped.")
-    table = _Table(grid, start, list(grid.rows[start]), list(range(start + 1, end)))
-    _even_out(table)
-    return table
-
-
-def _is_footnote(row: list[str], width: int) -> bool:
-    cells = [cell for cell in row if cell]
-    words = not any(is_number(c) or is_missing(c) or date_parts(c) for c in cells[:1])
-    return (
-        width > 1
-        and words
-        and not cells[0][0].isdigit()
-        and (len(cells) == 1 or (len(row) < width and not _is_data(row)))
-    )
-
-
-def _even_out(table: _Table) -> None:
-    """Hold every row to the header's width. A missing cell would shift the series after it."""
-    rows = [table.grid.rows[row] for row in table.rows]
-    header = table.header
-    if rows and all(len(row) == len(header) + 1 for row in rows) and any(row[-1] for row in rows):
-        first = [row[0] for row in rows]
-        if _counts_rows(first) or not (_names_dates(header[0]) or any(map(is_number, first))):
-            header.insert(0, "")  # R's write.table leaves out the name of the row labels.
-    while not header[-1] and not any("".join(row[len(header) - 1 :]) for row in rows):
-        header.pop()
-    for position, row in enumerate(rows):
-        if len(row) < len(header) or any(row[len(header) :]):
-            raise InputError(
-                f"{table.place(position)}: has {len(row)} cells, but the header has {len(header)}.",
-                "A name or a cell is missing, or the file is cut short. Give every row one cell "
-                "for each name, empty where a value is missing.",
-            )
-
-
-def _counts_rows(cells: list[str]) -> bool:
-    """Whether the cells are 0, 1, 2... or 1, 2, 3..., either way up."""
-    counts = ([str(i + first) for i in range(len(cells))] for first in (0, 1))
-    return len(cells) > 2 and any(cells in (count, count[::-1]) for count in counts)
-
-
 def _share(test: Callable[[str], object], cells: list[str]) -> float:
     sample = [cell for cell in cells[:: max(1, len(cells) // 200)] if not is_missing(cell)]
     return sum(bool(test(cell)) for cell in sample) / max(len(sample), 1)
@@ -184,7 +84,7 @@ def _written_date(cell: str) -> bool:
 
 
 def _split_labels(
-    table: _Table, columns: list[int], wanted: str | None, notes: list[str]
+    table: Table, columns: list[int], wanted: str | None, notes: list[str]
 ) -> tuple[int | None, list[int]]:
     """The column of dates or row labels, if there is one, and the columns of series."""
     names = {i: table.header[i].lower() for i in columns}
@@ -195,7 +95,7 @@ def _split_labels(
         )
     indexes = []
     for i in columns:
-        if not (_INDEX_HEADER.fullmatch(names[i]) or _counts_rows(table.column(i))):
+        if not (_INDEX_HEADER.fullmatch(names[i]) or counts_rows(table.column(i))):
             break
         cells = table.column(i)
         if names[i] and any(is_number(cell) and not cell.isdigit() for cell in cells):
@@ -204,9 +104,9 @@ def _split_labels(
     leading = columns[: len(indexes) + 1]
     candidates = (
         [i for i in columns if table.header[i] == wanted]
-        + [i for i in columns if _DATE_HEADER.fullmatch(names[i])]
+        + [i for i in columns if DATE_HEADER.fullmatch(names[i])]
         + [i for i in leading + columns[-1:] if _share(_written_date, table.column(i)) > 0.5]
-        + [i for i in leading if _TIME_HEADER.fullmatch(names[i])]
+        + [i for i in leading if TIME_HEADER.fullmatch(names[i])]
         + [i for i in leading if _share(lambda cell: not is_number(cell), table.column(i)) > 0.9]
         + indexes
     )
@@ -216,7 +116,7 @@ def _split_labels(
     for i in indexes:
         if i != label:
             notes.append(f"{table.grid.name}: column {i + 1} numbers the rows, and was left out.")
-        elif not (_INDEX_HEADER.fullmatch(names[i]) or _names_dates(names[i])):
+        elif not (_INDEX_HEADER.fullmatch(names[i]) or names_dates(names[i])):
             notes.append(
                 f"{table.grid.name}: '{table.header[i]}' numbers the rows, so it is no series."
             )
@@ -224,7 +124,7 @@ def _split_labels(
 
 
 def _take_special_rows(
-    table: _Table, label: int, columns: list[int], notes: list[str]
+    table: Table, label: int, columns: list[int], notes: list[str]
 ) -> int | None:
     """Leave only the rows of data in the table, and return the row of codes."""
     codes_row, kept = None, []
@@ -242,7 +142,7 @@ def _take_special_rows(
     return codes_row
 
 
-def _check_repeated_header(table: _Table, row: int, columns: list[int]) -> None:
+def _check_repeated_header(table: Table, row: int, columns: list[int]) -> None:
     """FRED-QD has repeated its header with other spellings. Other positions mean another table."""
     for i in columns:
         name = table.grid.rows[row][i]
@@ -253,11 +153,26 @@ def _check_repeated_header(table: _Table, row: int, columns: list[int]) -> None:
             )
 
 
-def _series_names(table: _Table, columns: list[int]) -> list[str]:
+def _without_remarks(table: Table, columns: list[int], notes: list[str]) -> list[int]:
+    """Leave out columns of nothing but words. Text among numbers, or `4.5%`, is an error later."""
+
+    def wordy(position: int) -> bool:
+        cells = (cell for cell in table.column(position) if not is_missing(cell))
+        first = next(cells, None)
+        return first is not None and all(
+            c[0].isalpha() or _written_date(c) for c in chain([first], cells)
+        )
+
+    if remarks := [i for i in columns if wordy(i)]:
+        names = listing((f"'{table.header[i]}'" for i in remarks), 30)
+        notes.append(f"{table.grid.name}: dropped {names}: only text, and no numbers.")
+    return [i for i in columns if i not in remarks]
+
+
+def _series_names(table: Table, columns: list[int]) -> list[str]:
     place = table.grid.place(table.header_row)
     # The apostrophe is what keeps a name such as =1+1 text in a spreadsheet.
-    written = (" ".join(re.sub(r"^'(?=[-+=@])", "", table.header[i]).split()) for i in columns)
-    names = [unicodedata.normalize("NFC", name) for name in written]
+    names = [" ".join(re.sub(r"^'(?=[-+=@])", "", table.header[i]).split()) for i in columns]
     if "" in names:
         position = columns[names.index("")] + 1
         raise InputError(
@@ -274,12 +189,18 @@ def _series_names(table: _Table, columns: list[int]) -> list[str]:
 
 
 def _row_index(
-    table: _Table, label: int | None, settings: FormatSettings, notes: list[str]
+    table: Table, label: int | None, settings: FormatSettings, notes: list[str]
 ) -> pd.Index:
     if label is None:
+        coded = [all(map(_CODE.fullmatch, table.grid.rows[row])) for row in table.rows[:10]]
+        if len(table.header) > 4 and coded[0] and not any(coded[1:]):
+            raise InputError(
+                f"{table.place(0)}: looks like a row of transformation codes, but has no label.",
+                "Put back the first column, with Transform: on this row and the dates below.",
+            )
         return pd.Index(np.arange(1, len(table.rows) + 1))
     cells, name = table.column(label), table.header[label].lower()
-    named = _names_dates(name) or table.header[label] == settings.date_column
+    named = names_dates(name) or table.header[label] == settings.date_column
     if all(re.fullmatch(r"-?\d{1,18}(\.0)?", cell) for cell in cells):
         numbers = np.array([int(cell.removesuffix(".0")) for cell in cells])
         cells = [str(number) for number in numbers]
@@ -290,7 +211,7 @@ def _row_index(
             return (_SERIAL_EPOCH + pd.to_timedelta(numbers, unit="D")).as_unit("us")
         if not (named and all(map(date_parts, cells))):
             return pd.Index(numbers)
-    dated = _DATE_HEADER.fullmatch(name) and _share(is_number, cells) < 1
+    dated = DATE_HEADER.fullmatch(name) and _share(is_number, cells) < 1
     if dated or _share(date_parts, cells) > 0.5:
         return parse_dates(cells, table.place, settings.date_order, notes)
     if "" in cells:
@@ -302,7 +223,7 @@ def _row_index(
     return pd.Index(cells)
 
 
-def _numbers(table: _Table, columns: dict[str, int], settings: FormatSettings) -> np.ndarray:
+def _numbers(table: Table, columns: dict[str, int], settings: FormatSettings) -> np.ndarray:
     names, positions = list(columns), list(columns.values())
     cells = [table.grid.rows[row][i] for row in table.rows for i in positions]
 
@@ -318,7 +239,7 @@ def _codes(grid: Grid, row: int, columns: dict[str, int]) -> dict[str, int]:
     codes = {}
     for name, position in columns.items():
         cell = grid.rows[row][position]
-        if re.fullmatch(r"[1-7]([.,]0*)?", cell):
+        if _CODE.fullmatch(cell):
             codes[name] = int(cell[0])
         elif not is_missing(cell):
             raise InputError(

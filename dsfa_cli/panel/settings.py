@@ -27,7 +27,9 @@ class FormatSettings(Section):
     encoding: str | None = Field(
         None, description="The code page of a text file that is not Unicode or Windows-1252."
     )
-    sheet: str | None = Field(None, description="The sheet of a workbook; by default the first.")
+    sheet: str | None = Field(
+        None, description="The sheet of a workbook; by default the first with numbers."
+    )
 
     @field_validator("decimal", mode="before")
     @classmethod

@@ -94,7 +94,9 @@ def common_sections(draft: Draft) -> dict[str, Any]:
     if draft.get("simulation") is not None:
         content = draft.section("simulation")
         name = _choice(draft, ("simulation", "scenario"), SCENARIOS, None)
-        sections["simulation"] = draft.check(SCENARIOS[name], content, "simulation")
+        sections["simulation"] = draft.check(
+            SCENARIOS[name], content | {"scenario": name}, "simulation"
+        )
     return sections
 
 
@@ -105,7 +107,7 @@ def model_settings(draft: Draft, *key: str) -> ModelSettings:
 
 
 def _choice(draft: Draft, key: tuple[str, ...], known: Iterable[str], default: str | None) -> str:
-    name = str(draft.get(*key) or default)
+    name = str(draft.get(*key) or default).lower()
     if name not in known:
         raise InputError(
             f"{draft.place(key)}: there is no {key[-1]} '{name}'.",

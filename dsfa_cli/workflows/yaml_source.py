@@ -4,6 +4,7 @@ Scalars stay text until the settings give them a type. YAML's own guesses would 
 called NO into false, 1959:01 into a number and 2001.10 into 2001.1.
 """
 
+import unicodedata
 from typing import Any
 
 import yaml
@@ -21,7 +22,9 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[Key, int]]:
     """The content, and the line on which each key stands."""
     lines: dict[Key, int] = {}
     try:
-        root = yaml.compose(text.translate(_TYPOGRAPHY), yaml.SafeLoader)
+        root = yaml.compose(
+            unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY), yaml.SafeLoader
+        )
         return (None if root is None else _content(root, (), lines, name)), lines
     except yaml.MarkedYAMLError as error:
         place = f"{name}, line {error.problem_mark.line + 1}" if error.problem_mark else name

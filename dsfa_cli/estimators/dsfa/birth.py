@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.dsfa import structure, updates
+from dsfa_cli.estimators.dsfa import merging, structure, updates
 from dsfa_cli.estimators.dsfa.iteration import CYCLE, SPELLS, Explained, Problem, iterate
 from dsfa_cli.estimators.dsfa.start import constant_state
 from dsfa_cli.estimators.dsfa.state import Observations, State
@@ -45,7 +45,7 @@ def give_birth(state: State, problem: Problem, explained: Explained, most_factor
             continue
         grown = state.with_factors_of(trial)
         worth_of[state.next_identity] = gain / REPLACEMENT_RATIO
-        while structure.merge_split_factor(grown):
+        while merging.merge_turns(grown):
             pass
         if len(grown.factors) > most_factors:
             weakest = min(grown.factors.identity.tolist(), key=worth_of.__getitem__)

@@ -1,12 +1,11 @@
 """Decisions about whole factors: when each is on, and whether it earns its place."""
 
 import math
-from itertools import combinations
 
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.dsfa.state import Observations, Paths, State
+from dsfa_cli.estimators.dsfa.state import Observations, State
 from dsfa_cli.numerics.factor_smoother import Information, own_information
 from dsfa_cli.numerics.spells import best_spells, spell_score
 
@@ -21,8 +20,6 @@ SPELL_MARGIN = 1.0
 # A factor pays an extended BIC and this many series' worth more. On the BIC alone, heavy tails or
 # a break in volatility can pass for a factor of two to four series.
 ENTRY_FEE = 2.5
-# Two factors are one if they hardly share a date and their series are this alike (a cosine).
-MOST_SHARED_DATES, SAME_SERIES = 0.25, 0.65
 
 
 def switch_cost(dates: int) -> float:
@@ -33,7 +30,7 @@ def revise_spells(state: State, information: Information) -> None:
     """Switch each factor off where the data are likelier without it, and on where with it."""
     active = state.factors.active
     precision, shift = own_information(information, active)
-    gains = _log_ratio(precision, shift) - RENT * (precision > 0)
+    gains = log_ratio(precision, shift) - RENT * (precision > 0)
     persistence = np.maximum(state.factors.persistence, 0.0)
     costs = switch_cost(active.shape[1]) * ((1 + persistence) / (1 - persistence)) ** LINGERING
     for old, gain, cost in zip(active, gains, costs, strict=True):
@@ -67,14 +64,14 @@ def surplus(state: State, data: Observations, residual: Floats, factor_mean: Flo
         series, b = paths.series[rows], paths.mean[rows] * active
         weight = data.observed[series] / state.noise[series]
         signal, pull = weight * b * b, weight * b * (residual[series] + b * factor_mean[k])
-        by_date = _log_ratio(signal.sum(axis=0), pull.sum(axis=0)) - _log_ratio(signal, pull).sum(0)
+        by_date = log_ratio(signal.sum(axis=0), pull.sum(axis=0)) - log_ratio(signal, pull).sum(0)
         cost = price(len(residual), int(ever[rows].sum()), int(active.sum()))
         cost += switch_cost(len(active)) * np.count_nonzero(active[1:] != active[:-1]) / 2
         result[k] = by_date.sum() - by_date.max() - cost
     return result
 
 
-def _log_ratio(precision: Floats, shift: Floats) -> Floats:
+def log_ratio(precision: Floats, shift: Floats) -> Floats:
     """Log evidence for a N(0, 1) signal against none, from the data's precision and shift."""
     return 0.5 * (shift**2 / (1 + precision) - np.log1p(precision))
 
@@ -84,44 +81,3 @@ def price(series: int, members: int, dates: int) -> float:
     choices = math.lgamma(series + 1) - math.lgamma(members + 1) - math.lgamma(series - members + 1)
     loading = 0.5 * math.log(max(dates, 2))
     return choices + members * loading + ENTRY_FEE * (math.log(series) + loading)
-
-
-def merge_split_factor(state: State) -> bool:
-    """Join two factors that take turns on the same series, keeping the older. True if it did."""
-    paths, active = state.paths, state.factors.active
-    length = active.sum(axis=1)
-    profile = np.zeros((len(active), len(state.noise)))
-    profile[paths.factor, paths.series] = state.live().any(axis=1)
-    profile /= np.linalg.norm(profile, axis=1, keepdims=True) + 1e-12
-    alike = profile @ profile.T > SAME_SERIES
-    for older, newer in combinations(np.argsort(state.factors.identity), 2):
-        if not alike[older, newer]:
-            continue
-        shared = (active[older] & active[newer]).sum()
-        if shared <= MOST_SHARED_DATES * min(length[older], length[newer]):
-            _absorb(state, older, newer)
-            return True
-    return False
-
-
-def _absorb(state: State, older: int, newer: int) -> None:
-    """Hand the newer factor's loadings to the older, on the dates when only the newer is on."""
-    paths, active = state.paths, state.factors.active
-    taken = active[newer] & ~active[older]
-    donor = paths.take(paths.factor == newer)
-    extra = np.setdiff1d(donor.series, paths.series[paths.factor == older])
-    state.paths = paths = paths.joined(
-        Paths.constant(extra, np.full(len(extra), older), np.zeros(len(extra)), len(taken))
-    )
-    own = paths.factor == older
-    cells = np.ix_(own & np.isin(paths.series, donor.series), taken)
-    sign = -1.0 if np.vdot(paths.mean[cells], donor.mean[:, taken]) < 0 else 1.0
-    for target, source in (
-        (paths.inclusion, donor.inclusion),
-        (paths.mean, sign * donor.mean),
-        (paths.variance, donor.variance),
-    ):
-        target[np.ix_(own, taken)] = 0.0
-        target[cells] = source[:, taken]
-    active[older] |= taken
-    state.keep_factors(np.arange(len(active)) != newer)

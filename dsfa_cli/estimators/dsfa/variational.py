@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Bools
-from dsfa_cli.estimators.dsfa import structure, updates
+from dsfa_cli.estimators.dsfa import merging, structure, updates
 from dsfa_cli.estimators.dsfa.birth import give_birth
 from dsfa_cli.estimators.dsfa.iteration import (
     ADMIT,
@@ -59,6 +59,8 @@ def optimise(
         previous, change = explained.fitted, float(np.mean(changes))
         progress(step + 1, change)
         judging = step % CYCLE == ADMIT and step >= judged_from
+        if judging and _merge(state, problem, explained):
+            continue
         kept = _worth_keeping(state, problem, explained, judging)
         if judging and kept.all():
             if births_left and give_birth(state, problem, explained, limits.most_factors):
@@ -70,14 +72,19 @@ def optimise(
         if step + 1 < limits.iterations:
             updates.expand(state, explained.posterior)
         state.keep_factors(kept)
-        if judging:
-            structure.merge_split_factor(state)
     final = explain(state, problem, *infer_factors(state, problem))
     return Outcome(final, step + 1, change, converged)
 
 
 def _cold_turn(step: int) -> int:
     return DRIFT if step % CYCLE == SPELLS and step < FIRST_SPELLS else step % CYCLE
+
+
+def _merge(state: State, problem: Problem, explained: Explained) -> bool:
+    mean = explained.posterior.mean
+    return merging.merge_turns(state) or merging.merge_twins(
+        state, problem.data, explained.residual, mean
+    )
 
 
 def _worth_keeping(state: State, problem: Problem, explained: Explained, judging: bool) -> Bools:

@@ -8,19 +8,17 @@ import hashlib
 import json
 import os
 import re
-import time
 from pathlib import Path
 from typing import NamedTuple
 
 import platformdirs
+from filelock import FileLock
 
 from dsfa_cli.errors import InputError
 from dsfa_cli.files import replacing
 from dsfa_cli.panel.settings import MONTH
 
 FORMAT_VERSION = 1
-# Writing a vintage takes milliseconds, so a partial file this old was left by a killed process.
-ABANDONED_SECONDS = 5
 
 
 class Cached(NamedTuple):
@@ -65,15 +63,14 @@ def store(content: bytes, dataset: str, vintage: str, source: str, notes: list[s
     path = _folder(dataset, vintage) / f"{sha256[:16]}.csv"
     entry = {"format_version": FORMAT_VERSION, "sha256": sha256, "source": source}
     try:
-        for target, data in (
-            (path, content),
-            (path.with_name("entry.json"), json.dumps(entry).encode()),
-        ):
-            with replacing(target) as partial:
-                partial.write_bytes(data)
-        for leftover in path.parent.glob(".*.partial"):
-            if time.time() - leftover.stat().st_mtime > ABANDONED_SECONDS:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(cache_folder() / ".lock"):
+            for leftover in path.parent.glob(".*.partial"):  # of a process that was killed
                 leftover.unlink()
+            with replacing(path) as partial:
+                partial.write_bytes(content)
+            with replacing(path.with_name("entry.json")) as partial:
+                partial.write_text(json.dumps(entry))
     except PermissionError:
         raise InputError(
             f"{cache_folder()}: the cache cannot be written.",

@@ -37,6 +37,7 @@ class UnreachableError(DownloadError):
 class Download(NamedTuple):
     content: bytes
     url: str  # after redirects
+    sized: bool  # the server said how long it is
 
 
 def timeout_seconds() -> float:
@@ -88,4 +89,4 @@ def _attempt(url: str, most_bytes: int, progress: Progress) -> Download:
             progress(url, len(content), total)
         if total is not None and len(content) < total:
             raise ConnectionError(f"cut off after {len(content):,} of {total:,} bytes")
-        return Download(bytes(content), response.url)
+        return Download(bytes(content), response.url, total is not None)

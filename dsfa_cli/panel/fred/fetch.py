@@ -69,7 +69,7 @@ class _Site:
             self.silences += isinstance(error, UnreachableError)
             self.problems.append(str(error))
             return landing.Links()
-        links = landing.read_links(*page, self.dataset)
+        links = landing.read_links(page.content, page.url, self.dataset)
         if not links.files:
             self.problems.append(f"{url} links no dated {title(self.dataset)} file")
         return links
@@ -171,12 +171,14 @@ class _Site:
         if self.silences >= MOST_SILENCES:
             return None
         try:
-            content = download(url, most_bytes, self.progress).content
+            content, _, sized = download(url, most_bytes, self.progress)
             self.silences = 0
             if content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
                 raise NotThereError(
                     f"{url} is a web page, which is how the site reports a missing file"
                 )
+            if not (sized or content.startswith(b"PK") or content.endswith(b"\n")):
+                raise DownloadError(f"{url} is cut off mid-line")
         except DownloadError as error:
             self.silences += isinstance(error, UnreachableError)
             linked = url in self.links.archives or any(

@@ -1,0 +1,44 @@
+# Needs Python 3.11 or later and make. Everything is installed into .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+DSFA := $(BIN)/dsfa
+export DSFA_CACHE_DIR ?= $(CURDIR)/data
+
+# FILE=path uses a FRED-MD file of your own in place of a download.
+DATA := $(if $(FILE),--data "$(FILE)")
+
+.PHONY: demo fred test lint bench clean
+
+demo: $(VENV)/.core
+	$(DSFA) demo -o runs/demo
+
+fred: $(VENV)/.core
+	$(DSFA) fit configs/fred-md-2001-2015.yaml $(DATA) -o runs/fred
+	$(DSFA) report runs/fred
+
+test: $(VENV)/.test
+	$(BIN)/pytest
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# ONLY="dsfa dfm" picks benchmarks.
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks $(DATA) $(ONLY)
+
+clean:
+	rm -rf $(VENV) .mypy_cache .pytest_cache .ruff_cache .import_linter_cache dist
+
+$(VENV)/.core: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit("dsfa needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@

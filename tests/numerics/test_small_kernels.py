@@ -1,0 +1,69 @@
+from itertools import product
+
+import numpy as np
+import pytest
+
+from dsfa_cli.numerics.components import leading_components
+from dsfa_cli.numerics.rotation import rotate_to_sparsity
+from dsfa_cli.numerics.spells import best_spells, spell_score
+from dsfa_cli.numerics.spike_slab import weighted_lasso
+from dsfa_cli.numerics.volatility import discount_variance
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_best_spells_match_brute_force(seed):
+    gain = np.random.default_rng(seed).normal(0, 2, 9)
+    best = max(spell_score(np.array(on), gain, 1.5) for on in product([False, True], repeat=9))
+    assert spell_score(best_spells(gain, 1.5), gain, 1.5) == pytest.approx(best)
+
+
+def test_variance_without_discount_is_the_mean_square():
+    rng = np.random.default_rng(0)
+    squares, observed = rng.chisquare(1, (3, 50)), rng.random((3, 50)) < 0.8
+    expected = (squares * observed).sum(axis=1) / observed.sum(axis=1)
+    np.testing.assert_allclose(
+        discount_variance(squares, observed, 1.0), np.tile(expected, (50, 1)).T
+    )
+
+
+def test_variance_follows_a_break_and_ignores_gaps():
+    rng = np.random.default_rng(0)
+    squares = rng.chisquare(1, (200, 400)) * np.repeat([1.0, 9.0], 200)
+    observed = rng.random(squares.shape) < 0.9
+    variance = discount_variance(np.where(observed, squares, 1e9), observed, 0.95)
+    assert variance[:, :100].mean() == pytest.approx(1, rel=0.1)
+    assert variance[:, 300:].mean() == pytest.approx(9, rel=0.1)
+
+
+def test_leading_components_match_the_svd():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(40, 3)) @ rng.normal(size=(3, 90)) + rng.normal(size=(40, 90))
+    left, singular, _ = np.linalg.svd(values, full_matrices=False)
+    loadings, _ = leading_components(values, 3)
+    np.testing.assert_allclose(
+        abs(loadings), abs(left[:, :3] * singular[:3]) / np.sqrt(90), atol=1e-8
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rotation_separates_equal_overlapping_blocks(seed):
+    truth = np.zeros((100, 5))
+    for k in range(5):
+        truth[18 * k : 18 * k + 28, k] = 2
+    mixed = truth @ np.linalg.qr(np.random.default_rng(seed).normal(size=(5, 5)))[0]
+    rotated = rotate_to_sparsity(mixed, np.full(100, 0.5))
+    np.testing.assert_allclose(rotated @ rotated.T, truth @ truth.T, atol=1e-9)
+    assert (abs(rotated) > 0.2).sum() == 140
+
+
+def test_weighted_lasso_meets_the_optimality_conditions():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(50, 6))
+    gram, cross, penalty = x.T @ x, rng.normal(0, 10, (4, 6)), rng.uniform(1, 12, (4, 6))
+    loadings = np.zeros((4, 6))
+    for _ in range(30):
+        weighted_lasso(gram, cross, penalty, loadings)
+    gradient, on = cross - loadings @ gram, loadings != 0
+    assert on.any() and not on.all()
+    np.testing.assert_allclose(gradient[on], (penalty * np.sign(loadings))[on])
+    assert (abs(gradient[~on]) <= penalty[~on]).all()
