@@ -7,6 +7,7 @@ import numpy as np
 from dsfa_cli.errors import EstimationError
 from dsfa_cli.estimators.base import Context, ModelSettings
 from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.numerics.clock import set_aside, stopwatch
 from dsfa_cli.panel.panel import Panel
 
 DEFAULT_ESTIMATOR = "dsfa"
@@ -23,10 +24,12 @@ def settings_class(name: str) -> type[ModelSettings]:
 
 def estimate(panel: Panel, settings: ModelSettings, context: Context) -> Fit:
     """Fit a centred panel, and let no result through that is not finite."""
+    importing = stopwatch()
     import scipy.linalg  # noqa: F401  Kernels call scipy's BLAS, which must be loaded to be limited.
     from threadpoolctl import threadpool_limits
 
     module = importlib.import_module(ESTIMATORS[settings.estimator])
+    set_aside(importing())
     hint = "Look for extreme values or copies of a series, or try fewer factors."
     try:
         # The rounding of BLAS follows its number of threads, and so would the results.

@@ -11,6 +11,11 @@ import numpy as np
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.numerics.jit import kernel
 
+# Rows are padded to a multiple of this many numbers, the widest vector register.
+VECTOR = 8
+# Arrays are turned between time-last and time-first this many dates at a time, to stay in the cache.
+TILE = 16
+
 
 class Information(NamedTuple):
     precision: Floats  # J, [factors, factors, dates]
@@ -21,10 +26,7 @@ class FactorPosterior(NamedTuple):
     mean: Floats  # [factors, dates]
     covariance: Floats  # [factors, factors, dates]
     lag_covariance: Floats  # cov(w[k, t], w[k, t + 1]), [factors, dates - 1]
-
-    @property
-    def variance(self) -> Floats:
-        return np.ascontiguousarray(np.diagonal(self.covariance).T)
+    variance: Floats  # the diagonal of `covariance`, [factors, dates]
 
 
 def smooth_factors(data: Information, persistence: Floats, active: Bools) -> FactorPosterior:
@@ -34,9 +36,10 @@ def smooth_factors(data: Information, persistence: Floats, active: Bools) -> Fac
         np.empty((factors, dates)),
         np.empty((factors, factors, dates)),
         np.empty((factors, dates - 1)),
+        np.empty((factors, dates)),
     )
     if factors:
-        _smooth(*data, persistence, active, *result)
+        _smooth(_blocks(data, active), data.shift, persistence, active, *result)
     return result
 
 
@@ -47,90 +50,139 @@ def own_information(data: Information, active: Bools) -> tuple[Floats, Floats]:
     treated as if it alone were added.
     """
     precision, shift = np.empty((2, *data.shift.shape))
-    _own_information(*data, active, precision, shift)
+    if len(shift):
+        _own_information(_blocks(data, active), *data, active, precision, shift)
     return precision, shift
 
 
+def _blocks(data: Information, active: Bools) -> Floats:
+    factors, dates = active.shape
+    step = 2 if factors <= VECTOR else VECTOR
+    width = -(-factors // step) * step
+    blocks = np.empty((dates, width, width))
+    _by_date(data.precision, active, blocks)
+    return blocks
+
+
 @kernel
-def _invert(matrix: Floats, pivot_row: Floats) -> None:
-    """Invert a positive definite matrix in place by Gauss-Jordan steps, which need no pivoting."""
-    size = len(matrix)
-    for k in range(size):
-        inverse = 1.0 / matrix[k, k]
-        matrix[k, k] = 1.0
-        for m in range(size):
-            pivot_row[m] = matrix[k, m] * inverse
+def _invert(matrix: Floats, size: int, pivots: Floats) -> None:
+    """Invert the leading block of a positive definite matrix in place.
+
+    Gauss-Jordan steps need no pivoting here. Two are taken at once, which halves the passes over
+    the matrix; the padding supplies a partner for the last of an odd number.
+    """
+    width = matrix.shape[1]
+    first, second = pivots[0], pivots[1]
+    for k in range(0, size, 2):
+        a, b, d = matrix[k, k], matrix[k, k + 1], matrix[k + 1, k + 1]
+        determinant = a * d - b * b
+        a, b, d = d / determinant, -b / determinant, a / determinant
+        for m in range(width):
+            first[m] = a * matrix[k, m] + b * matrix[k + 1, m]
+            second[m] = b * matrix[k, m] + d * matrix[k + 1, m]
+        # With these, the one update below also leaves the right values in the pivot columns.
+        first[k], first[k + 1], second[k], second[k + 1] = a + 1.0, b, b, d + 1.0
         for i in range(size):
-            multiple = matrix[i, k]
-            if multiple != 0.0:
-                matrix[i, k] = 0.0
-                for m in range(size):
-                    matrix[i, m] -= multiple * pivot_row[m]
-        for m in range(size):
-            matrix[k, m] = pivot_row[m]
+            u, v = matrix[i, k], matrix[i, k + 1]
+            for m in range(width):
+                matrix[i, m] -= u * first[m] + v * second[m]
+        first[k], second[k + 1] = a, d
+        for m in range(width):
+            matrix[k, m], matrix[k + 1, m] = first[m], second[m]
 
 
 @kernel
-def _gather(J: Floats, active: Bools, t: int, block: Floats) -> None:
-    for k in range(len(block)):
-        for m in range(len(block)):
-            block[k, m] = J[k, m, t] if active[k, t] and active[m, t] else 0.0
+def _by_date(J: Floats, active: Bools, blocks: Floats) -> None:
+    """blocks[t] = I + J[t], without the factors that are off, padded with the identity."""
+    K, T = active.shape
+    for start in range(0, T, TILE):
+        stop = min(start + TILE, T)
+        blocks[start:stop] = 0.0
+        for k in range(K):
+            for m in range(K):
+                for t in range(start, stop):
+                    blocks[t, k, m] = J[k, m, t]
+        for t in range(start, stop):
+            for k in range(blocks.shape[1]):
+                if k < K and not active[k, t]:
+                    for m in range(K):
+                        blocks[t, k, m] = blocks[t, m, k] = 0.0
+                blocks[t, k, k] += 1.0
 
 
 @kernel
 def _smooth(
-    J: Floats, h: Floats, phi: Floats, active: Bools, mean: Floats, cov: Floats, lag: Floats
+    S: Floats,
+    h: Floats,
+    phi: Floats,
+    active: Bools,
+    mean: Floats,
+    cov: Floats,
+    lag: Floats,
+    var: Floats,
 ) -> None:
-    """Block elimination. S[t] is the covariance of w[t] given w[t + 1] and the data to t."""
+    """Block elimination. S[t] comes in as I + J[t]. It becomes the covariance of w[t] given
+    w[t + 1] and the data to t, and then the covariance given all data."""
     K, T = h.shape
-    S, partial = np.empty((T, K, K)), np.empty((T, K))
-    row, link = np.empty(K), np.empty(K)
+    width = S.shape[1]
+    partial, pivots = np.zeros((T, width)), np.zeros((2, width))
+    row, link = np.zeros(width), np.zeros(width)
     for k in range(K):
         link[k] = phi[k] / (1.0 - phi[k] * phi[k])
     for t in range(T):
         block = S[t]
-        _gather(J, active, t, block)
         for k in range(K):
-            block[k, k] += 1.0 + phi[k] * link[k] * ((t > 0) + (t < T - 1))
-            if t > 0:
-                for m in range(K):
-                    block[k, m] -= link[k] * link[m] * S[t - 1, k, m]
-        _invert(block, row)
-        for k in range(K):
+            block[k, k] += phi[k] * link[k] * ((t > 0) + (t < T - 1))
             row[k] = h[k, t] if active[k, t] else 0.0
             if t > 0:
-                row[k] += link[k] * partial[t - 1, k]
+                own = link[k]
+                row[k] += own * partial[t - 1, k]
+                for m in range(width):
+                    block[k, m] -= own * link[m] * S[t - 1, k, m]
+        _invert(block, K, pivots)
         np.dot(block, row, partial[t])
 
-    gain, cross, spread = np.empty((K, K)), np.empty((K, K)), np.empty((K, K))
-    for t in range(T - 1, -1, -1):
-        if t < T - 1:
-            for k in range(K):
-                for m in range(K):
-                    gain[k, m] = S[t, k, m] * link[m]
-            np.dot(gain, partial[t + 1], row)
-            np.dot(gain, S[t + 1], cross)
-            np.dot(cross, gain.T, spread)
-            for k in range(K):
-                partial[t, k] += row[k]
-                lag[k, t] = cross[k, k]
-                for m in range(K):
-                    S[t, k, m] += spread[k, m]
+    gain, cross, spread = (
+        np.zeros((width, width)),
+        np.zeros((width, width)),
+        np.zeros((width, width)),
+    )
+    for t in range(T - 2, -1, -1):
         for k in range(K):
-            mean[k, t] = partial[t, k]
+            for m in range(width):
+                gain[k, m] = S[t, k, m] * link[m]
+        np.dot(gain, partial[t + 1], row)
+        np.dot(gain, S[t + 1], cross)
+        np.dot(cross, gain.T, spread)
+        for k in range(K):
+            partial[t, k] += row[k]
+            lag[k, t] = cross[k, k]
+            for m in range(width):
+                S[t, k, m] += spread[k, m]
+    for start in range(0, T, TILE):
+        for k in range(K):
+            for t in range(start, min(start + TILE, T)):
+                mean[k, t], var[k, t] = partial[t, k], S[t, k, k]
             for m in range(K):
-                cov[k, m, t] = S[t, k, m]
+                for t in range(start, min(start + TILE, T)):
+                    cov[k, m, t] = S[t, k, m]
 
 
 @kernel
-def _own_information(J: Floats, h: Floats, active: Bools, precision: Floats, shift: Floats) -> None:
+def _own_information(
+    blocks: Floats, J: Floats, h: Floats, active: Bools, precision: Floats, shift: Floats
+) -> None:
     K, T = h.shape
-    V, row, mean, spread = np.empty((K, K)), np.empty(K), np.empty(K), np.empty(K)
-    for t in range(T if K else 0):
-        _gather(J, active, t, V)
-        for k in range(K):
-            V[k, k] += 1.0
-        _invert(V, row)
+    width = blocks.shape[1]
+    row, mean, spread, pivots = (
+        np.zeros(width),
+        np.zeros(width),
+        np.zeros(width),
+        np.zeros((2, width)),
+    )
+    for t in range(T):
+        V = blocks[t]
+        _invert(V, K, pivots)
         for k in range(K):
             row[k] = h[k, t] if active[k, t] else 0.0
         np.dot(V, row, mean)

@@ -1,9 +1,16 @@
 """The one way in which this package compiles a function."""
 
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
+from dsfa_cli.numerics.clock import set_aside, stopwatch
+
+_importing = stopwatch()
+import numba  # noqa: E402
+from numba.core import event  # noqa: E402
+
+set_aside(_importing())
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -11,6 +18,28 @@ F = TypeVar("F", bound=Callable[..., Any])
 # vectorised. Of the fast-math flags only fused multiply-add is taken: NaN keeps its meaning and
 # sums keep their order.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+class _CompilerTime(event.Listener):
+    """Counts the time during which any thread holds, or waits for, the compiler."""
+
+    def __init__(self) -> None:
+        self.depth, self.lock = 0, threading.Lock()
+
+    def on_start(self, _: object) -> None:
+        with self.lock:
+            if self.depth == 0:
+                self.elapsed = stopwatch()
+            self.depth += 1
+
+    def on_end(self, _: object) -> None:
+        with self.lock:
+            self.depth -= 1
+            if self.depth == 0:
+                set_aside(self.elapsed())
+
+
+event.register("numba:compiler_lock", _CompilerTime())
 
 
 def kernel(function: F) -> F:

@@ -90,8 +90,7 @@ def truth_over_time(run: Run, aligned: Aligned) -> Figure:
 def live_counts(run: Run, by_factor: bool) -> Floats:
     """Loadings above the threshold, for each factor or each series, at each date."""
     loadings, dates = run.loadings, len(run.dates)
-    # The threshold is in standard deviations of the series, also if the fit was not standardised.
-    spread = (run.wide("fitted", "observed").std() / run.about["scale"]).to_numpy()
+    spread = run.spread.to_numpy()
     counts = np.zeros((len(run.summary if by_factor else run.about), dates))
     live = np.abs(loadings.over(dates)) > ACTIVE * spread[loadings.series, None]
     np.add.at(counts, loadings.factor if by_factor else loadings.series, live)

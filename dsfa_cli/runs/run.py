@@ -74,6 +74,11 @@ class Run:
     def dates(self) -> pd.Index:
         return pd.Index(self._fitted["date"].unique(), name="date")
 
+    @cached_property
+    def spread(self) -> pd.Series:
+        """Each series' standard deviation in the units of the loadings: 1 if standardised."""
+        return self.wide("fitted", "observed").std() / self.about["scale"]
+
     @property
     def estimator(self) -> str:
         return str(self.manifest.get("estimator", "truth"))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dsfa_cli.evaluation.truth import ACTIVE
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.runs.run import Run
@@ -29,6 +30,8 @@ def diff(old: Run, new: Run, most: int = 10) -> Facts:
         for before, after, similarity in sorted(zip(*match, strict=True), key=lambda pair: pair[1])
     ]
     before, after = _last_loadings(old, new, series, kept)
+    # Loadings too small to count as active come and go with every refit.
+    notable = ACTIVE * new.spread[after.index]
     return {
         "old": _identity(old),
         "new": _identity(new),
@@ -39,8 +42,8 @@ def diff(old: Run, new: Run, most: int = 10) -> Facts:
             "gone": [_factor(old, name) for name in old.summary.index.delete(match.first)],
             "kept": kept,
         },
-        "joined": _cells(before, after, (before == 0) & (after != 0), None),
-        "left": _cells(before, after, (before != 0) & (after == 0), None),
+        "joined": _cells(before, after, (before == 0) & after.abs().gt(notable, axis=0), None),
+        "left": _cells(before, after, before.abs().gt(notable, axis=0) & (after == 0), None),
         "largest_moves": _cells(before, after, (after - before).abs() > 1e-9, most),
     }
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.fit import Fit
 from dsfa_cli.estimators.registry import estimate
 from dsfa_cli.files import read_bytes
+from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.panel import limits
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.settings import FRED_SOURCES
@@ -57,11 +57,11 @@ def fit_data(
     panel = data.prepared.panel.centred(config.data.standardize)
     check_memory(config.model, *panel.values.shape)
     previous = previous_fit(ancestor, panel, config.model, listener.notes) if ancestor else None
-    started = time.perf_counter()
+    elapsed = stopwatch()
     result = estimate(
         panel, config.model, Context(config.seed, config.threads, listener.progress, previous)
     )
-    seconds = time.perf_counter() - started
+    seconds = elapsed()
     listener.notes.extend(result.warnings)
     if not result.factor_count:
         listener.notes.append("No factor was found: the series share no movement beyond noise.")

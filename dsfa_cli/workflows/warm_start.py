@@ -117,9 +117,7 @@ def _carried(run: Run, panel: Panel, pairs: dict[str, str], dates: Ints) -> Prev
     column = panel.about.index.get_indexer(pd.Index([pairs.get(name) for name in run.about.index]))
     kept = np.flatnonzero(column >= 0)
     # A revision can rescale a series (a new base year) or recode it, so go by its own spread.
-    observed = run.wide("fitted", "observed").to_numpy()
-    old_spread = np.nanstd(observed, axis=0) / run.about["scale"].to_numpy()
-    ratio = np.nanstd(panel.values, axis=0)[column] / old_spread
+    ratio = np.nanstd(panel.values, axis=0, ddof=1)[column] / run.spread.to_numpy()
     old = run.loadings
     rows = np.flatnonzero(column[old.series] >= 0)
     cells, units = np.ix_(rows, dates * (not old.constant)), ratio[old.series[rows], None]

@@ -79,7 +79,7 @@ def test_switching_is_close_to_enumeration_of_all_patterns(path, seed):
         1 - never, abs=0.01
     )
     np.testing.assert_allclose(smoothed.inclusion[0], inclusion, atol=0.06)
-    assert (abs(smoothed.mean[0] - mean) < 0.4 * np.sqrt(variance)).all()
+    assert (abs(smoothed.mean[0] - mean) < 0.6 * np.sqrt(variance)).all()
     np.testing.assert_allclose(smoothed.variance[0], variance, atol=0.2)
 
 

@@ -15,7 +15,7 @@ from dsfa_cli.numerics.volatility import discount_variance
 
 # The costly side steps take turns, one in each iteration of a cycle.
 CYCLE = 3
-ADMIT, DRIFT, SPELLS = range(CYCLE)
+ADMIT, DRIFT, SPELLS, PLAIN = range(CYCLE + 1)
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,9 @@ def iterate(state: State, problem: Problem, turn: int) -> Explained:
     updates.update_paths(state, evidence, problem.workers)
     if turn == DRIFT:
         updates.tune_drift(state, evidence, problem.workers)
-    updates.release_paths(state)
+    updates.update_slab(state, release=turn in (ADMIT, SPELLS))
     explained = explain(state, problem, posterior, evidence)
     update_noise(state, problem, explained.residual**2 + explained.variance)
-    updates.update_slab(state)
     updates.update_persistence(state, posterior)
     return explained
 
@@ -61,10 +60,10 @@ def infer_factors(
     weight = problem.data.observed / state.noise
     information = factor_information(state.paths, values, weight, len(state.factors))
     if revise_spells:
-        structure.revise_spells(state, information)
+        structure.revise_spells(state, information, weight)
     active = state.factors.active
     posterior = smooth_factors(information, state.factors.persistence, active)
-    covariance = posterior.covariance.copy()
+    covariance = posterior.covariance  # Masked in place: only `variance` is needed whole.
     for k in np.flatnonzero(~active.all(axis=1)):
         covariance[k] *= active[k]
         covariance[:, k] *= active[k]

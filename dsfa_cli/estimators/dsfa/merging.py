@@ -10,8 +10,9 @@ from dsfa_cli.estimators.dsfa.structure import log_ratio, price
 
 # Two factors take turns if they hardly share a date and their series are this alike (a cosine).
 MOST_SHARED_DATES, SAME_SERIES = 0.25, 0.65
-# Halves of a weak factor are estimated with so much noise that they may correlate only this much.
-TWIN_CORRELATION = 0.4
+# Halves of a weak factor are so noisy that no level of correlation marks them. So this many of
+# the most correlated pairs are put to the test.
+TWINS_TESTED = 6
 
 
 def merge_turns(state: State) -> bool:
@@ -33,19 +34,24 @@ def merge_turns(state: State) -> bool:
 
 
 def merge_twins(state: State, data: Observations, residual: Floats, factor_mean: Floats) -> bool:
-    """Join two factors that move together, if the data are no less likely. True if it did."""
+    """Join two factors that move together, if two are not worth a second entry fee. True if it did."""
     active = state.factors.active
     mean = factor_mean * active
     power = mean**2 @ active.T
     correlation = mean @ mean.T / np.sqrt(power * power.T + 1e-12)
     weight = data.observed / state.noise
-    for older, newer in combinations(np.argsort(state.factors.identity), 2):
-        if abs(correlation[older, newer]) < TWIN_CORRELATION:
-            continue
+    shared = active.astype(float) @ active.T
+    overlapping = shared > 0.5 * np.minimum.outer(shared.diagonal(), shared.diagonal())
+    fee = price(len(residual), 0, residual.shape[1])
+    pairs = [
+        pair for pair in combinations(np.argsort(state.factors.identity), 2) if overlapping[pair]
+    ]
+    for older, newer in sorted(pairs, key=lambda pair: -abs(correlation[pair]))[:TWINS_TESTED]:
         sign = float(np.sign(correlation[older, newer]))
-        first, second = _loadings(state, older), sign * _loadings(state, newer)
-        both = residual + first * mean[older] + second * sign * mean[newer]
-        if _gain_of_one(first, second, both, weight) > 0:
+        rows = np.unique(state.paths.series[np.isin(state.paths.factor, (older, newer))])
+        first, second = _loadings(state, older)[rows], sign * _loadings(state, newer)[rows]
+        both = residual[rows] + first * mean[older] + second * sign * mean[newer]
+        if _gain_of_one(first, second, both, weight[rows]) + fee > 0:
             _absorb(state, older, newer, sign)
             return True
     return False
@@ -59,7 +65,7 @@ def _loadings(state: State, factor: int, masked: bool = True) -> Floats:
 
 
 def _gain_of_one(first: Floats, second: Floats, values: Floats, weight: Floats) -> float:
-    """Log evidence of one factor with the summed loadings over that of two, with a fee saved."""
+    """Log evidence of one factor with the summed loadings over that of two."""
 
     def dot(a: Floats, b: Floats) -> Floats:
         return np.einsum("jt,jt,jt->t", weight, a, b)
@@ -69,7 +75,7 @@ def _gain_of_one(first: Floats, second: Floats, values: Floats, weight: Floats) 
     passed_on = j12 / (1 + j11)
     apart = log_ratio(j11, h1) + log_ratio(j22 - passed_on * j12, h2 - passed_on * h1)
     together = log_ratio(j11 + 2 * j12 + j22, h1 + h2)
-    return float((together - apart).sum()) + price(len(values), 0, values.shape[1])
+    return float((together - apart).sum())
 
 
 def _absorb(state: State, older: int, newer: int, sign: float) -> None:

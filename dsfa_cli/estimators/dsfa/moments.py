@@ -5,9 +5,11 @@ means and variances, [paths, dates]; m [factors, dates] and V [factors, factors,
 factors' means and covariances.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.dsfa.state import Evidence, Paths
 from dsfa_cli.numerics.factor_smoother import Information
 from dsfa_cli.numerics.jit import kernel
@@ -44,6 +46,41 @@ def common_component(paths: Paths, evidence: Evidence) -> tuple[Floats, Floats]:
         paths.starts(len(mean)), paths.factor, paths.mean, paths.variance, *moments, mean, variance
     )
     return mean, variance
+
+
+class PathTotals(NamedTuple):
+    """Over the dates when a path's factor is on. Each is [paths]."""
+
+    inclusion: Floats
+    second_moment: Floats
+    highest_inclusion: Floats
+
+
+def path_totals(paths: Paths, active: Bools) -> PathTotals:
+    totals = PathTotals(*np.empty((3, len(paths.series))))
+    _totals(paths.factor, paths.inclusion, paths.mean, paths.variance, active, *totals)
+    return totals
+
+
+@kernel
+def _totals(
+    factor: Ints,
+    g: Floats,
+    b: Floats,
+    u: Floats,
+    active: Bools,
+    on: Floats,
+    second: Floats,
+    highest: Floats,
+) -> None:
+    for i in range(len(factor)):
+        total, squares, most = 0.0, 0.0, 0.0
+        for t in range(g.shape[1]):
+            if active[factor[i], t]:
+                total += g[i, t]
+                squares += b[i, t] * b[i, t] + u[i, t]
+                most = max(most, g[i, t])
+        on[i], second[i], highest[i] = total, squares, most
 
 
 @kernel

@@ -24,10 +24,9 @@ class Settings(ModelSettings):
         300, description="Give up, with a warning, after this many."
     )
     tolerance: float = Field(
-        1e-3,
+        3e-3,
         gt=0,
-        description="Stop when an iteration moves the fitted values by less than this, on average, "
-        "in standard deviations of the data.",
+        description="Stop when an iteration moves the fitted values by less than this share of their size.",
     )
 
     def working_cells(self, dates: int, series: int) -> int:

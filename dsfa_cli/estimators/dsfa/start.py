@@ -9,9 +9,11 @@ from dsfa_cli.numerics.components import leading_components
 from dsfa_cli.numerics.rotation import rotate_to_sparsity
 from dsfa_cli.numerics.spike_slab import NOISE_FLOOR, StaticFactors, spike_slab_em
 
+# In the rotation, loadings below this share of their series' residual deviation count as small.
+SOFTENING = 0.5
 SPIKE_LADDER = (5.0, 10.0, 20.0, 30.0)
-# The static fit is only a start, so each rung is climbed loosely.
-LADDER_ROUNDS, LADDER_TOLERANCE = 25, 0.01
+# A round here costs a hundredth of a variational iteration, and a better start saves dozens.
+LADDER_ROUNDS, LADDER_TOLERANCE = 100, 0.001
 FIRST_SHARE_ON = 0.3
 FIRST_DRIFT = 0.001  # as a share of the slab's variance
 
@@ -31,7 +33,7 @@ def static_fit(data: Observations, count: int) -> StaticFactors:
     loadings, filled = leading_components(np.where(data.observed, data.values, np.nan), count)
     total = (filled**2).mean(axis=1)
     noise = np.maximum(total - (loadings**2).sum(axis=1), NOISE_FLOOR * total)
-    fit = StaticFactors(rotate_to_sparsity(loadings, 0.5 * np.sqrt(noise)), noise)
+    fit = StaticFactors(rotate_to_sparsity(loadings, SOFTENING * np.sqrt(noise)), noise)
     for spike_rate in SPIKE_LADDER:
         fit = spike_slab_em(filled, fit, spike_rate, LADDER_ROUNDS, LADDER_TOLERANCE)
     return fit

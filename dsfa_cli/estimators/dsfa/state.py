@@ -55,10 +55,16 @@ class Paths:
         return Paths(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def joined(self, other: "Paths") -> "Paths":
-        both = Paths(
-            *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
-        )
-        return both.take(np.lexsort((both.factor, both.series)))
+        keys = np.append(self.factor, other.factor), np.append(self.series, other.series)
+        place, count = np.argsort(np.lexsort(keys)), len(self.series)
+
+        def merged(name: str) -> np.ndarray:
+            own = getattr(self, name)
+            both = np.empty((len(place), *own.shape[1:]), own.dtype)
+            both[place[:count]], both[place[count:]] = own, getattr(other, name)
+            return both
+
+        return Paths(*(merged(field.name) for field in fields(self)))
 
     def starts(self, series: int) -> Ints:
         """Series j owns the rows starts[j] to starts[j + 1]."""

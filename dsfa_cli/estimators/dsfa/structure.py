@@ -26,17 +26,33 @@ def switch_cost(dates: int) -> float:
     return 2 * math.log(dates)
 
 
-def revise_spells(state: State, information: Information) -> None:
+def revise_spells(state: State, information: Information, weight: Floats) -> None:
     """Switch each factor off where the data are likelier without it, and on where with it."""
     active = state.factors.active
     precision, shift = own_information(information, active)
-    gains = log_ratio(precision, shift) - RENT * (precision > 0)
+    dates = active.shape[1]
+    # A date without data says nothing either way.
+    gains = log_ratio(precision, shift) * _shared_part(state, weight) - RENT * (precision > 0)
     persistence = np.maximum(state.factors.persistence, 0.0)
-    costs = switch_cost(active.shape[1]) * ((1 + persistence) / (1 - persistence)) ** LINGERING
+    costs = switch_cost(dates) * ((1 + persistence) / (1 - persistence)) ** LINGERING
     for old, gain, cost in zip(active, gains, costs, strict=True):
         new = best_spells(gain, cost)
         if spell_score(new, gain, cost) > spell_score(old, gain, cost) + SPELL_MARGIN:
             old[:] = new
+
+
+def _shared_part(state: State, weight: Floats) -> Floats:
+    """The part of each factor's signal that is not its strongest series', [factors, dates].
+
+    Only that part of its evidence counts. Otherwise a factor could stay on as one series' noise.
+    """
+    paths = state.paths
+    signal = weight[paths.series] * paths.mean**2
+    part = np.zeros(state.factors.active.shape)
+    for k in np.unique(paths.factor):
+        own = signal[paths.factor == k]
+        part[k] = 1 - own.max(axis=0) / (own.sum(axis=0) + 1e-300)
+    return part
 
 
 def breadth(state: State) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.dsfa.moments import potentials
+from dsfa_cli.estimators.dsfa.moments import path_totals, potentials
 from dsfa_cli.estimators.dsfa.state import Evidence, Paths, State
 from dsfa_cli.numerics.factor_smoother import FactorPosterior
 from dsfa_cli.numerics.switching_paths import (
@@ -54,9 +54,9 @@ def admit_paths(state: State, evidence: Evidence, workers: Workers) -> None:
     """Test the paths that are held at zero, and let in those that the data now ask for."""
     paths = state.paths
     count, dates = state.noise.shape
-    absent = np.ones((count, len(state.factors)), bool)
-    absent[paths.series, paths.factor] = False
-    series, factor = np.nonzero(absent)
+    absent = np.ones((len(state.factors), count), bool)
+    absent[paths.factor, paths.series] = False
+    factor, series = np.nonzero(absent)  # by factor, whose moments then stay in the cache
 
     def wanted(rows: Ints) -> Ints:
         prior = state.prior(factor[rows])
@@ -67,14 +67,6 @@ def admit_paths(state: State, evidence: Evidence, workers: Workers) -> None:
         rows = np.concatenate(found)
         empty = Paths.constant(series[rows], factor[rows], np.zeros(len(rows)), dates)
         state.paths = paths.joined(empty)
-
-
-def release_paths(state: State) -> None:
-    """Set to zero the paths that are nowhere likely to be on."""
-    paths = state.paths
-    kept = np.any(paths.inclusion * state.factors.active[paths.factor] > LEAVE_PROBABILITY, axis=1)
-    if not kept.all():
-        state.paths = paths.take(kept)
 
 
 def tune_drift(state: State, evidence: Evidence, workers: Workers) -> None:
@@ -98,17 +90,23 @@ def tune_drift(state: State, evidence: Evidence, workers: Workers) -> None:
     factors.drift[:] *= DRIFT_STEPS[score.argmax(axis=0)]
 
 
-def update_slab(state: State) -> None:
-    """Theta, the share of series on a factor while it is on, and v0, the slab's variance."""
+def update_slab(state: State, release: bool) -> None:
+    """Theta, the share of series on a factor while it is on, and v0, the slab's variance.
+
+    With `release`, the paths that are nowhere likely to be on are then set to zero.
+    """
     paths, factors = state.paths, state.factors
     series = len(state.noise)
-    active = factors.active[paths.factor]
-    on = (paths.inclusion * active).sum(axis=1)
+    totals = path_totals(paths, factors.active)
+    kept = totals.highest_inclusion > LEAVE_PROBABILITY
+    on = totals.inclusion * kept
     cells = series * np.maximum(factors.active.sum(axis=1), 1)
     share = np.bincount(paths.factor, on, len(factors)) / cells
     factors.share_on[:] = np.clip(share, 0.5 / series, MOST_SHARE_ON)
-    if on.sum() > 0:
-        state.slab_variance = float(((paths.mean**2 + paths.variance) * active).sum() / on.sum())
+    if kept.any():
+        state.slab_variance = float(totals.second_moment[kept].sum() / on.sum())
+    if release and not kept.all():
+        state.paths = paths.take(kept)
 
 
 def update_persistence(state: State, posterior: FactorPosterior) -> None:

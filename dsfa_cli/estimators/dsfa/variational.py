@@ -13,6 +13,7 @@ from dsfa_cli.estimators.dsfa.iteration import (
     ADMIT,
     CYCLE,
     DRIFT,
+    PLAIN,
     SPELLS,
     Explained,
     Problem,
@@ -41,7 +42,7 @@ class Limits(NamedTuple):
 class Outcome(NamedTuple):
     explained: Explained
     iterations: int
-    change: float  # mean absolute move of a fitted value in an iteration, over the last cycle
+    change: float  # relative move of the fitted values in an iteration, over the last cycle
     converged: bool
 
 
@@ -50,15 +51,19 @@ def optimise(
 ) -> Outcome:
     """Iterate until no factor comes or goes and the fitted values stand still."""
     changes: deque[float] = deque(maxlen=CYCLE)
-    previous = np.zeros_like(state.noise)
+    previous = None
     judged_from = CYCLE if limits.warm else SETTLING
     births_left, converged = MOST_BIRTH_ROUNDS, False
     for step in range(limits.iterations):
-        explained = iterate(state, problem, step % CYCLE if limits.warm else _cold_turn(step))
-        changes.append(float(np.abs(explained.fitted - previous).mean()))
-        previous, change = explained.fitted, float(np.mean(changes))
+        turn = _turn(step, judged_from, limits.warm)
+        explained = iterate(state, problem, turn)
+        if previous is not None:
+            size = np.abs(explained.fitted).sum() + 1e-300
+            changes.append(min(float(np.abs(explained.fitted - previous).sum() / size), 1.0))
+        previous, change = explained.fitted, float(np.mean(changes or [1.0]))
         progress(step + 1, change)
-        judging = step % CYCLE == ADMIT and step >= judged_from
+        still = change < limits.tolerance
+        judging = step >= judged_from and step % CYCLE == 0 and (turn == ADMIT or still)
         if judging and _merge(state, problem, explained):
             continue
         kept = _worth_keeping(state, problem, explained, judging)
@@ -67,7 +72,7 @@ def optimise(
                 judged_from, births_left = step + 2 * CYCLE, births_left - 1
                 continue
             births_left = 0
-            if converged := change < limits.tolerance:
+            if converged := still:
                 break
         if step + 1 < limits.iterations:
             updates.expand(state, explained.posterior)
@@ -76,8 +81,12 @@ def optimise(
     return Outcome(final, step + 1, change, converged)
 
 
-def _cold_turn(step: int) -> int:
-    return DRIFT if step % CYCLE == SPELLS and step < FIRST_SPELLS else step % CYCLE
+def _turn(step: int, judged_from: int, warm: bool) -> int:
+    """Which side step goes with an iteration. Once the fit has settled, the costly two skip a cycle."""
+    cycle, turn = divmod(step, CYCLE)
+    if step > judged_from and (cycle - judged_from // CYCLE) % 2 and turn != SPELLS:
+        return PLAIN
+    return DRIFT if turn == SPELLS and step < FIRST_SPELLS and not warm else turn
 
 
 def _merge(state: State, problem: Problem, explained: Explained) -> bool:
@@ -88,8 +97,9 @@ def _merge(state: State, problem: Problem, explained: Explained) -> bool:
 
 
 def _worth_keeping(state: State, problem: Problem, explained: Explained, judging: bool) -> Bools:
-    kept = structure.breadth(state).max(axis=1) >= 2
+    kept = np.bincount(state.paths.factor, minlength=len(state.factors)) >= 2
     if judging:
         mean = explained.posterior.mean
+        kept &= structure.breadth(state).max(axis=1) >= 2
         kept &= structure.surplus(state, problem.data, explained.residual, mean) > 0
     return kept
