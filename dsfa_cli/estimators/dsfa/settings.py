@@ -26,7 +26,7 @@ class Settings(ModelSettings):
     tolerance: float = Field(
         3e-3,
         gt=0,
-        description="Stop when an iteration moves the fitted values by less than this share of their size.",
+        description="Stop when an iteration moves the fitted values by this share of their size.",
     )
 
     def working_cells(self, dates: int, series: int) -> int:

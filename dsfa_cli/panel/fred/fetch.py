@@ -82,9 +82,8 @@ class _Site:
             older = f" To use the newest in the cache, ask for vintage {newest}." if newest else ""
             raise self.failure(f"The latest {title(self.dataset)} could not be fetched.", older)
         if newest and newest > found.vintage:
-            raise self.failure(
-                f"The site offers {found.vintage} as the latest, but the cache already has {newest}.",
-                f" To use that one, ask for vintage {newest}.",
+            self.notes.append(
+                f"The site offers {found.vintage} as the latest, though the cache has {newest}."
             )
         return found
 
