@@ -8,7 +8,7 @@ export DSFA_CACHE_DIR ?= $(CURDIR)/data
 # FILE=path uses a FRED-MD file of your own in place of a download.
 DATA := $(if $(FILE),--data "$(FILE)")
 
-.PHONY: demo fred test lint bench clean
+.PHONY: demo fred test lint bench reproduce clean
 
 demo: $(VENV)/.core
 	$(DSFA) demo -o runs/demo
@@ -29,6 +29,14 @@ lint: $(VENV)/.lint
 # ONLY="dsfa dfm" picks benchmarks.
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(DATA) $(ONLY)
+
+# Each study is `make reproduce-NAME`, and writes runs/studies/NAME. Those on real data read it from
+# the folder DSFA_TEST_DATA; docs/reproductions.md says what it must hold.
+STUDIES := $(patsubst configs/studies/%.yaml,%,$(wildcard configs/studies/*.yaml))
+reproduce: $(addprefix reproduce-,$(STUDIES))
+
+reproduce-%: configs/studies/%.yaml $(VENV)/.core
+	$(BIN)/python -m studies $* $(DATA)
 
 clean:
 	rm -rf $(VENV) .mypy_cache .pytest_cache .ruff_cache .import_linter_cache dist

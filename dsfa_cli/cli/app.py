@@ -7,7 +7,19 @@ from typing import Annotated
 import typer
 
 from dsfa_cli import __version__
-from dsfa_cli.cli import demo, diff, fetch, fit, options, report, run, settings, simulate, transform
+from dsfa_cli.cli import (
+    compare,
+    demo,
+    diff,
+    fetch,
+    fit,
+    options,
+    report,
+    run,
+    settings,
+    simulate,
+    transform,
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -23,6 +35,7 @@ for command in (
     report.report,
     run.run,
     diff.diff,
+    compare.compare,
     simulate.simulate,
     simulate.score,
     settings.estimators,

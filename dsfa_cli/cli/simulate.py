@@ -50,11 +50,10 @@ def score(
 ) -> None:
     """Score a fit's loadings against the truth of a simulation."""
     with terminal(context, as_json, quiet) as screen:
-        from dsfa_cli.evaluation.truth import score_loadings
         from dsfa_cli.runs.run import Run
         from dsfa_cli.runs.scoring import align_with_truth
 
         aligned = align_with_truth(Run(run).require("fit"), Run(truth).require("simulation"))
-        scores = score_loadings(*aligned).summary()
+        scores = aligned.scores().summary()
         rows = ((name, f"{value:.4f}") for name, value in scores.items())
         screen.result(scores, table(("Metric", "Value"), rows, ("Value",)))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 from rich.table import Table
 
 from dsfa_cli.cli.terminal import table
@@ -51,3 +52,8 @@ def describe_run(run: Run) -> list[str | Table]:
                 f"\n{len(narrow)} narrower, with {narrow['share'].sum():.0%} together: {names}."
             )
     return [*lines, f"\nWrote {shown(run.path)}"]
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for JSON, which has null and no NaN."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
 from rich.console import Console
@@ -15,12 +15,11 @@ from rich.table import Table
 from rich.text import Text
 
 from dsfa_cli.errors import DsfaError, EstimationError, InputError, TryLaterError
-
-if TYPE_CHECKING:
-    from dsfa_cli.workflows.listener import Listener
+from dsfa_cli.workflows.listener import Listener, Notes
 
 # Off a terminal, lines are left whole for grep and for mail.
 UNWRAPPED_WIDTH = 200
+LEAST_TEXT_WIDTH = 26
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _CONTROL_CHARACTERS = {code: "?" for code in (*range(32), *range(127, 160)) if code != ord("\n")}
 
@@ -28,23 +27,6 @@ _CONTROL_CHARACTERS = {code: "?" for code in (*range(32), *range(127, 160)) if c
 def _text(words: object, style: str = "") -> Text:
     """Users' words are never markup, and never terminal codes."""
     return Text(str(words).translate(_CONTROL_CHARACTERS), style=style)
-
-
-class _Warnings(list[str]):
-    """Prints each warning once, as it arises."""
-
-    def __init__(self, console: Console) -> None:
-        super().__init__()
-        self.console = console
-
-    def append(self, note: str) -> None:
-        if note not in self:
-            super().append(note)
-            self.console.print(Text("warning: ", "yellow") + _text(note), soft_wrap=True)
-
-    def extend(self, notes: Iterable[str]) -> None:
-        for note in notes:
-            self.append(note)
 
 
 class Terminal:
@@ -58,15 +40,13 @@ class Terminal:
             highlight=False,
             width=None if sys.stdout.isatty() else UNWRAPPED_WIDTH,
         )
-        self.notes: list[str] = _Warnings(self.err)
         self._shows_progress = watched and not quiet
         self._bar: Progress | None = None
+        self.notes: list[str] = Notes(self._warn)
+        self.listener = Listener(self.notes, self._progress)
 
-    @property
-    def listener(self) -> "Listener":
-        from dsfa_cli.workflows.listener import Listener
-
-        return Listener(self.notes, self._progress)
+    def _warn(self, note: str) -> None:
+        self.err.print(Text("warning: ", "yellow") + _text(note), soft_wrap=True)
 
     def _progress(self, done: int, total: int | None, status: str) -> None:
         if not self._shows_progress:
@@ -101,8 +81,13 @@ class Terminal:
         if isinstance(part, str):
             self.out.print(_text(part), soft_wrap=True)
             return
+        # Numbers are never cut to fit: a table of them may run wider than the terminal.
+        columns = [(c.header, *c.cells) for c in part.columns if c.no_wrap]
+        needed = sum(max(len(str(cell)) for cell in cells) + 2 for cells in columns)
         with self.out.capture() as captured:
+            width, self.out.width = self.out.width, max(self.out.width, needed + LEAST_TEXT_WIDTH)
             self.out.print(part)
+            self.out.width = width
         print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n")
 
     def fail(self, error: DsfaError) -> None:

@@ -1,19 +1,14 @@
 """What an estimator is given: its settings, and the circumstances of the fit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+from pydantic import Field, PositiveInt
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.progress import Progress, no_progress
 from dsfa_cli.settings import Section
-
-# Called with the steps done, their total if it is known, and a few words on the state of the fit.
-Progress = Callable[[int, int | None, str], None]
-
-
-def no_progress(done: int, total: int | None, status: str) -> None:
-    """For a fit that nobody watches."""
 
 
 class ModelSettings(Section):
@@ -28,6 +23,16 @@ class ModelSettings(Section):
     def can_resume(self, earlier: dict[str, Any]) -> bool:
         """Whether a fit with the `earlier` settings can serve as `Context.previous`."""
         return False
+
+
+class StaticSettings(ModelSettings):
+    """For an estimator with constant loadings, which can be refitted window by window."""
+
+    window: int | None = Field(None, ge=5, description="Refit on windows of this many dates.")
+    window_kind: Literal["rolling", "blocks"] = Field(
+        "rolling", description="Windows that end at each date, or consecutive blocks."
+    )
+    window_step: PositiveInt = Field(1, description="Dates between refits of a rolling window.")
 
 
 class Previous(NamedTuple):
@@ -49,3 +54,10 @@ class Context:
 
 def unconverged(iterations: int, setting: str = "max_iterations") -> str:
     return f"The fit did not converge in {iterations} iterations. Raise model.{setting}."
+
+
+def ceiling_reached(factors: int) -> str:
+    return (
+        f"All {factors} factors allowed were kept, so the panel may hold more. "
+        "Raising model.factors would add narrow ones."
+    )

@@ -61,6 +61,9 @@ class Fit:
     tables: dict[str, pd.DataFrame] = field(
         default_factory=dict
     )  # a `factor` column holds positions
+    state: dict[str, Floats] = field(default_factory=dict)  # what a forecast needs; stored as it is
+    labels: list[str] | None = None  # where the model itself says what each factor is
+    targets: tuple[int, ...] = ()  # the series that a supervised model explains
 
     @property
     def factor_count(self) -> int:
@@ -79,16 +82,19 @@ class Fit:
             self, loadings=self.loadings._replace(value=value), factors=self.factors * signs
         )
 
-    def tidied(self) -> Self:
-        """Factors by falling share of variance, each with its large loadings positive."""
+    def tidied(self, signs: bool = True) -> Self:
+        """Factors by falling share of variance, and with `signs` their large loadings positive."""
         loadings = self.loadings
-        skew = np.bincount(loadings.factor, (loadings.value**3).sum(axis=1), self.factor_count)
-        signed = self.with_signs(np.where(skew < 0, -1.0, 1.0))
+        skew = np.bincount(
+            loadings.factor, (loadings.value**2 * loadings.value).sum(axis=1), self.factor_count
+        )
+        signed = self.with_signs(np.where(signs & (skew < 0), -1.0, 1.0))
         order = np.argsort(-self.variance_parts()[0].sum(axis=0), kind="stable")
         return replace(
             signed,
             loadings=signed.loadings._replace(factor=np.argsort(order)[loadings.factor]),
             factors=signed.factors[:, order],
             factor_sd=self.factor_sd[:, order],
+            labels=self.labels and [self.labels[k] for k in order],
             factor_facts={name: values[order] for name, values in self.factor_facts.items()},
         )

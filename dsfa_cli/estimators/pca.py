@@ -10,7 +10,7 @@ from pydantic import Field, PositiveInt
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.base import Context, ModelSettings, unconverged
+from dsfa_cli.estimators.base import Context, StaticSettings, unconverged
 from dsfa_cli.estimators.fit import Fit, Loadings
 from dsfa_cli.numerics.components import column_signs
 from dsfa_cli.panel.panel import Panel
@@ -18,7 +18,7 @@ from dsfa_cli.panel.panel import Panel
 CRITERIA = ("ic1", "ic2", "ic3")
 
 
-class Settings(ModelSettings):
+class Settings(StaticSettings):
     """Principal components, with McCracken and Ng's EM for gaps."""
 
     factors: PositiveInt | Literal["auto"] = Field(
@@ -66,16 +66,20 @@ def _spectrum(values: Floats, count: int) -> tuple[Floats, Floats]:
     return power, vectors * np.sqrt(dates)
 
 
+def check_rank(factors: int, dates: int, series: int) -> None:
+    if factors > (rank := min(series, dates - 1)):
+        raise InputError(
+            f"model.factors is {factors}, but {series} series over {dates} dates have only {rank} components.",
+            f"Set model.factors to {rank} or fewer.",
+        )
+
+
 def principal_components(values: Floats, settings: Settings, standardize: bool) -> Components:
     """Fill gaps with means, then standardise, choose the count and refill, until it settles."""
     dates, series = values.shape
     rank = min(series, dates - 1)
-    if settings.factors != "auto" and settings.factors > rank:
-        raise InputError(
-            f"model.factors is {settings.factors}, but {series} series over {dates} dates have only "
-            f"{rank} components.",
-            f"Set model.factors to {rank} or fewer, or to auto.",
-        )
+    if settings.factors != "auto":
+        check_rank(settings.factors, dates, series)
     most = min(settings.max_factors, rank - 1) if settings.factors == "auto" else settings.factors
     missing = np.isnan(values)
     filled = np.where(missing, np.nanmean(values, axis=0), values)

@@ -5,8 +5,9 @@ import importlib
 import numpy as np
 
 from dsfa_cli.errors import EstimationError
-from dsfa_cli.estimators.base import Context, ModelSettings
+from dsfa_cli.estimators.base import Context, ModelSettings, StaticSettings
 from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.windows import estimate_windows
 from dsfa_cli.numerics.clock import set_aside, stopwatch
 from dsfa_cli.panel.panel import Panel
 
@@ -14,6 +15,11 @@ DEFAULT_ESTIMATOR = "dsfa"
 ESTIMATORS = {
     "dsfa": "dsfa_cli.estimators.dsfa",
     "pca": "dsfa_cli.estimators.pca",
+    "sparse-pca": "dsfa_cli.estimators.sparse_pca",
+    "dfm": "dsfa_cli.estimators.dfm",
+    "ssl": "dsfa_cli.estimators.ssl",
+    "dss": "dsfa_cli.estimators.dss",
+    "lasso": "dsfa_cli.estimators.lasso",
 }
 
 
@@ -34,7 +40,15 @@ def estimate(panel: Panel, settings: ModelSettings, context: Context) -> Fit:
     try:
         # The rounding of BLAS follows its number of threads, and so would the results.
         with threadpool_limits(1):
-            fit: Fit = module.estimate(panel, settings, context)
+            if isinstance(settings, StaticSettings) and settings.window:
+                fit = estimate_windows(
+                    panel,
+                    settings,
+                    context,
+                    lambda part, inner: module.estimate(part, settings, inner),
+                )
+            else:
+                fit = module.estimate(panel, settings, context)
     except np.linalg.LinAlgError as error:
         raise EstimationError(f"{settings.estimator} failed: {error}.", hint) from None
     results = (fit.loadings.value, fit.factors, fit.noise_variance, fit.fitted, fit.fitted_sd)

@@ -1,1 +1,1 @@
-"""Matching factors across fits, and scores."""
+"""Scores: against the truth, on hidden cells, and of forecasts."""

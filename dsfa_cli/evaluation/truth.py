@@ -6,7 +6,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.fit import Loadings
-from dsfa_cli.evaluation.matching import Match, assign
+from dsfa_cli.numerics.matching import Match, assign
 
 # A loading counts as active above this, as in Ročková's slides.
 ACTIVE = 0.1

@@ -59,6 +59,13 @@ def path_evidence(precision: Floats, shift: Floats, prior: PathPrior) -> Floats:
     return evidence
 
 
+def value_if_on(inclusion: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The mean and standard deviation given that a path is on, valid where that is the likelier."""
+    inclusion = np.maximum(inclusion, 0.5)
+    value = mean / inclusion
+    return value, np.sqrt(np.maximum(variance / inclusion - (1 - inclusion) * value**2, 0.0))
+
+
 def probability_ever_on(evidence: Floats, prior: PathPrior, dates: int) -> Floats:
     theta = prior.share_on
     log_never = np.log1p(-theta) + (dates - 1) * np.log1p(-prior.hazard * theta)

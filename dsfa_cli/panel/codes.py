@@ -35,15 +35,17 @@ def outside_domain(levels: Floats, code: int) -> Bools:
     return levels <= 0 if code in LOG_CODES else np.zeros(len(levels), bool)
 
 
-def find_outliers(values: Floats, ranges: float) -> Bools:
+def find_outliers(values: Floats, ranges: float, reference: Floats | None = None) -> Bools:
     """Cells further than `ranges` interquartile ranges from their column's median.
 
-    The quartiles are MATLAB's. A series whose range is zero has no outliers.
+    The quartiles are MATLAB's. A series whose range is zero has no outliers. With `reference`, the
+    median and the range are those of its columns.
     """
-    low, median, high = np.nanquantile(values, [0.25, 0.5, 0.75], axis=0, method="hazen")
+    reference = values if reference is None else reference
+    low, median, high = np.nanquantile(reference, [0.25, 0.5, 0.75], axis=0, method="hazen")
     spread = high - low
     # A range that is only rounding error, as in the differences of a straight line, is zero too.
-    varies = spread > 1e-12 * np.nanmax(np.abs(values), axis=0)
+    varies = spread > 1e-12 * np.nanmax(np.abs(reference), axis=0)
     return np.asarray((np.abs(values - median) > ranges * spread) & varies)
 
 

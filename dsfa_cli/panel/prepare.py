@@ -35,8 +35,13 @@ class Prepared:
     metadata: pd.DataFrame | None = None  # the user's whole table, rows without data included
 
 
-def prepare(grid: Grid, settings: DataSettings, notes: list[str]) -> Prepared:
-    """Apply a config's `data` section. Whatever is dropped is named in `notes`."""
+def prepare(
+    grid: Grid, settings: DataSettings, notes: list[str], keep_outliers: bool = False
+) -> Prepared:
+    """Apply a config's `data` section. Whatever is dropped is named in `notes`.
+
+    `keep_outliers` leaves the outlier rule to a caller that must first hide part of the data.
+    """
 
     def excluded(names: list[str]) -> list[str]:
         return [name for word in settings.exclude or [] if (name := find_series(word, names))]
@@ -66,7 +71,7 @@ def prepare(grid: Grid, settings: DataSettings, notes: list[str]) -> Prepared:
     ranges = settings.outliers
     if ranges == "auto":
         ranges = None if raw.codes is None else DEFAULT_OUTLIER_RANGES
-    frame, removed = clean(frame, ranges, raw.name, notes)
+    frame, removed = clean(frame, None if keep_outliers else ranges, raw.name, notes)
     monthly = dataset == "md" and raw.codes is not None and months_per_period(raw.levels.index) == 1
     vintage = f"{raw.levels.index[-1] + pd.DateOffset(months=1):%Y-%m}" if monthly else None
     return Prepared(
@@ -147,21 +152,28 @@ def _warn_of_levels(frame: pd.DataFrame, dataset: str, name: str, notes: list[st
         )
 
 
+def _flat(frame: pd.DataFrame) -> pd.Series:
+    """Constant, or varying by rounding alone, like the differences of a straight line."""
+    return frame.max() - frame.min() <= 1e-11 * frame.abs().max()
+
+
+def usable_series(frame: pd.DataFrame) -> pd.Series:
+    return ~_flat(frame) & (frame.count() >= LEAST_VALUES)
+
+
 def _drop_unusable(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
     count = frame.count()
-    # The differences of a straight line vary by rounding alone.
-    flat = frame.max() - frame.min() <= 1e-11 * frame.abs().max()
     reasons = {
         "empty": count == 0,
         f"fewer than {LEAST_VALUES} values": count.between(1, LEAST_VALUES - 1),
-        "constant": flat & (count >= LEAST_VALUES),
+        "constant": _flat(frame) & (count >= LEAST_VALUES),
     }
     for reason, chosen in reasons.items():
         if chosen.any():
             notes.append(
                 f"{name}: dropped {listing(frame.columns[chosen], 30)}: {reason} in the window."
             )
-    usable = frame.loc[:, ~flat & (count >= LEAST_VALUES)]
+    usable = frame.loc[:, usable_series(frame)]
     if usable.columns.empty:
         raise InputError(
             f"{name}: every series is constant or has under {LEAST_VALUES} values in the window.",

@@ -8,7 +8,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.evaluation.truth import ACTIVE, match_to_truth, score_loadings
+from dsfa_cli.evaluation.truth import ACTIVE, match_to_truth
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.report import drawing
 from dsfa_cli.report.drawing import (
@@ -51,8 +51,8 @@ def loading_maps(run: Run, dates: list[int]) -> Figure:
 
 def truth_maps(run: Run, aligned: Aligned, dates: list[int]) -> Figure:
     """The truth above the estimate, under the estimate's names and signs."""
-    truth, estimate, shape = aligned
-    match = match_to_truth(*aligned)
+    truth, estimate, shape, _ = aligned
+    match = match_to_truth(truth, estimate, shape)
     missed = np.setdiff1d(np.arange(shape.true_factors), match.first)
     names = list(run.summary.index) + ["missed"] * len(missed)
     figure, axes = canvas(6.5, 2, len(dates))
@@ -73,7 +73,7 @@ def truth_maps(run: Run, aligned: Aligned, dates: list[int]) -> Figure:
 
 
 def truth_over_time(run: Run, aligned: Aligned) -> Figure:
-    scores = score_loadings(*aligned)
+    scores = aligned.scores()
     figure, axes = canvas(2.5, 1, 2)
     count, error = axes[0]
     x = time_axis(count, run.dates)

@@ -24,6 +24,8 @@ def factor_summary(fit: Fit, panel: Panel, names: Sequence[str]) -> pd.DataFrame
     dates, series = panel.values.shape
     loadings, count = fit.loadings, fit.factor_count
     parts, noise = fit.variance_parts()
+    explained = list(fit.targets) or slice(None)
+    parts, noise = parts[explained], noise[explained]
     size = loadings.matrix(np.sqrt((loadings.value**2).mean(axis=1)), series, count)
     held = np.zeros((count, dates))
     np.add.at(held, loadings.factor, loadings.over(dates) != 0)
@@ -33,7 +35,7 @@ def factor_summary(fit: Fit, panel: Panel, names: Sequence[str]) -> pd.DataFrame
     ]
     columns = {
         "factor": pd.Series(names, dtype="string"),
-        "label": pd.Series(_labels(size, panel.about), dtype="string"),
+        "label": pd.Series(fit.labels or _labels(size, panel.about), dtype="string"),
         "share": parts.sum(axis=0) / (parts.sum() + noise.sum()),
         "series": np.count_nonzero(size, axis=0),
         "active_share": (held > 0).mean(axis=1),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.fit import Loadings
-from dsfa_cli.evaluation.truth import Shape
+from dsfa_cli.evaluation.truth import LoadingScores, Shape, score_loadings
 from dsfa_cli.runs.run import Run
 
 
@@ -14,6 +14,10 @@ class Aligned(NamedTuple):
     truth: Loadings
     estimate: Loadings
     shape: Shape
+    windowed: bool  # the estimate's columns have no identity from one date to the next
+
+    def scores(self) -> LoadingScores:
+        return score_loadings(*self)
 
 
 def align_with_truth(run: Run, truth: Run) -> Aligned:
@@ -27,6 +31,6 @@ def align_with_truth(run: Run, truth: Run) -> Aligned:
     value = true.over(len(truth.dates))[:, truth.dates.get_indexer(run.dates)]
     kept = series >= 0
     shape = Shape(len(run.dates), len(run.about), len(truth.summary), len(run.summary))
-    return Aligned(
-        Loadings(series[kept], true.factor[kept], value[kept]), run.loadings_in_data_units(), shape
-    )
+    windowed = bool(run.manifest["config"].get("model", {}).get("window"))
+    shared = Loadings(series[kept], true.factor[kept], value[kept])
+    return Aligned(shared, run.loadings_in_data_units(), shape, windowed)

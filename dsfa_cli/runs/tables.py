@@ -15,6 +15,7 @@ from dsfa_cli.files import spreadsheet_text
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs.labels import factor_summary
 
+STATE_FILE = "state.npz"
 # Dates are written this many cells at a time, so that a long table is never in memory whole.
 CELLS_PER_PIECE = 250_000
 
@@ -33,11 +34,8 @@ def write_fit_tables(
     write_long(
         folder / "variances.parquet", when, "series", panel.series, variance=fit.noise_variance
     )
-    observed, fitted = (
-        values * panel.scale + panel.center for values in (panel.values, fit.fitted)
-    )
-    if panel.uncentred is not None:
-        observed = panel.uncentred
+    observed = panel.values if panel.uncentred is None else panel.uncentred
+    fitted = fit.fitted * panel.scale + panel.center
     sd = fit.fitted_sd * panel.scale
     write_long(
         folder / "fitted.parquet",
@@ -63,7 +61,15 @@ def write_fit_tables(
     for name, frame in fit.tables.items():
         named = "factor" in frame and frame["factor"].dtype.kind == "i"
         frames[name] = frame.assign(factor=[names[k] for k in frame["factor"]]) if named else frame
+    if fit.state:
+        np.savez_compressed(folder / STATE_FILE, **fit.state)  # type: ignore[arg-type]
     for name, frame in frames.items():
+        if "date" in frame and frame["date"].isna().all():
+            frame = frame.assign(
+                date=pd.Series(
+                    pa.nulls(len(frame), dates.type), frame.index, pd.ArrowDtype(dates.type)
+                )
+            )
         write_frame(folder / f"{name}.parquet", frame)
 
 

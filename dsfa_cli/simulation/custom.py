@@ -70,7 +70,7 @@ class Custom(Noise, Scenario):
 
     def generate(self, rng: np.random.Generator) -> Simulation:
         members = np.zeros((len(self.factors), self.series), bool)
-        paths = [np.empty((0, self.dates))]
+        paths: list[Floats] = [np.empty((0, self.dates))]
         for k, block in enumerate(self.factors):
             members[k] = positions(block.series, self.series)
             on = ~positions(block.off, self.dates)

@@ -93,7 +93,7 @@ def common_sections(draft: Draft) -> dict[str, Any]:
     sections = draft.content | {"data": draft.section("data")}
     if draft.get("simulation") is not None:
         content = draft.section("simulation")
-        name = _choice(draft, ("simulation", "scenario"), SCENARIOS, None)
+        name = choice(draft, ("simulation", "scenario"), SCENARIOS, None)
         sections["simulation"] = draft.check(
             SCENARIOS[name], content | {"scenario": name}, "simulation"
         )
@@ -102,11 +102,11 @@ def common_sections(draft: Draft) -> dict[str, Any]:
 
 def model_settings(draft: Draft, *key: str) -> ModelSettings:
     content = draft.section(*key)
-    name = _choice(draft, (*key, "estimator"), ESTIMATORS, DEFAULT_ESTIMATOR)
+    name = choice(draft, (*key, "estimator"), ESTIMATORS, DEFAULT_ESTIMATOR)
     return draft.check(settings_class(name), content | {"estimator": name}, *key)
 
 
-def _choice(draft: Draft, key: tuple[str, ...], known: Iterable[str], default: str | None) -> str:
+def choice(draft: Draft, key: tuple[str, ...], known: Iterable[str], default: str | None) -> str:
     name = str(draft.get(*key) or default).lower()
     if name not in known:
         raise InputError(
@@ -118,9 +118,9 @@ def _choice(draft: Draft, key: tuple[str, ...], known: Iterable[str], default: s
 
 def _switch_estimator(draft: Draft, name: str, notes: list[str]) -> None:
     """`--estimator` sets aside the file's settings that only its own estimator has."""
-    before = settings_class(_choice(draft, ("model", "estimator"), ESTIMATORS, DEFAULT_ESTIMATOR))
+    before = settings_class(choice(draft, ("model", "estimator"), ESTIMATORS, DEFAULT_ESTIMATOR))
     draft.put(("model", "estimator"), name, "--estimator")
-    after = settings_class(_choice(draft, ("model", "estimator"), ESTIMATORS, None))
+    after = settings_class(choice(draft, ("model", "estimator"), ESTIMATORS, None))
     model = draft.section("model")
     foreign = before.model_fields.keys() - after.model_fields.keys()
     if unused := [key for key in model if key in foreign and not draft.flag_of(("model", key))]:

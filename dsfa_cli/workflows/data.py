@@ -21,20 +21,25 @@ class Data(NamedTuple):
     origin: Origin
 
 
-def load_data(config: Common, listener: Listener) -> Data:
+def load_data(config: Common, listener: Listener, keep_outliers: bool = False) -> Data:
     """Read the source, or draw the scenario if the config has one and names no source."""
     if config.simulation is not None and "source" not in config.data.model_fields_set:
         name = f"scenario {config.simulation.scenario}"
         grid = frame_grid(simulate(config.simulation, config.seed).panel.frame(), name)
-        return Data(prepare(grid, config.data, listener.notes), Origin(name))
+        return Data(prepare(grid, config.data, listener.notes, keep_outliers), Origin(name))
     return parse_data(
-        *read_source(config.data, listener.notes, listener.downloading), config, listener
+        *read_source(config.data, listener.notes, listener.downloading),
+        config,
+        listener,
+        keep_outliers,
     )
 
 
-def parse_data(content: bytes, origin: Origin, config: Common, listener: Listener) -> Data:
+def parse_data(
+    content: bytes, origin: Origin, config: Common, listener: Listener, keep_outliers: bool = False
+) -> Data:
     grid = read_grid(content, shown(origin.name), config.data, listener.notes)
-    prepared = prepare(grid, config.data, listener.notes)
+    prepared = prepare(grid, config.data, listener.notes, keep_outliers)
     return Data(prepared, replace(origin, vintage=origin.vintage or prepared.vintage))
 
 

@@ -17,7 +17,7 @@ from dsfa_cli.runs.manifest import write_manifest
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.staging import check_target, staged
 from dsfa_cli.runs.tables import write_fit_tables, write_frame, write_long
-from dsfa_cli.workflows.config import Config
+from dsfa_cli.workflows.config import Common, Config
 from dsfa_cli.workflows.data import Data, describe_input, load_data
 from dsfa_cli.workflows.listener import Listener
 from dsfa_cli.workflows.memory import check_memory
@@ -77,14 +77,16 @@ def fit_data(
     )
 
 
-def recipe(config: Config) -> str:
+def recipe(config: Common, without: tuple[str, ...] = ()) -> str:
     """A hash of all that shapes a fit, other than the data themselves."""
     content = config.model_dump(
         mode="json",
-        exclude={"output": True, "threads": True, "data": {"source", "vintage"}},
+        exclude={"output", "threads", *without},
         exclude_defaults=True,  # so that a setting added in a later release changes nothing
     )
     settings = content.setdefault("data", {})
+    for key in ("source", "vintage"):
+        settings.pop(key, None)
     if config.data.metadata:
         table = read_bytes(Path(config.data.metadata), limits.PANEL_BYTES)
         settings["metadata"] = hashlib.sha256(table).hexdigest()

@@ -20,6 +20,11 @@ from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings, FormatSettings
 def describe_settings(section: type[BaseModel]) -> list[dict[str, Any]]:
     rows = []
     for key, field in section.model_fields.items():
+        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
+            rows += [
+                row | {"key": f"{key}.{row['key']}"} for row in describe_settings(field.annotation)
+            ]
+            continue
         if field.description is None:
             continue
         literal = typing.get_origin(field.annotation) is typing.Literal
@@ -33,7 +38,7 @@ def describe_settings(section: type[BaseModel]) -> list[dict[str, Any]]:
                 "description": field.description + choices,
             }
         )
-    return rows
+    return sorted(rows, key=lambda row: row["key"].startswith("window"))
 
 
 def describe_estimator(name: str) -> dict[str, Any]:
@@ -57,7 +62,7 @@ def yaml_value(value: Any) -> str:
 
 def _commented(settings: list[dict[str, Any]], chosen: dict[str, Any]) -> list[str]:
     lines = []
-    for setting in settings:
+    for setting in (s for s in settings if "." not in s["key"]):
         lines += textwrap.wrap(
             setting["description"], 98, initial_indent="  # ", subsequent_indent="  # "
         )

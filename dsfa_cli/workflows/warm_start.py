@@ -9,7 +9,7 @@ from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import InputError, listing
 from dsfa_cli.estimators.base import ModelSettings, Previous
 from dsfa_cli.estimators.fit import Fit, Loadings
-from dsfa_cli.evaluation.matching import Match, assign, congruence, correlation
+from dsfa_cli.numerics.matching import Match, assign, congruence, correlation
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs.run import Run

@@ -62,7 +62,7 @@ def test_weighted_lasso_meets_the_optimality_conditions():
     gram, cross, penalty = x.T @ x, rng.normal(0, 10, (4, 6)), rng.uniform(1, 12, (4, 6))
     loadings = np.zeros((4, 6))
     for _ in range(30):
-        weighted_lasso(gram, cross, penalty, loadings)
+        weighted_lasso(gram[None], cross, penalty, loadings)
     gradient, on = cross - loadings @ gram, loadings != 0
     assert on.any() and not on.all()
     np.testing.assert_allclose(gradient[on], (penalty * np.sign(loadings))[on])

@@ -1,4 +1,4 @@
-"""Dynamic sparse factor analysis, after Ročková, McAlinn and Saha. docs/dsfa.md has the equations."""
+"""Dynamic sparse factor analysis, after Ročková, McAlinn and Saha. See docs/models/dsfa.md."""
 
 from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.dsfa.settings import Settings
@@ -10,6 +10,6 @@ __all__ = ["Settings", "estimate"]
 
 def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
     # Imported here so that checking a config does not load the compiler.
-    from dsfa_cli.estimators.dsfa.estimator import estimate_variational
+    from dsfa_cli.estimators.dsfa.estimator import estimate_dsfa
 
-    return estimate_variational(panel, settings, context)
+    return estimate_dsfa(panel, settings, context)

@@ -1,18 +1,20 @@
-"""From a panel to the variational fit and back: scaling, ordering, warnings."""
+"""From a panel to either kind of fit and back: scaling, ordering, warnings."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.base import Context, unconverged
+from dsfa_cli.estimators.base import Context, ceiling_reached, unconverged
 from dsfa_cli.estimators.dsfa.iteration import Problem
 from dsfa_cli.estimators.dsfa.settings import Settings
 from dsfa_cli.estimators.dsfa.start import cold_start, warm_start
 from dsfa_cli.estimators.dsfa.state import Observations, State
 from dsfa_cli.estimators.dsfa.variational import Limits, Outcome, optimise
 from dsfa_cli.estimators.fit import Fit, Loadings
+from dsfa_cli.numerics.switching_paths import value_if_on
 from dsfa_cli.numerics.threads import workers
 from dsfa_cli.panel.panel import Panel
 
@@ -65,12 +67,41 @@ def _check_scales(panel: Panel) -> list[str]:
     return []
 
 
-def estimate_variational(panel: Panel, settings: Settings, context: Context) -> Fit:
+def estimate_dsfa(panel: Panel, settings: Settings, context: Context) -> Fit:
     check_size(panel)
     warnings = _check_scales(panel)
     canonical = _canonical(panel.values)
-    data, order, scale = canonical
     context.progress(0, None, "starting")
+    if settings.inference == "map":
+        from dsfa_cli.estimators.dsfa.mode import fit_mode
+
+        fit = fit_mode(canonical.data, settings, context)
+    else:
+        fit = _fit_variational(canonical, settings, context)
+    warnings += fit.warnings
+    if fit.factor_count == settings.factors:
+        warnings.append(ceiling_reached(settings.factors))
+    return replace(_restored(fit, canonical), warnings=warnings).tidied()
+
+
+def _restored(fit: Fit, canonical: Canonical) -> Fit:
+    """Back in the panel's units and order."""
+    _, order, scale = canonical
+    back, loadings = np.argsort(order), fit.loadings
+    sd = None if loadings.sd is None else loadings.sd * scale
+    return replace(
+        fit,
+        loadings=loadings._replace(
+            series=order[loadings.series], value=loadings.value * scale, sd=sd
+        ),
+        noise_variance=fit.noise_variance[:, back] * scale**2,
+        fitted=fit.fitted[:, back] * scale,
+        fitted_sd=fit.fitted_sd[:, back] * scale,
+    )
+
+
+def _fit_variational(canonical: Canonical, settings: Settings, context: Context) -> Fit:
+    data, order, scale = canonical
     if warm := context.previous is not None:
         state = warm_start(data, context.previous, order, scale, settings.factors)
     else:
@@ -85,40 +116,28 @@ def estimate_variational(panel: Panel, settings: Settings, context: Context) -> 
 
     limits = Limits(settings.factors, settings.max_iterations, settings.tolerance, warm)
     with workers(context.threads) as pool:
-        outcome = optimise(state, Problem(data, settings.discount, pool), limits, report)
-    if not outcome.converged:
-        warnings.append(unconverged(outcome.iterations))
-    if len(state.factors) == settings.factors:
-        warnings.append(
-            f"All {settings.factors} factors allowed were kept, so the panel may hold more. "
-            "Raising model.factors would add narrow ones."
+        return _result(
+            state, optimise(state, Problem(data, settings.discount, pool), limits, report)
         )
-    return _result(state, outcome, canonical, warnings).tidied()
 
 
-def _result(state: State, outcome: Outcome, canonical: Canonical, warnings: list[str]) -> Fit:
+def _result(state: State, outcome: Outcome) -> Fit:
     """A loading is reported where it is more likely on than off, at its value if on."""
-    _, order, scale = canonical
-    live = state.live()
+    live, explained = state.live(), outcome.explained
     ever = np.any(live, axis=1)
-    paths, live = state.paths.take(ever), live[ever]
-    inclusion = np.maximum(paths.inclusion, 0.5)
-    value = paths.mean / inclusion
-    sd = np.sqrt(np.maximum(paths.variance / inclusion - (1 - inclusion) * value**2, 0.0))
-    explained, back = outcome.explained, np.argsort(order)
+    paths = state.paths.take(ever)
+    value, sd = value_if_on(paths.inclusion, paths.mean, paths.variance)
     return Fit(
-        loadings=Loadings(
-            order[paths.series], paths.factor, value * live * scale, sd * scale, paths.inclusion
-        ),
+        loadings=Loadings(paths.series, paths.factor, value * live[ever], sd, paths.inclusion),
         factors=explained.posterior.mean.T,
         factor_sd=np.sqrt(explained.posterior.variance.T),
-        noise_variance=state.noise[back].T * scale**2,
-        fitted=explained.fitted[back].T * scale,
-        fitted_sd=np.sqrt(explained.variance + state.noise)[back].T * scale,
+        noise_variance=state.noise.T,
+        fitted=explained.fitted.T,
+        fitted_sd=np.sqrt(explained.variance + state.noise).T,
         converged=outcome.converged,
         iterations=outcome.iterations,
-        warnings=warnings,
-        details={"last_change": outcome.change, "slab_variance": state.slab_variance * scale**2},
+        warnings=[] if outcome.converged else [unconverged(outcome.iterations)],
+        details={"last_change": outcome.change},
         factor_facts={
             "persistence": state.factors.persistence,
             "share_on": state.factors.share_on,

@@ -2,12 +2,34 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from dsfa_cli.estimators.base import ModelSettings
+from dsfa_cli.settings import Section
 
 # The static start keeps about this many loadings a series, and the fit ends with about half.
 PATHS_PER_SERIES = 12
+
+
+class MapSettings(Section):
+    """The prior is for data scaled so that the static fit's mean noise variance is one."""
+
+    share_on: float = Field(0.5, gt=0, lt=1, description="Theta.")
+    spike_rate: PositiveFloat = Field(10.0, description="lambda0.")
+    step_variance: PositiveFloat = Field(
+        0.04, description="lambda1, the slab's innovation variance."
+    )
+    reversion: float = Field(0.995, ge=0, lt=1, description="phi1, the slab's AR(1) coefficient.")
+    persistence: float = Field(0.0, gt=-1, lt=1, description="The factors' AR(1) coefficient.")
+    rotation_smoothing: float = Field(
+        15.0,
+        ge=0,
+        le=10_000,
+        description="Standard deviation, in dates, of the rotation's kernel; 0 rotates each period alone.",
+    )
+    variance_floor: float = Field(
+        0.25, gt=0, description="The least noise variance, as a share of the static fit's."
+    )
 
 
 class Settings(ModelSettings):
@@ -16,7 +38,10 @@ class Settings(ModelSettings):
     factors: PositiveInt = Field(
         30, description="The most factors allowed; the fit finds the number."
     )
-    inference: Literal["variational"] = Field("variational", description="How the model is fitted.")
+    inference: Literal["variational", "map"] = Field(
+        "variational",
+        description="Integrate over the loading paths, or find their mode as published.",
+    )
     discount: float = Field(
         0.95, ge=0.5, le=1, description="Memory of the noise variances; 1 holds them constant."
     )
@@ -28,10 +53,14 @@ class Settings(ModelSettings):
         gt=0,
         description="Stop when an iteration moves the fitted values by this share of their size.",
     )
+    map: MapSettings = Field(
+        default_factory=MapSettings, description="Settings for inference: map."
+    )
 
     def working_cells(self, dates: int, series: int) -> int:
         factors = min(self.factors, series // 2 + 1)
-        return dates * (7 * factors**2 + 9 * series * min(factors, PATHS_PER_SERIES))
+        paths = factors if self.inference == "map" else min(factors, PATHS_PER_SERIES)
+        return dates * (7 * factors**2 + 9 * series * paths)
 
     def can_resume(self, earlier: dict[str, Any]) -> bool:
         return (

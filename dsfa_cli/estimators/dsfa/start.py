@@ -5,12 +5,8 @@ import numpy as np
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.base import Previous
 from dsfa_cli.estimators.dsfa.state import Factors, Observations, Paths, State
-from dsfa_cli.numerics.components import leading_components
-from dsfa_cli.numerics.rotation import rotate_to_sparsity
-from dsfa_cli.numerics.spike_slab import NOISE_FLOOR, StaticFactors, spike_slab_em
+from dsfa_cli.numerics.spike_slab import Prior, StaticFactors, rotated_components, spike_slab_em
 
-# In the rotation, loadings below this share of their series' residual deviation count as small.
-SOFTENING = 0.5
 SPIKE_LADDER = (5.0, 10.0, 20.0, 30.0)
 # A round here costs a hundredth of a variational iteration, and a better start saves dozens.
 LADDER_ROUNDS, LADDER_TOLERANCE = 100, 0.001
@@ -19,24 +15,22 @@ FIRST_DRIFT = 0.001  # as a share of the slab's variance
 
 
 def cold_start(data: Observations, most_factors: int) -> State:
+    loadings, noise = static_start(data, most_factors)
+    return constant_state(loadings, np.repeat(noise[:, None], data.values.shape[1], axis=1))
+
+
+def static_start(data: Observations, most_factors: int) -> StaticFactors:
     """Principal components, turned towards sparsity and thinned by a static spike-and-slab fit."""
     series, dates = data.values.shape
     # More components than this leave too little residual to tell small loadings from large.
     count = max(1, min(most_factors, series // 2, dates // 3))
-    loadings, noise = static_fit(data, count)
-    loadings = loadings[:, np.count_nonzero(loadings, axis=0) >= 2]
-    loadings = loadings[:, np.argsort(-(loadings**2).sum(axis=0))]
-    return constant_state(loadings, np.repeat(noise[:, None], dates, axis=1))
-
-
-def static_fit(data: Observations, count: int) -> StaticFactors:
-    loadings, filled = leading_components(np.where(data.observed, data.values, np.nan), count)
-    total = (filled**2).mean(axis=1)
-    noise = np.maximum(total - (loadings**2).sum(axis=1), NOISE_FLOOR * total)
-    fit = StaticFactors(rotate_to_sparsity(loadings, SOFTENING * np.sqrt(noise)), noise)
+    fit, filled = rotated_components(np.where(data.observed, data.values, np.nan), count)
     for spike_rate in SPIKE_LADDER:
-        fit = spike_slab_em(filled, fit, spike_rate, LADDER_ROUNDS, LADDER_TOLERANCE)
-    return fit
+        fit = spike_slab_em(
+            filled, None, fit, Prior(spike_rate), LADDER_ROUNDS, LADDER_TOLERANCE
+        ).fit
+    loadings = fit.loadings[:, np.count_nonzero(fit.loadings, axis=0) >= 2]
+    return fit._replace(loadings=loadings[:, np.argsort(-(loadings**2).sum(axis=0))])
 
 
 def constant_state(loadings: Floats, noise: Floats) -> State:

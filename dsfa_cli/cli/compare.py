@@ -1,0 +1,46 @@
+"""`dsfa compare`."""
+
+from typing import Annotated
+
+from typer import Context, Option
+
+from dsfa_cli.cli import options
+from dsfa_cli.cli.terminal import table, terminal
+
+
+def compare(
+    context: Context,
+    config: options.RequiredConfig,
+    output: options.OutputFolder = None,
+    data: options.Data = None,
+    overrides: options.Overrides = None,
+    jobs: Annotated[
+        int | None, Option("--jobs", "-j", min=1, help="Fits at once; by default one a core.")
+    ] = None,
+    dask: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run the fits on this Dask scheduler.")
+    ] = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Score several models on the same work, and write the table as Parquet, CSV, Markdown and LaTeX."""
+    with terminal(context, as_json, quiet) as screen:
+        from dsfa_cli.cli.summary import records
+        from dsfa_cli.runs.score_tables import score_tables
+        from dsfa_cli.workflows import compare as workflow
+        from dsfa_cli.workflows.data import shown
+        from dsfa_cli.workflows.jobs import Pool
+
+        settings = workflow.load_comparison(config, screen.notes, data, overrides or (), output)
+        run = workflow.compare(settings, Pool(jobs, dask), screen.listener)
+        scores = run.table("rmse")
+        parts = [
+            part
+            for text in score_tables(scores)
+            for part in (text.title, table(text.header, text.rows, text.header[1:]), "")
+        ]
+        screen.result(
+            {"output": str(run.path.absolute()), "scores": records(scores)},
+            *parts,
+            f"Wrote {shown(run.path)}",
+        )

@@ -1,0 +1,184 @@
+"""The EM steps of the dense dynamic factor model. None can lower the exact likelihood."""
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.numerics.autoregression import (
+    lagged,
+    spectral_radius,
+    stationary_covariance,
+    within_radius,
+)
+from dsfa_cli.numerics.components import column_signs, leading_components
+from dsfa_cli.numerics.linear_factor_model import (
+    Links,
+    Parameters,
+    Smoothed,
+    link_cells,
+    link_weights,
+    outer_rows,
+    smooth,
+)
+from dsfa_cli.progress import Progress
+
+# The least noise, as a share of a series' variance. Identities among the series, such as FRED-MD's
+# spreads, would otherwise drive it to zero and the likelihood to infinity.
+NOISE_FLOOR = 1e-4
+FIRST_RADIUS, LARGEST_RADIUS = 0.98, 0.9999
+LARGEST_PERSISTENCE = 0.999
+# The search for rho narrows tenfold in each round.
+SEARCH_GRID, SEARCH_ROUNDS = np.linspace(-1, 1, 21), 5
+HALVINGS = 8
+
+
+def first_parameters(values: Floats, count: int, lags: int) -> Parameters:
+    """Principal components, and a VAR on them by least squares."""
+    loadings, filled = leading_components(values.T, count)
+    factors = np.linalg.lstsq(loadings, filled)[0].T
+    total = np.nanmean(values**2, axis=0)
+    noise = np.maximum(np.nanmean((values - factors @ loadings.T) ** 2, axis=0), 0.01 * total)
+    past = lagged(factors, lags)
+    transition = within_radius(np.linalg.lstsq(past, factors[lags:])[0].T, FIRST_RADIUS)
+    shocks = factors[lags:] - past @ transition.T
+    innovation = shocks.T @ shocks / len(shocks) + 1e-6 * np.eye(count)
+    return Parameters(loadings, transition, innovation, noise, np.zeros(len(noise)))
+
+
+def climb(
+    values: Floats,
+    model: Parameters,
+    persistent: bool,
+    iterations: int,
+    tolerance: float,
+    progress: Progress,
+) -> tuple[Parameters, list[float], bool]:
+    """The last parameters, the log likelihood before each step and after the last, and convergence."""
+    links = link_cells(values, model.lags, persistent)
+    floor, path = NOISE_FLOOR * np.nanmean(values**2, axis=0), []
+    while True:
+        smoothed = smooth(links, model)
+        path.append(smoothed.log_likelihood)
+        progress(len(path), None, f"iteration {len(path)}: log likelihood {path[-1]:.1f}")
+        converged = len(path) > 1 and bool(path[-1] - path[-2] < tolerance * links.present.sum())
+        if converged or len(path) > iterations:
+            return model, path, converged
+        model = update_dynamics(update_observation(links, model, smoothed, floor), smoothed)
+
+
+def update_observation(
+    links: Links, model: Parameters, smoothed: Smoothed, floor: Floats
+) -> Parameters:
+    """Each series' loadings by generalised least squares, and then its noise."""
+    size, earlier = model.loadings.shape[1], links.date - links.gap
+    carry, weight, fresh = link_weights(links, model)
+    now = smoothed.product(links.date, links.date).reshape(len(earlier), -1)
+    gram, cross = weight.T @ now, (weight * fresh).T @ smoothed.mean[links.date]
+    if links.gap.any():
+        before = smoothed.product(earlier, earlier).reshape(now.shape)
+        both = smoothed.product(links.date, earlier)
+        both = 0.5 * (both + both.transpose(0, 2, 1)).reshape(now.shape)
+        gram += (weight * carry**2).T @ before - 2 * (weight * carry).T @ both
+        cross -= (weight * fresh * carry).T @ smoothed.mean[earlier]
+    loadings = np.linalg.solve(gram.reshape(-1, size, size), cross[:, :, None])[:, :, 0]
+    if not links.gap.any():
+        left = np.einsum("lj,lj->j", weight * fresh, fresh) - np.einsum("jk,jk->j", loadings, cross)
+        noise = left * model.noise_variance / links.present.sum(axis=0)
+        return model._replace(loadings=loadings, noise_variance=np.maximum(noise, floor))
+
+    products = outer_rows(loadings).T
+    fit_now, fit_before = (smoothed.mean[dates] @ loadings.T for dates in (links.date, earlier))
+    moments = (
+        np.ones_like(fresh),
+        links.now * (links.now - 2 * fit_now) + now @ products,
+        links.now * (links.before - fit_before) - links.before * fit_now + both @ products,
+        links.before * (links.before - 2 * fit_before) + before @ products,
+    )
+    gaps = np.unique(links.gap)
+    sums = np.array([(links.gap == gaps[:, None]) @ (links.present * moment) for moment in moments])
+    noise, persistence = _best_noise(gaps, sums, model.noise_persistence, floor)
+    return model._replace(loadings=loadings, noise_variance=noise, noise_persistence=persistence)
+
+
+def _best_noise(
+    gaps: np.ndarray, sums: Floats, persistence: Floats, floor: Floats
+) -> tuple[Floats, Floats]:
+    """Search each series' rho, the old one among the candidates, with the variance profiled out.
+
+    `sums` is [4, gaps, series]: the count, and the sums of e[t]^2, e[t] e[t-d] and e[t-d]^2.
+    """
+    count, now, both, before = sums
+    gaps, series = gaps[:, None], np.arange(len(floor))
+    for narrowing in range(SEARCH_ROUNDS):
+        candidates = np.clip(
+            persistence + SEARCH_GRID[:, None] / 10**narrowing,
+            -LARGEST_PERSISTENCE,
+            LARGEST_PERSISTENCE,
+        )
+        carry = candidates[:, None] ** gaps * (gaps > 0)
+        squares = ((now - 2 * carry * both + carry**2 * before) / (1 - carry**2)).sum(axis=1)
+        noise = np.maximum(squares / count.sum(axis=0), floor)
+        cost = (count * np.log(noise[:, None] * (1 - carry**2))).sum(axis=1) + squares / noise
+        best = cost.argmin(axis=0)
+        persistence = candidates[best, series]
+    return noise[best, series], persistence
+
+
+def _stacked_moment(smoothed: Smoothed, dates: np.ndarray, depth: int) -> Floats:
+    """The sum over `dates` of E[x x'], where x = (w[t], ..., w[t - depth + 1])."""
+    size = smoothed.mean.shape[1]
+    total = np.empty((depth, size, depth, size))
+    for a in range(depth):
+        for b in range(a, depth):
+            block = smoothed.covariance(dates - a, dates - b).sum(axis=0)
+            total[a, :, b] = block + smoothed.mean[dates - a].T @ smoothed.mean[dates - b]
+            total[b, :, a] = total[a, :, b].T
+    return total.reshape(depth * size, -1)
+
+
+def update_dynamics(model: Parameters, smoothed: Smoothed) -> Parameters:
+    """Step towards the least-squares VAR, as far as also suits the stationary first dates."""
+    size, lags, dates = len(model.innovation), model.lags, len(smoothed.mean)
+    moment = _stacked_moment(smoothed, np.arange(lags, dates), lags + 1)
+    opening = _stacked_moment(smoothed, np.array([lags - 1]), lags)
+
+    def cost(transition: Floats, innovation: Floats) -> float:
+        if spectral_radius(transition) > LARGEST_RADIUS:
+            return np.inf
+        residual, start = (
+            np.hstack([np.eye(size), -transition]),
+            stationary_covariance(transition, innovation),
+        )
+        steps = np.trace(np.linalg.solve(innovation, residual @ moment @ residual.T))
+        volume = (dates - lags) * np.linalg.slogdet(innovation)[1] + np.linalg.slogdet(start)[1]
+        return float(steps + volume + np.trace(np.linalg.solve(start, opening)))
+
+    transition = np.linalg.solve(moment[size:, size:], moment[size:, :size]).T
+    innovation = (moment[:size, :size] - transition @ moment[size:, :size]) / (dates - lags)
+    innovation, current = (
+        0.5 * (innovation + innovation.T),
+        cost(model.transition, model.innovation),
+    )
+    for _ in range(HALVINGS):
+        if cost(transition, innovation) <= current:
+            return model._replace(transition=transition, innovation=innovation)
+        transition, innovation = (
+            (transition + model.transition) / 2,
+            (innovation + model.innovation) / 2,
+        )
+    return model
+
+
+def normalised(model: Parameters) -> Parameters:
+    """The same model with uncorrelated unit-variance factors and orthogonal loadings, largest first."""
+    size = len(model.innovation)
+    root = np.linalg.cholesky(
+        stationary_covariance(model.transition, model.innovation)[:size, :size]
+    )
+    turn = root @ np.linalg.svd(model.loadings @ root, full_matrices=False)[2].T
+    turn *= column_signs(model.loadings @ turn)
+    back = np.linalg.inv(turn)
+    return model._replace(
+        loadings=model.loadings @ turn,
+        transition=back @ model.transition @ np.kron(np.eye(model.lags), turn),
+        innovation=back @ model.innovation @ back.T,
+    )

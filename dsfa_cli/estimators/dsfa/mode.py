@@ -1,0 +1,116 @@
+"""`inference: map`: the parameter-expanded EM of Ročková's slides, with two safeguards.
+
+A variance may not fall below a share of the static fit's, since a joint mode can pass through
+every observation. And the rotation uses the factors' second moment smoothed over time, since one
+period's is noise that compounds.
+"""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.errors import EstimationError
+from dsfa_cli.estimators.base import Context, unconverged
+from dsfa_cli.estimators.dsfa.moments import common_component, factor_information, potentials
+from dsfa_cli.estimators.dsfa.settings import Settings
+from dsfa_cli.estimators.dsfa.start import static_start
+from dsfa_cli.estimators.dsfa.state import Evidence, Observations, Paths
+from dsfa_cli.estimators.fit import Fit, Loadings
+from dsfa_cli.numerics.dss_mode import DssPrior, improve_paths
+from dsfa_cli.numerics.factor_smoother import FactorPosterior, smooth_factors
+from dsfa_cli.numerics.volatility import discount_variance
+
+COORDINATE_SWEEPS = 3
+# A loading this many times the data's largest value can only be divergence.
+DIVERGED = 10.0
+# A sound fit moves by well under one percent an iteration after this many.
+PATIENCE, WANDERING = 50, 0.03
+
+
+def _diverged(iteration: int, sign: str) -> EstimationError:
+    return EstimationError(
+        f"inference: map diverged at iteration {iteration}: {sign}.",
+        "Raise model.map.rotation_smoothing, lower model.map.persistence, or use inference: variational.",
+    )
+
+
+def _all_paths(loadings: Floats) -> Paths:
+    """A view of [series, factors, dates] as paths that are known exactly."""
+    series, factor = np.indices(loadings.shape[:2]).reshape(2, -1)
+    mean = loadings.reshape(-1, loadings.shape[2])
+    return Paths(series, factor, np.empty((len(mean), 0)), mean, np.zeros(mean.shape))
+
+
+def _e_step(
+    loadings: Floats, values: Floats, weight: Floats, persistence: float
+) -> tuple[FactorPosterior, Evidence]:
+    count = loadings.shape[1]
+    information = factor_information(_all_paths(loadings), values, weight, count)
+    posterior = smooth_factors(
+        information, np.full(count, persistence), np.ones(loadings.shape[1:], bool)
+    )
+    return posterior, Evidence(values, weight, posterior.mean, posterior.covariance)
+
+
+def _m_step(loadings: Floats, slab: Floats, evidence: Evidence, prior: DssPrior) -> None:
+    paths, series = _all_paths(loadings), np.arange(len(loadings))
+    for k in np.tile(np.arange(loadings.shape[1]), COORDINATE_SWEEPS):
+        pull = potentials(series, np.full(len(series), k), paths, evidence)
+        loadings[:, k], slab[:, k] = improve_paths(*pull, loadings[:, k], prior)
+
+
+def _rotated(loadings: Floats, posterior: FactorPosterior, smoothing: float) -> Floats:
+    """B[t] = B*[t] chol(A[t])."""
+    second = posterior.covariance + posterior.mean[:, None] * posterior.mean
+    if smoothing:
+        second = gaussian_filter1d(second, smoothing, axis=2, mode="reflect")
+    root = np.linalg.cholesky(second.transpose(2, 0, 1))
+    return np.ascontiguousarray((loadings.transpose(2, 0, 1) @ root).transpose(1, 2, 0))
+
+
+def fit_mode(data: Observations, settings: Settings, context: Context) -> Fit:
+    """The result is in the units and the order of `data`."""
+    options, dates = settings.map, data.values.shape[1]
+    static, static_noise = static_start(data, settings.factors)
+    # The prior's constants are for noise of about unit variance.
+    unit = float(np.sqrt(static_noise.mean()))
+    values, floor = data.values / unit, options.variance_floor * static_noise[:, None] / unit**2
+    noise = np.repeat(static_noise[:, None] / unit**2, dates, axis=1)
+    turned = np.repeat(static[:, :, None] / unit, dates, axis=2).copy()
+    loadings, slab, previous = turned.copy(), np.zeros_like(turned), np.zeros_like(values)
+    prior = DssPrior(options.share_on, options.spike_rate, options.step_variance, options.reversion)
+    for iteration in range(1, settings.max_iterations + 1):
+        posterior, evidence = _e_step(turned, values, data.observed / noise, options.persistence)
+        _m_step(loadings, slab, evidence, prior)
+        if not np.abs(loadings).max(initial=0) < DIVERGED * np.abs(values).max():
+            raise _diverged(iteration, "the loadings grow without bound")
+        fitted, spread = common_component(_all_paths(loadings), evidence)
+        noise = np.maximum(
+            discount_variance((values - fitted) ** 2 + spread, data.observed, settings.discount),
+            floor,
+        )
+        turned = _rotated(loadings, posterior, options.rotation_smoothing)
+        change = np.abs(fitted - previous).sum() / (np.abs(fitted).sum() + 1e-300)
+        context.progress(iteration, None, f"iteration {iteration}: change {change:.4f}")
+        if iteration == PATIENCE and change > WANDERING:
+            raise _diverged(iteration, f"the fitted values still move by {change:.0%} an iteration")
+        if converged := bool(change < settings.tolerance):
+            break
+        previous = fitted
+    kept = np.any(loadings, axis=(0, 2))
+    loadings, slab = np.ascontiguousarray(loadings[:, kept]), slab[:, kept]
+    posterior, evidence = _e_step(loadings, values, data.observed / noise, options.persistence)
+    fitted, spread = common_component(_all_paths(loadings), evidence)
+    return Fit(
+        loadings=Loadings.dense(loadings * unit, inclusion=slab),
+        factors=posterior.mean.T,
+        factor_sd=np.sqrt(posterior.variance.T),
+        noise_variance=noise.T * unit**2,
+        fitted=fitted.T * unit,
+        fitted_sd=np.sqrt(spread + noise).T * unit,
+        converged=converged,
+        iterations=iteration,
+        warnings=[] if converged else [unconverged(iteration)],
+        details={"last_change": float(change)},
+        factor_facts={"persistence": np.full(kept.sum(), options.persistence)},
+    )

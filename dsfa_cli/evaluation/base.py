@@ -1,0 +1,39 @@
+"""What the kinds of comparison share."""
+
+from typing import NamedTuple
+
+from dsfa_cli.estimators.base import Context, ModelSettings
+from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.registry import estimate
+from dsfa_cli.numerics.clock import stopwatch
+from dsfa_cli.panel.panel import Panel
+from dsfa_cli.settings import Section
+
+ALL = "all"
+
+
+class Evaluation(Section):
+    """The `evaluation` section of a config."""
+
+    kind: str
+
+
+class Score(NamedTuple):
+    metric: str
+    segment: str
+    value: float
+
+
+class Trial(NamedTuple):
+    """One model on one replication. It holds only what JSON can."""
+
+    scores: list[Score]
+    seconds: float = 0.0
+    converged: bool = True
+    error: str | None = None
+
+
+def timed_fit(panel: Panel, model: ModelSettings, seed: int) -> tuple[Fit, float]:
+    """On one thread, since a comparison runs its fits side by side."""
+    elapsed = stopwatch()
+    return estimate(panel, model, Context(seed, threads=1)), elapsed()

@@ -1,0 +1,39 @@
+"""Vector autoregressions. Coefficients are [size, lags * size], the most recent lag first."""
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+
+
+def companion(transition: Floats) -> Floats:
+    size, width = transition.shape
+    return np.vstack([transition, np.eye(width - size, width)])
+
+
+def spectral_radius(transition: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(companion(transition))).max(initial=0.0))
+
+
+def within_radius(transition: Floats, radius: float) -> Floats:
+    """The coefficients with all roots pulled in proportionally, if any lies beyond `radius`."""
+    size, width = transition.shape
+    factor = radius / max(spectral_radius(transition), radius)
+    return transition * factor ** (1 + np.arange(width) // max(size, 1))
+
+
+def stationary_covariance(transition: Floats, innovation: Floats) -> Floats:
+    """Of (w[t], ..., w[t - lags + 1]), by doubling the terms of the Lyapunov series."""
+    step = companion(transition)
+    covariance = np.zeros_like(step)
+    covariance[: len(innovation), : len(innovation)] = innovation
+    for _ in range(60):
+        covariance = covariance + step @ covariance @ step.T
+        step = step @ step
+        if np.abs(step).max(initial=0.0) < 1e-9:
+            return 0.5 * (covariance + covariance.T)
+    raise np.linalg.LinAlgError("the autoregression is not stationary")
+
+
+def lagged(values: Floats, lags: int) -> Floats:
+    """For rows lags.. of [dates, size], the rows before each, the most recent first."""
+    return np.hstack([values[lags - lag : len(values) - lag] for lag in range(1, lags + 1)])

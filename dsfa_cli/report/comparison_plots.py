@@ -1,0 +1,82 @@
+"""Figures of a comparison."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from dsfa_cli.evaluation.base import ALL
+from dsfa_cli.report import drawing
+from dsfa_cli.report.drawing import Plot
+from dsfa_cli.runs.run import Run
+
+MARKERS = "osD^v<>P"
+
+
+def _overall(scores: pd.DataFrame) -> Figure:
+    models = list(scores["model"].unique())
+    seconds = scores.drop_duplicates("model").assign(
+        metric="seconds", value=lambda f: f["seconds"], se=np.nan
+    )
+    metrics = pd.concat([scores, seconds]).groupby("metric", sort=False)
+    figure, axes = drawing.small_multiples(
+        len(metrics), height=0.75 + 0.22 * len(models), sharey=True
+    )
+    for panel, (metric, own) in zip(axes, metrics, strict=True):
+        rows = [models.index(model) for model in own["model"]]
+        panel.errorbar(own["value"], rows, xerr=2 * own["se"].fillna(0), fmt="o", markersize=4)
+        for row in np.array(rows)[own["value"].isna() & (own["failed"] > 0)]:
+            panel.text(
+                0.5,
+                row,
+                "failed",
+                transform=panel.get_yaxis_transform(),
+                ha="center",
+                va="center",
+                color=drawing.VERMILION,
+            )
+        if metric == "coverage":
+            panel.axvline(0.9, color=drawing.GREY, linestyle=":")
+        panel.set(title=str(metric), ylim=(len(models) - 0.5, -0.5))
+        panel.set_yticks(range(len(models)), [drawing.shorten(model, 30) for model in models])
+        panel.grid(axis="y", linewidth=0.3)
+        panel.locator_params(axis="x", nbins=5)
+    return figure
+
+
+def _by_segment(scores: pd.DataFrame) -> Figure:
+    segments = list(scores["segment"].unique())
+    figure, axes = drawing.canvas(3.4)
+    for i, (model, own) in enumerate(scores.groupby("model", sort=False)):
+        x = [segments.index(segment) for segment in own["segment"]]
+        label = " " + drawing.shorten(str(model), 30)  # a leading underscore would hide it
+        axes[0, 0].plot(
+            x, own["value"], marker=MARKERS[i % len(MARKERS)], markersize=4, label=label
+        )
+    axes[0, 0].set_xticks(range(len(segments)), segments)
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def comparison_plots(run: Run) -> list[Plot]:
+    scores = run.table("rmse")
+    overall, parts = scores[scores["segment"] == ALL], scores[scores["segment"] != ALL]
+    plots = [
+        Plot(
+            "scores",
+            "Scores",
+            "Bars reach two standard errors either way.",
+            partial(_overall, overall),
+        )
+    ]
+    for metric, own in parts.groupby("metric", sort=False):
+        plots.append(
+            Plot(
+                f"{metric}-by-period",
+                f"{metric} by period",
+                "Dates are counted from 1.",
+                partial(_by_segment, own),
+            )
+        )
+    return plots

@@ -1,0 +1,218 @@
+"""`dsfa compare`: several models on the same work."""
+
+import time
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, SerializeAsAny
+
+from dsfa_cli.errors import EstimationError, InputError, counted
+from dsfa_cli.estimators.base import ModelSettings
+from dsfa_cli.estimators.regression import series_position
+from dsfa_cli.evaluation.base import Evaluation, Score, Trial
+from dsfa_cli.evaluation.holdout import Holdout, holdout_trial, split
+from dsfa_cli.evaluation.recovery import Truth, recovery_trial
+from dsfa_cli.evaluation.summary import mean_scores, trial_table
+from dsfa_cli.panel.settings import FRED_SOURCES
+from dsfa_cli.runs.manifest import write_manifest
+from dsfa_cli.runs.run import Run
+from dsfa_cli.runs.score_tables import write_scores
+from dsfa_cli.runs.staging import check_target, staged
+from dsfa_cli.runs.tables import write_frame
+from dsfa_cli.simulation.registry import simulate
+from dsfa_cli.workflows.config import (
+    Common,
+    ConfigSource,
+    choice,
+    common_sections,
+    draft_config,
+    model_settings,
+)
+from dsfa_cli.workflows.data import describe_input, load_data
+from dsfa_cli.workflows.fit import recipe
+from dsfa_cli.workflows.jobs import Job, Journal, Pool, Result, RunJobs, run_jobs
+from dsfa_cli.workflows.listener import Listener
+from dsfa_cli.workflows.memory import check_memory
+
+EVALUATIONS: dict[str, type[Evaluation]] = {"truth": Truth, "holdout": Holdout}
+
+
+class Comparison(Common):
+    models: dict[str, SerializeAsAny[ModelSettings]] = Field(
+        description="A model section for each label."
+    )
+    evaluation: SerializeAsAny[Evaluation] = Field(description="What the models are scored on.")
+
+
+class Findings(NamedTuple):
+    scores: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    source: dict[str, Any] | None
+
+
+def load_comparison(
+    source: ConfigSource,
+    notes: list[str],
+    data: str | None = None,
+    overrides: Iterable[str] = (),
+    output: Path | None = None,
+) -> Comparison:
+    draft = draft_config(source, notes, data, overrides, output)
+    if not draft.section("models"):
+        raise InputError(
+            f"{draft.place(('model',))}: a comparison needs `models`, a model section for each label.",
+            "For example: models: {sparse: {estimator: dsfa}, dense: {estimator: dfm}}.",
+        )
+    simulated = draft.get("simulation") is not None
+    kind = choice(draft, ("evaluation", "kind"), EVALUATIONS, "truth" if simulated else "holdout")
+    if kind == "truth":
+        if not simulated or set(draft.section("data")) - {"standardize"}:
+            raise InputError(
+                f"{draft.place(('evaluation', 'kind'))}: kind: truth scores whole simulated panels.",
+                "Give it a simulation section, and of the data section only standardize.",
+            )
+        if draft.get("data", "standardize") is None:
+            draft.put(("data", "standardize"), False)
+    sections = {
+        "models": {
+            label: model_settings(draft, "models", label) for label in draft.section("models")
+        },
+        "evaluation": draft.check(
+            EVALUATIONS[kind], draft.section("evaluation") | {"kind": kind}, "evaluation"
+        ),
+    }
+    return draft.check(Comparison, common_sections(draft) | sections)
+
+
+def compare(config: Comparison, pool: Pool, listener: Listener) -> Run:
+    output = Path(config.output or "runs/comparison")
+    check_target(output, "comparison")
+    journal, started = Journal(output), time.perf_counter()
+    run = partial(run_jobs, pool=pool, journal=journal, listener=listener)
+    if isinstance(config.evaluation, Truth):
+        findings = _against_truth(config, config.evaluation, run, listener)
+    else:
+        assert isinstance(config.evaluation, Holdout)
+        findings = _on_hidden_cells(config, config.evaluation, run, listener)
+    scores = findings.scores
+    with staged(output, "comparison") as folder:
+        write_scores(folder, scores)
+        for name, table in findings.tables.items():
+            write_frame(folder / f"{name}.parquet", table)
+        fields = {
+            "config": _resolved(config, findings.source),
+            "input": findings.source,
+            "converged": not (scores["failed"].any() or scores["unconverged"].any()),
+            "iterations": None,
+            "seconds": round(time.perf_counter() - started, 3),
+            "warnings": list(listener.notes),
+        }
+        write_manifest(folder, "comparison", fields)
+    journal.close()
+    return Run(output)
+
+
+def _resolved(config: Comparison, source: dict[str, Any] | None) -> dict[str, Any]:
+    resolved = config.resolved()
+    if source is None:
+        resolved["data"] = {"standardize": config.data.standardize}
+    elif source["sha256"] is None:
+        del resolved["data"]["source"]
+    elif config.data.source in FRED_SOURCES and source["vintage"]:
+        resolved["data"]["vintage"] = source["vintage"]
+    return resolved
+
+
+def _against_truth(
+    config: Comparison, evaluation: Truth, run: RunJobs, listener: Listener
+) -> Findings:
+    scenario, standardize = config.simulation, config.data.standardize
+    assert scenario is not None
+    _check_models(config, simulate(scenario, config.seed).panel.values.shape)
+    shared = [
+        scenario.model_dump(mode="json", exclude={"replications"}),
+        evaluation.model_dump(),
+        standardize,
+    ]
+    jobs = {
+        (label, r): Job(
+            [model.model_dump(mode="json"), shared, config.seed + r],
+            partial(recovery_trial, model, scenario, evaluation, standardize, config.seed + r),
+        )
+        for label, model in config.models.items()
+        for r in range(scenario.replications)
+    }
+    return _averaged(dict(zip(jobs, run(list(jobs.values())), strict=True)), None, listener)
+
+
+def _on_hidden_cells(
+    config: Comparison, evaluation: Holdout, run: RunJobs, listener: Listener
+) -> Findings:
+    prepared, origin = load_data(config, listener, keep_outliers=True)
+    panel = prepared.panel
+    _check_models(config, panel.values.shape)
+    wanted = [
+        series_position(panel, word, "evaluation.series")
+        for word in evaluation.series or panel.series
+    ]
+    columns = np.isin(np.arange(len(panel.series)), wanted)
+    splits = [
+        split(
+            panel,
+            columns,
+            evaluation,
+            prepared.outlier_ranges,
+            config.data.standardize,
+            config.seed,
+            r,
+        )
+        for r in range(evaluation.replications)
+    ]
+    if prepared.outlier_ranges is not None:
+        listener.notes.append(
+            f"Visible values beyond {prepared.outlier_ranges:g} interquartile ranges were removed. Over all "
+            f"replications, {counted(sum(s.outliers_unscored for s in splits), 'hidden cell')} beyond those "
+            "limits went unscored; see evaluation.score_outliers."
+        )
+    shared = [
+        origin.sha256,
+        recipe(config, ("models", "evaluation")),
+        evaluation.model_dump(exclude={"replications"}),
+    ]
+    jobs = {
+        (label, r): Job(
+            [model.model_dump(mode="json"), shared, r],
+            partial(holdout_trial, model, data, config.seed + r),
+        )
+        for label, model in config.models.items()
+        for r, data in enumerate(splits)
+    }
+    results = dict(zip(jobs, run(list(jobs.values())), strict=True))
+    return _averaged(results, describe_input(origin, panel), listener)
+
+
+def _check_models(config: Comparison, shape: tuple[int, ...]) -> None:
+    for model in config.models.values():
+        check_memory(model, *shape)
+
+
+def _averaged(
+    results: dict[tuple[str, int], Result], source: dict[str, Any] | None, listener: Listener
+) -> Findings:
+    trials = {}
+    for (label, replication), result in results.items():
+        if "error" in result:
+            trials[label, replication] = Trial([], error=result["error"])
+            listener.notes.append(f"{label} failed: {result['error']}")
+            continue
+        scores, *rest = result["value"]
+        trials[label, replication] = trial = Trial([Score(*score) for score in scores], *rest)
+        if not trial.converged:
+            listener.notes.append(f"{label} did not converge on every replication.")
+    if all(trial.error for trial in trials.values()):
+        raise EstimationError("Every fit failed.", next(iter(results.values()))["error"])
+    return Findings(mean_scores(trials), {"replications": trial_table(trials)}, source)
