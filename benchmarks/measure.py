@@ -64,3 +64,20 @@ def show(title: str, timings: list[Timing]) -> None:
             f"{t.wall:11.2f}{t.megabytes:9.0f}",
             flush=True,
         )
+
+
+WINDOW = "data.start=1960-01"
+
+
+def transformed(data: str, folder: Path) -> Path:
+    path = folder / "panel.parquet"
+    command = (*DSFA, "transform", "--data", data, "--set", WINDOW, "-o", path)
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return path
+
+
+def statsmodels_iteration(data: str, folder: Path) -> Timing:
+    """The yardstick for samplers: EM iterations of an 8-factor DynamicFactorMQ on FRED-MD."""
+    return peer(
+        "statsmodels, 8 factors, FRED-MD", "statsmodels", transformed(data, folder), "0", "6"
+    )

@@ -9,14 +9,14 @@ from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.registry import estimate, settings_class
 from dsfa_cli.evaluation.truth import Shape, score_loadings
 from dsfa_cli.panel.panel import Panel
-from dsfa_cli.simulation.registry import SCENARIOS, simulate
+from dsfa_cli.simulation.registry import scenario_class, simulate
 from dsfa_cli.workflows.config import load_config
 from dsfa_cli.workflows.data import load_data
 from dsfa_cli.workflows.listener import Listener
 
 
 def scenario(name, seed=0, **settings):
-    return simulate(SCENARIOS[name](scenario=name, **settings), seed)
+    return simulate(scenario_class(name)(scenario=name, **settings), seed)
 
 
 def panel_of(values):

@@ -64,6 +64,7 @@ class Fit:
     state: dict[str, Floats] = field(default_factory=dict)  # what a forecast needs; stored as it is
     labels: list[str] | None = None  # where the model itself says what each factor is
     targets: tuple[int, ...] = ()  # the series that a supervised model explains
+    identified: bool = False  # the model fixes the factors' signs, so a warm start leaves them
 
     @property
     def factor_count(self) -> int:

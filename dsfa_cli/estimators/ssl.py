@@ -18,8 +18,8 @@ from dsfa_cli.panel.panel import Panel
 
 # The low rungs are meant to leave too much, so an unchanged support there settles nothing.
 LOW_RATES, HIGH_RATES = [5.0, 10.0, 20.0, 30.0], [50.0, 75.0, 100.0]
-# A rung is only the next one's start, so it stops at this multiple of the tolerance.
-LOOSER_ON_THE_WAY = 10
+# A rung is only the next one's start, so it is climbed loosely.
+RUNG_ITERATIONS, RUNG_TOLERANCE = 100, 0.02
 
 
 class Settings(StaticSettings):
@@ -45,7 +45,9 @@ class Settings(StaticSettings):
     starts: PositiveInt = Field(
         1, description="Further starts are random; the highest posterior wins."
     )
-    max_iterations: PositiveInt = Field(500, description="For each rung.")
+    max_iterations: PositiveInt = Field(
+        500, description="At the last rung; then give up with a warning."
+    )
     tolerance: PositiveFloat = Field(0.002, description="Stop when no loading moves by this much.")
 
     def working_cells(self, dates: int, series: int) -> int:
@@ -64,13 +66,6 @@ class Rung(NamedTuple):
     log_posterior: float
 
 
-def _climb(
-    data: Data, fit: StaticFactors, prior: Prior, settings: Settings, tolerance: float
-) -> Mode:
-    expand = settings.algorithm == "pxl-em"
-    return spike_slab.spike_slab_em(*data, fit, prior, settings.max_iterations, tolerance, expand)
-
-
 def _climb_ladder(
     data: Data, fit: StaticFactors, settings: Settings, context: Context
 ) -> list[Rung]:
@@ -81,7 +76,8 @@ def _climb_ladder(
     for rate in rates:
         context.progress(len(rungs), len(rates), f"lambda0 = {rate:g}")
         prior = Prior(rate, settings.slab_rate, settings.alpha)
-        mode = _climb(data, fit, prior, settings, LOOSER_ON_THE_WAY * settings.tolerance)
+        limits = min(RUNG_ITERATIONS, settings.max_iterations), RUNG_TOLERANCE
+        mode = spike_slab.spike_slab_em(*data, fit, prior, *limits, settings.algorithm == "pxl-em")
         fit = mode.fit
         slab, spike = spike_slab.mixture_terms(fit.loadings, mode.share, prior)
         log_prior = np.logaddexp(slab, spike).sum() + (settings.alpha - 1) * np.log(mode.share[-1])
@@ -127,7 +123,10 @@ def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
     # Posteriors compare only under one prior: that of the highest rung which every start reached.
     rungs = max(ladders, key=lambda ladder: ladder[min(map(len, ladders)) - 1].log_posterior)
     prior, mode = rungs[-1][:2]
-    final = _climb(data, mode.fit, prior, settings, settings.tolerance)
+    # Plain EM for the last steps: unlike the expanded one, it cannot lower the posterior.
+    final = spike_slab.spike_slab_em(
+        *data, mode.fit, prior, settings.max_iterations, settings.tolerance
+    )
     loadings, noise = final.fit
     kept, converged = np.count_nonzero(loadings, axis=0) >= 2, final.converged
     inclusion = spike_slab.slab_probability(loadings, final.share, prior)[:, kept]

@@ -31,7 +31,8 @@ class Holdout(Evaluation):
     )
     replications: PositiveInt = Field(5, description="How many times cells are drawn to be hidden.")
     series: Names | None = Field(
-        None, description="Hide cells of these series only; by default of all."
+        None,
+        description="Hide cells of these series only; by default the models' targets, or else all.",
     )
     score_outliers: bool = Field(
         False,

@@ -1,11 +1,11 @@
-"""Threads for kernels that release the GIL."""
+"""Threads for kernels that release the GIL, and processes for all else."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -38,3 +38,11 @@ def workers(threads: int | None = None) -> Iterator[Workers]:
     count = threads or min(available_cores(), MOST_USEFUL_THREADS)
     with ThreadPoolExecutor(count) as pool:
         yield Workers(count, pool if count > 1 else None)
+
+
+def process_pool(count: int, **options: str) -> Any:
+    """joblib's workers, each held to one thread so that together they do not oversubscribe the cores."""
+    from joblib import Parallel, parallel_config
+
+    with parallel_config("loky", inner_max_num_threads=1):
+        return Parallel(count, batch_size=1, max_nbytes=None, **options)

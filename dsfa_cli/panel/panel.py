@@ -27,6 +27,9 @@ class Panel:
     center: Floats  # [series]
     scale: Floats
     standardized: bool = False
+    elsewhere: pd.DataFrame | None = (
+        None  # the rows of the user's metadata that have no series here
+    )
     uncentred: Floats | None = None  # the data to the last bit, once `values` is centred
 
     @classmethod

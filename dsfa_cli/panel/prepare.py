@@ -1,6 +1,6 @@
 """From a file's cells to the panel of `dsfa transform`: series, codes, window, outliers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +32,6 @@ class Prepared:
     removed: pd.DataFrame  # date, series and value of each outlier
     outlier_ranges: float | None
     vintage: str | None = None  # of a FRED-MD file, whose last row tells it
-    metadata: pd.DataFrame | None = None  # the user's whole table, rows without data included
 
 
 def prepare(
@@ -74,9 +73,9 @@ def prepare(
     frame, removed = clean(frame, None if keep_outliers else ranges, raw.name, notes)
     monthly = dataset == "md" and raw.codes is not None and months_per_period(raw.levels.index) == 1
     vintage = f"{raw.levels.index[-1] + pd.DateOffset(months=1):%Y-%m}" if monthly else None
-    return Prepared(
-        Panel.of(frame, about), levels[frame.columns], removed, ranges, vintage, metadata
-    )
+    elsewhere = None if metadata is None else metadata[~metadata.index.isin(frame.columns)]
+    panel = replace(Panel.of(frame, about), elsewhere=elsewhere)
+    return Prepared(panel, levels[frame.columns], removed, ranges, vintage)
 
 
 def clean(

@@ -14,6 +14,7 @@ from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.report import plots
 from dsfa_cli.report.comparison_plots import comparison_plots
 from dsfa_cli.report.drawing import Plot, render
+from dsfa_cli.report.panels import estimator_plots
 from dsfa_cli.runs.manifest import peek_manifest
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.score_tables import score_tables
@@ -51,7 +52,9 @@ def _fit(run: Run, dates: Sequence[str], truth: Run | None) -> dict[str, Any]:
         truth = Run(run.path / TRUTH_FOLDER)
     aligned = align_with_truth(run, truth.require("simulation")) if truth else None
     figures = plots.truth_plots(run, aligned, dates) if aligned else []
-    figures += plots.loading_figures(run, dates) + plots.variance_figures(run)
+    figures += (
+        plots.loading_figures(run, dates) + estimator_plots(run) + plots.variance_figures(run)
+    )
     labels = date_labels(run.dates)
     return {
         "template": "fit.html",

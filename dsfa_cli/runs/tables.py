@@ -1,5 +1,6 @@
 """A `Fit` as the long tables of a run folder."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -58,9 +59,7 @@ def write_fit_tables(
         frames["rmse"] = pd.DataFrame(
             {"model": model, "metric": "rmse", "segment": panel.series, "value": rmse, "se": np.nan}
         )
-    for name, frame in fit.tables.items():
-        named = "factor" in frame and frame["factor"].dtype.kind == "i"
-        frames[name] = frame.assign(factor=[names[k] for k in frame["factor"]]) if named else frame
+    frames |= {name: _with_names(frame, names) for name, frame in fit.tables.items()}
     if fit.state:
         np.savez_compressed(folder / STATE_FILE, **fit.state)  # type: ignore[arg-type]
     for name, frame in frames.items():
@@ -73,12 +72,35 @@ def write_fit_tables(
         write_frame(folder / f"{name}.parquet", frame)
 
 
+def _with_names(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """An estimator's table speaks of its factors by position, or as F1, F2... in their order."""
+    if "factor" in frame and frame["factor"].dtype.kind == "i":
+        frame = frame.assign(factor=np.array(names, object)[frame["factor"]])
+    final = {
+        first: name
+        for first, name in zip(first_names(len(names)), names, strict=True)
+        if first != name
+    }
+    for column in frame.columns.intersection(
+        ["parameter", "source", "shock", "response"] if final else []
+    ):
+        words = {
+            word: re.sub(r"\bF\d+\b", lambda found: final.get(found[0], found[0]), word)
+            for word in frame[column].unique()
+        }
+        frame = frame.assign(**{column: frame[column].map(words)})
+    return frame
+
+
 def write_frame(path: Path, frame: pd.DataFrame) -> None:
     """Text columns get one type, whatever the version of pandas and even if they are empty."""
     table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
     textual = (pa.null(), pa.large_string())
     schema = pa.schema(
-        [(f.name, pa.string() if f.type in textual else f.type) for f in table.schema]
+        [
+            (f.name, pa.string() if f.type in textual or pa.types.is_dictionary(f.type) else f.type)
+            for f in table.schema
+        ]
     )
     with path.open("wb") as file:
         pq.write_table(table.cast(schema), file)

@@ -1,19 +1,21 @@
 """The scenarios by name."""
 
+import pkgutil
+
 import numpy as np
 
 from dsfa_cli.simulation.base import Scenario, Simulation
-from dsfa_cli.simulation.blocks import Blocks
-from dsfa_cli.simulation.breaks import Breaks
-from dsfa_cli.simulation.custom import Custom
-from dsfa_cli.simulation.intermittent import Intermittent
 
-SCENARIOS: dict[str, type[Scenario]] = {
-    "breaks": Breaks,
-    "blocks": Blocks,
-    "intermittent": Intermittent,
-    "custom": Custom,
+SCENARIOS = {
+    "breaks": "breaks:Breaks",
+    "blocks": "blocks:Blocks",
+    "intermittent": "intermittent:Intermittent",
+    "custom": "custom:Custom",
 }
+
+
+def scenario_class(name: str) -> type[Scenario]:
+    return pkgutil.resolve_name(f"dsfa_cli.simulation.{SCENARIOS[name]}")
 
 
 def simulate(scenario: Scenario, seed: int) -> Simulation:

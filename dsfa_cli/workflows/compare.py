@@ -157,7 +157,7 @@ def _on_hidden_cells(
     _check_models(config, panel.values.shape)
     wanted = [
         series_position(panel, word, "evaluation.series")
-        for word in evaluation.series or panel.series
+        for word in evaluation.series or _targets(config) or panel.series
     ]
     columns = np.isin(np.arange(len(panel.series)), wanted)
     splits = [
@@ -182,6 +182,7 @@ def _on_hidden_cells(
         origin.sha256,
         recipe(config, ("models", "evaluation")),
         evaluation.model_dump(exclude={"replications"}),
+        wanted,
     ]
     jobs = {
         (label, r): Job(
@@ -193,6 +194,12 @@ def _on_hidden_cells(
     }
     results = dict(zip(jobs, run(list(jobs.values())), strict=True))
     return _averaged(results, describe_input(origin, panel), listener)
+
+
+def _targets(config: Comparison) -> list[str]:
+    """A supervised model predicts only its targets, so then all models are scored on those."""
+    named = (getattr(model, "target", None) or [] for model in config.models.values())
+    return [name for names in named for name in ([names] if isinstance(names, str) else names)]
 
 
 def _check_models(config: Comparison, shape: tuple[int, ...]) -> None:

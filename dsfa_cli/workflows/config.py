@@ -12,7 +12,7 @@ from dsfa_cli.estimators.registry import DEFAULT_ESTIMATOR, ESTIMATORS, settings
 from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings
 from dsfa_cli.settings import Section
 from dsfa_cli.simulation.base import Scenario
-from dsfa_cli.simulation.registry import SCENARIOS
+from dsfa_cli.simulation.registry import SCENARIOS, scenario_class
 from dsfa_cli.workflows.draft import Draft
 
 ConfigSource = Path | Mapping[str, Any] | None
@@ -95,7 +95,7 @@ def common_sections(draft: Draft) -> dict[str, Any]:
         content = draft.section("simulation")
         name = choice(draft, ("simulation", "scenario"), SCENARIOS, None)
         sections["simulation"] = draft.check(
-            SCENARIOS[name], content | {"scenario": name}, "simulation"
+            scenario_class(name), content | {"scenario": name}, "simulation"
         )
     return sections
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from dsfa_cli import __version__
 from dsfa_cli.errors import DsfaError, EstimationError, InputError, TryLaterError
 from dsfa_cli.files import replacing
+from dsfa_cli.numerics.threads import available_cores, process_pool
 from dsfa_cli.workflows.listener import Listener
 
 CONNECT_SECONDS = 10
@@ -87,13 +88,10 @@ def run_jobs(jobs: Sequence[Job], pool: Pool, journal: Journal, listener: Listen
 def _locally(
     todo: list[tuple[int, Callable[[], Any]]], jobs: int | None
 ) -> Iterator[tuple[int, Result]]:
-    from joblib import Parallel, cpu_count, delayed, parallel_config
-
-    count = max(1, min(jobs or cpu_count(), len(todo)))
-    with parallel_config("loky", inner_max_num_threads=1):
-        parallel = Parallel(count, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    count = max(1, min(jobs or available_cores(), len(todo)))
+    parallel = process_pool(count, return_as="generator_unordered")
     try:
-        yield from parallel(delayed(_attempt)(*job) for job in todo)
+        yield from parallel((_attempt, job, {}) for job in todo)
     except BrokenExecutor:
         raise EstimationError(
             "A worker process died, perhaps for lack of memory.", f"Lower --jobs. {_RESUME_HINT}"

@@ -74,7 +74,10 @@ def name_factors(fit: Fit, panel: Panel, ancestor: Ancestor | None) -> Naming:
         run = ancestor.run
         outline = Outline.of(fit.factors, fit.loadings, panel.dates, panel.about.index)
         for old, new, similarity in zip(*match_factors(Outline.of_run(run), outline), strict=True):
-            names[new], signs[new] = run.summary.index[old], np.sign(similarity)
+            names[new], signs[new] = (
+                run.summary.index[old],
+                1.0 if fit.identified else np.sign(similarity),
+            )
         number = max(run.manifest["next_factor_number"], ancestor.next_number)
     for k, name in enumerate(names):
         if not name:

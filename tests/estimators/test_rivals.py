@@ -76,8 +76,7 @@ def test_one_step_late_em_ends_at_a_mode_of_the_dynamic_prior():
         path, _ = improve_paths(a, c, path, prior)
     assert (path == 0).any() and (path != 0).any()
     for nudge in 1e-3 * np.vstack([np.eye(30), -np.eye(30)]):
-        # The guard on the threshold leaves a slope of about 0.01.
-        assert log_posterior(path[0] + nudge) < log_posterior(path[0]) + 2e-5
+        assert log_posterior(path[0] + nudge) < log_posterior(path[0])
 
 
 def coefficients(result, regressors):

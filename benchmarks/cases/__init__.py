@@ -1,0 +1,1 @@
+"""A module for each benchmark, with `run(fred_md, scratch_folder)`."""

@@ -1,0 +1,225 @@
+"""The one driver of all samplers: burn-in, thinning, chains and running summaries."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.numerics.threads import available_cores, process_pool
+from dsfa_cli.progress import Progress, no_progress
+
+State = TypeVar("State")
+Arrays = dict[str, Floats]
+
+# Snapshots kept over all chains, however many draws there are.
+SNAPSHOTS = 400
+# Chains report back about this often, and go to other processes only if that can save this long.
+ROUND_SECONDS, WORTH_PROCESSES = 1.0, 4.0
+
+
+class Schedule(NamedTuple):
+    draws: int  # kept in each chain
+    burn: int
+    thin: int
+    chains: int
+
+    @property
+    def sweeps(self) -> int:
+        return self.burn + self.draws * self.thin
+
+
+class Record(NamedTuple):
+    """What one kept draw adds. In a batch, every array has a leading axis of draws."""
+
+    averaged: Arrays  # large things, of which only a mean and a variance are kept
+    saved: Arrays  # small parameters, of which every draw is kept
+
+
+class Sampler(Generic[State]):
+    """A Markov chain. It holds only data and priors, and it and its states can be pickled."""
+
+    # Kept draws in one call of `sample`. Fixed, because the rounding of the summaries follows it.
+    batch = 10
+
+    def start(self, rng: np.random.Generator) -> State:
+        raise NotImplementedError
+
+    def sweep(self, rng: np.random.Generator, state: State) -> State:
+        raise NotImplementedError
+
+    def record(self, state: State) -> Record:
+        raise NotImplementedError
+
+    def snapshot(self, state: State) -> Arrays:
+        """What is too large to save for every draw, yet is needed jointly: for quantiles or forecasts."""
+        return {}
+
+    def advance(self, rng: np.random.Generator, state: State, sweeps: int) -> State:
+        for _ in range(sweeps):
+            state = self.sweep(rng, state)
+        return state
+
+    def sample(
+        self, rng: np.random.Generator, state: State, count: int, thin: int
+    ) -> tuple[State, Record]:
+        """A batch of kept draws. A sampler whose sweep takes microseconds compiles this and `advance`."""
+        averaged, saved = [], []
+        for _ in range(count):
+            state = self.advance(rng, state, thin)
+            record = self.record(state)
+            averaged.append(_copied(record.averaged))
+            saved.append(_copied(record.saved))
+        return state, Record(stacked(averaged), stacked(saved))
+
+
+class Moments(NamedTuple):
+    draws: int
+    mean: Floats
+    variance: Floats
+
+    @property
+    def sd(self) -> Floats:
+        return np.sqrt(self.variance)
+
+
+def pooled(parts: Iterable[Moments]) -> Moments:
+    total, *others = parts
+    for part in others:
+        share, step = part.draws / (total.draws + part.draws), part.mean - total.mean
+        variance = (1 - share) * (total.variance + share * step**2) + share * part.variance
+        total = Moments(total.draws + part.draws, total.mean + share * step, variance)
+    return total
+
+
+class Chain(NamedTuple):
+    """One chain's output. Chains stay apart, so that their labels and signs can be aligned."""
+
+    moments: dict[str, Moments]
+    saved: Arrays  # [draws, ...]
+    snapshots: Arrays  # [snapshots, ...]
+
+
+def stacked(draws: list[Arrays]) -> Arrays:
+    return {name: np.stack([draw[name] for draw in draws]) for name in (draws[0] if draws else ())}
+
+
+def joined(parts: list[Arrays]) -> Arrays:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _copied(arrays: Arrays) -> Arrays:
+    return {name: np.array(values, float) for name, values in arrays.items()}
+
+
+class _Leg(NamedTuple):
+    """A stretch of a chain. The legs depend on the schedule alone."""
+
+    burn: int = 0
+    draws: int = 0
+    snapshot: bool = False
+
+
+@dataclass
+class _Walker(Generic[State]):
+    rng: np.random.Generator
+    state: State
+    moments: dict[str, Moments] = field(default_factory=dict)
+
+
+def _legs(schedule: Schedule, batch: int) -> list[_Leg]:
+    stride = batch * schedule.thin
+    legs = [
+        _Leg(burn=min(stride, schedule.burn - done)) for done in range(0, schedule.burn, stride)
+    ]
+    snapshots = min(schedule.draws, math.ceil(SNAPSHOTS / schedule.chains))
+    for first, last in pairwise(
+        np.linspace(0, schedule.draws, snapshots + 1).round().astype(int).tolist()
+    ):
+        legs += [
+            _Leg(0, min(batch, last - done), done + batch >= last)
+            for done in range(first, last, batch)
+        ]
+    return legs
+
+
+def _walk(
+    sampler: Sampler[State], walker: _Walker[State], legs: list[_Leg], thin: int
+) -> tuple[_Walker[State], list[Arrays], list[Arrays]]:
+    saved, snapshots = [], []
+    for leg in legs:
+        if leg.burn:
+            walker.state = sampler.advance(walker.rng, walker.state, leg.burn)
+            continue
+        walker.state, record = sampler.sample(walker.rng, walker.state, leg.draws, thin)
+        saved.append(record.saved)
+        for name, values in record.averaged.items():
+            new = Moments(leg.draws, values.mean(axis=0), values.var(axis=0))
+            walker.moments[name] = (
+                pooled([walker.moments[name], new]) if name in walker.moments else new
+            )
+        if leg.snapshot:
+            snapshots.append(_copied(sampler.snapshot(walker.state)))
+    return walker, saved, snapshots
+
+
+def _rounds(
+    sampler: Sampler[State], walkers: list[_Walker[State]], schedule: Schedule, processes: int
+) -> Iterator[tuple[int, list[tuple[_Walker[State], list[Arrays], list[Arrays]]]]]:
+    """Advance all chains together. Timing decides only where legs run and how many at once."""
+    legs, done, size, parallel = _legs(schedule, sampler.batch), 0, 1, None
+    while done < len(legs):
+        todo, started = legs[done : done + size], time.perf_counter()
+        if parallel is None:
+            results = [_walk(sampler, walker, todo, schedule.thin) for walker in walkers]
+        else:
+            results = parallel(
+                (_walk, (sampler, walker, todo, schedule.thin), {}) for walker in walkers
+            )
+        per_leg = (time.perf_counter() - started) / len(todo)
+        walkers, done = [result[0] for result in results], done + len(todo)
+        yield sum(leg.burn + leg.draws * schedule.thin for leg in todo), results
+        size = max(1, min(4 * size, int(ROUND_SECONDS / max(per_leg, 1e-6))))
+        # The first leg pays for compilation, and says nothing of the rest.
+        if (
+            parallel is None
+            and processes > 1
+            and done > 1
+            and per_leg * (len(legs) - done) > WORTH_PROCESSES
+        ):
+            parallel = process_pool(processes)
+
+
+def run_chains(
+    sampler: Sampler[State],
+    schedule: Schedule,
+    seed: int,
+    workers: int | None = None,
+    progress: Progress = no_progress,
+) -> list[Chain]:
+    """Run independent chains. The result does not depend on the number of workers."""
+    streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(schedule.chains))
+    walkers = [_Walker(rng, sampler.start(rng)) for rng in streams]
+    saved: list[list[Arrays]] = [[] for _ in walkers]
+    snapshots: list[list[Arrays]] = [[] for _ in walkers]
+    done = 0
+    for sweeps, results in _rounds(
+        sampler, walkers, schedule, min(workers or available_cores(), schedule.chains)
+    ):
+        walkers, done = [result[0] for result in results], done + sweeps
+        for chain, (_, draws, shots) in enumerate(results):
+            saved[chain] += draws
+            snapshots[chain] += shots
+        progress(
+            done,
+            schedule.sweeps,
+            f"{'burn-in, ' * (done <= schedule.burn)}sweep {done:,} of {schedule.sweeps:,}",
+        )
+    return [
+        Chain(w.moments, joined(d), stacked(s))
+        for w, d, s in zip(walkers, saved, snapshots, strict=True)
+    ]

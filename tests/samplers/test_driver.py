@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from scipy.stats import norm, truncnorm
+
+from dsfa_cli.estimators.sampling import diagnostics, named_draws
+from dsfa_cli.numerics import mcmc
+from dsfa_cli.numerics.autoregression import spectral_radius
+from dsfa_cli.numerics.banded import draw_banded
+from dsfa_cli.numerics.conditionals import draw_autoregression, draw_spike_slab, is_stationary
+from dsfa_cli.numerics.mcmc import Record, Sampler, Schedule, pooled, run_chains
+
+
+class Autoregression(Sampler):
+    """The state is the count of sweeps, and an AR(1) with coefficient 0.6."""
+
+    def start(self, rng):
+        return np.zeros(2)
+
+    def sweep(self, rng, state):
+        return np.array([state[0] + 1, 0.6 * state[1] + 0.8 * rng.standard_normal()])
+
+    def record(self, state):
+        return Record({"state": state}, {"state": state})
+
+    def snapshot(self, state):
+        return {"state": state}
+
+
+def test_burn_in_thinning_and_running_summaries():
+    chains = run_chains(Autoregression(), Schedule(draws=5003, burn=17, thin=3, chains=2), seed=0)
+    draws = np.array([chain.saved["state"] for chain in chains])
+    np.testing.assert_array_equal(draws[0, :, 0], 17 + 3 * np.arange(1, 5004))
+    summary = pooled(chain.moments["state"] for chain in chains)
+    np.testing.assert_allclose(summary.mean, draws.mean(axis=(0, 1)))
+    np.testing.assert_allclose(summary.variance, draws.var(axis=(0, 1)))
+    assert abs(np.corrcoef(draws[:, :, 1])[0, 1]) < 0.05
+    assert len(chains[0].snapshots["state"]) == mcmc.SNAPSHOTS / 2
+    np.testing.assert_array_equal(chains[0].snapshots["state"][-1], draws[0, -1])
+
+
+def test_processes_change_no_number(monkeypatch):
+    monkeypatch.setattr(mcmc, "WORTH_PROCESSES", 0)
+    alone, together = (
+        run_chains(Autoregression(), Schedule(300, 50, 1, 3), 1, workers) for workers in (1, 2)
+    )
+    for a, b in zip(alone, together, strict=True):
+        np.testing.assert_array_equal(a.saved["state"], b.saved["state"])
+        np.testing.assert_array_equal(a.moments["state"].variance, b.moments["state"].variance)
+
+
+@pytest.mark.parametrize("chains", [1, 4])
+def test_diagnostics_match_theory_and_catch_a_trend(chains):
+    draws = np.array(
+        [c.saved["state"] for c in run_chains(Autoregression(), Schedule(8000, 50, 1, chains), 0)]
+    )
+    table = diagnostics(named_draws("x", draws, ["count", "ar"])).set_index("parameter")
+    assert table.loc["x[ar]", "ess_bulk"] == pytest.approx(8000 * chains * 0.4 / 1.6, rel=0.15)
+    assert table.loc["x[ar]", "rhat"] < 1.01 < 1.5 < table.loc["x[count]", "rhat"]
+
+
+def test_a_banded_draw_has_the_dense_mean_and_covariance():
+    rng = np.random.default_rng(0)
+    root = np.triu(np.tril(rng.normal(size=(12, 12))), -3) + 3 * np.eye(12)
+    precision, shift = root @ root.T, rng.normal(size=12)
+    band = np.array([[precision[i, i - d] if d <= i else 0 for d in range(4)] for i in range(12)])
+    np.testing.assert_allclose(
+        draw_banded(band.copy(), shift, np.zeros(12)), np.linalg.solve(precision, shift)
+    )
+    noise = np.array([draw_banded(band.copy(), np.zeros(12), unit) for unit in np.eye(12)])
+    np.testing.assert_allclose(noise.T @ noise, np.linalg.inv(precision), atol=1e-12)
+
+
+def test_stationarity_agrees_with_the_roots():
+    for coefficients in np.random.default_rng(0).normal(0, 0.6, (200, 3)):
+        assert is_stationary(coefficients) == (spectral_radius(coefficients[None]) < 1)
+
+
+def test_spike_and_slab_draws_have_the_exact_inclusion():
+    rng = np.random.default_rng(0)
+    draws = np.array(
+        [draw_spike_slab(rng, 4.0, 3.0, 2.0, np.log(0.3 / 0.7)) for _ in range(20_000)]
+    )
+    slab, spike = 0.3 * norm.pdf(0.75, 0, np.sqrt(2.25)), 0.7 * norm.pdf(0.75, 0, 0.5)
+    assert np.mean(draws != 0) == pytest.approx(slab / (slab + spike), abs=0.012)
+    assert draws[draws != 0].mean() == pytest.approx(3 / 4.5, abs=0.025)
+
+
+def test_autoregression_draws_follow_the_truncated_posterior():
+    rng, path, draws = np.random.default_rng(0), np.array([1.0, 1.2, 0.9, 1.1]), [np.zeros(1)]
+    for _ in range(20_000):
+        draws.append(draw_autoregression(rng, path, draws[-1], 0.5, np.zeros(1), 1.0))
+    variance = 1 / (1 + path[:-1] @ path[:-1] / 0.5)
+    mean, sd = variance * path[1:] @ path[:-1] / 0.5, np.sqrt(variance)
+    assert np.mean(draws) == pytest.approx(
+        truncnorm.mean((-1 - mean) / sd, (1 - mean) / sd, mean, sd), abs=0.012
+    )
