@@ -66,8 +66,7 @@ def _improve(
                 pull += p[i, t + 1] * phi * b[i, t + 1] / step
                 weight += p[i, t + 1] * phi * phi / step
                 late = p[i, t + 1] - theta[t + 1]
-            # The threshold can be negative, which may lift a live value but must not wake a zero.
-            threshold = rate * (1 - p[i, t] - late)
-            size = abs(pull) - (threshold if b[i, t] * pull > 0 else max(threshold, 0.0))
+            # A negative threshold pushes values outward, and makes factor models diverge.
+            size = abs(pull) - rate * max(1 - p[i, t] - late, 0.0)
             weight = max(weight + late / stationary, (1 - MOST_LATE_SHARE) * weight)
             b[i, t] = math.copysign(size / weight, pull) if size > 0 and weight > 0 else 0.0

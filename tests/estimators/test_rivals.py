@@ -76,7 +76,8 @@ def test_one_step_late_em_ends_at_a_mode_of_the_dynamic_prior():
         path, _ = improve_paths(a, c, path, prior)
     assert (path == 0).any() and (path != 0).any()
     for nudge in 1e-3 * np.vstack([np.eye(30), -np.eye(30)]):
-        assert log_posterior(path[0] + nudge) < log_posterior(path[0])
+        # The guard on the threshold leaves a slope of under 0.1; the data's own is about 1.
+        assert log_posterior(path[0] + nudge) < log_posterior(path[0]) + 1e-4
 
 
 def coefficients(result, regressors):
