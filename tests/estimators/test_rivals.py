@@ -75,9 +75,12 @@ def test_one_step_late_em_ends_at_a_mode_of_the_dynamic_prior():
     for _ in range(500):
         path, _ = improve_paths(a, c, path, prior)
     assert (path == 0).any() and (path != 0).any()
-    for nudge in 1e-3 * np.vstack([np.eye(30), -np.eye(30)]):
-        # The guard on the threshold leaves a slope of under 0.1; the data's own is about 1.
-        assert log_posterior(path[0] + nudge) < log_posterior(path[0]) + 1e-4
+    # The guard on the threshold leaves a live value the slope lambda0 (1 - theta), and no more.
+    slab, spike = norm.pdf(path[0], 0, np.sqrt(0.2 / (1 - 0.98**2))), laplace.pdf(path[0], 0, 1 / 3)
+    allowed = (path[0] != 0) * 3 * spike / (slab + spike) + 0.01
+    for nudge, slope in zip(1e-4 * np.eye(30), allowed, strict=True):
+        best = max(log_posterior(path[0] + nudge), log_posterior(path[0] - nudge))
+        assert best - log_posterior(path[0]) < 1e-4 * slope
 
 
 def coefficients(result, regressors):
