@@ -1,0 +1,292 @@
+"""The full conditionals. `heat` is the power of the likelihood: 1, except while annealing."""
+
+import math
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.bfa.model import LEAST_LOADINGS, Data, Prior, Ragged, State
+from dsfa_cli.numerics.conditionals import draw_spike_slab
+from dsfa_cli.numerics.jit import inlined, kernel
+
+# Steps in a log variance range from 1 down to exp(-this), to suit flat and sharp posteriors alike.
+STEP_RANGE = 2.0
+
+
+@kernel
+def factorise(matrix: Floats, size: int) -> None:
+    """The Cholesky factor of the leading block, in place, with its diagonal inverted."""
+    for i in range(size):
+        for j in range(i + 1):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= matrix[i, k] * matrix[j, k]
+            matrix[i, j] = total * matrix[j, j] if j < i else 1 / math.sqrt(total)
+
+
+@inlined
+def solve_lower(root: Floats, vector: Floats, size: int) -> None:
+    for i in range(size):
+        total = vector[i]
+        for j in range(i):
+            total -= root[i, j] * vector[j]
+        vector[i] = total * root[i, i]
+
+
+@inlined
+def _solve_upper(root: Floats, vector: Floats, size: int) -> None:
+    for i in range(size - 1, -1, -1):
+        total = vector[i]
+        for j in range(i + 1, size):
+            total -= root[j, i] * vector[j]
+        vector[i] = total * root[i, i]
+
+
+@inlined
+def _without_gaps(
+    whole: Floats, left: Floats, right: Floats, gaps: Ragged, which: int, out: Floats
+) -> None:
+    """`whole` is left right', of two [factors, n] arrays. Take out the terms of one list of gaps."""
+    for j in range(len(out)):
+        for k in range(len(out)):
+            out[j, k] = whole[j, k]
+    for at in range(gaps.edges[which], gaps.edges[which + 1]):
+        gap = gaps.items[at]
+        for j in range(len(out)):
+            for k in range(len(out)):
+                out[j, k] -= left[j, gap] * right[k, gap]
+
+
+@kernel
+def _factor_root(
+    gaps: Ragged, pattern: int, whole: Floats, weighted: Floats, loadings: Floats, root: Floats
+) -> None:
+    """Factorise I + loadings' noise^-1 loadings over the series that the pattern has."""
+    _without_gaps(whole, weighted, loadings.T, gaps, pattern, root)
+    for j in range(len(root)):
+        root[j, j] += 1.0
+    factorise(root, len(root))
+
+
+@kernel
+def _step_noise(
+    rng: np.random.Generator,
+    data: Data,
+    prior: Prior,
+    state: State,
+    heat: float,
+    series: int,
+    weighted: Floats,
+    shift: Floats,
+) -> float:
+    """Propose a variance for one series, with the factors integrated out; return it if accepted.
+
+    Given the factors, a variance near zero can hardly move, because they copy its series.
+    `weighted` and `shift` leave the series out, and so predict it from the others.
+    """
+    loadings, count, dates = state.loadings, len(shift), data.pattern_dates
+    old = state.noise_variance[series]
+    step = rng.standard_normal() * math.exp(-STEP_RANGE * rng.random())
+    new = old * math.exp(step)
+    gain = -(prior.noise_shape + heat * data.counts[series] / 2) * step
+    gain -= prior.noise_rate * (1 / new - 1 / old)
+    whole, root, lead = np.dot(weighted, loadings), np.empty((count, count)), np.empty(count)
+    for pattern in range(len(dates.edges) - 1):
+        first, last = dates.edges[pattern], dates.edges[pattern + 1]
+        if not data.observed[series, dates.items[first]]:
+            continue
+        _factor_root(data.pattern_gaps, pattern, whole, weighted, loadings, root)
+        for j in range(count):
+            lead[j] = loadings[series, j]
+        solve_lower(root, lead, count)
+        spread = squares = 0.0
+        for j in range(count):
+            spread += heat * lead[j] * lead[j]
+        _solve_upper(root, lead, count)
+        for at in range(first, last):
+            error = data.values[series, dates.items[at]]
+            for j in range(count):
+                error -= lead[j] * shift[j, dates.items[at]]
+            squares += error * error
+        gain -= (last - first) / 2 * math.log((1 + spread / new) / (1 + spread / old))
+        gain -= heat * squares / 2 * (1 / (new + spread) - 1 / (old + spread))
+    # The series was picked in proportion to its precision, which the step would change.
+    others = 0.0
+    for i in range(len(loadings)):
+        others += (i != series) / state.noise_variance[i]
+    gain += math.log((1 + others * old) / (1 + others * new))
+    return new if -rng.standard_exponential() < gain else old
+
+
+@kernel
+def _pick_precise(rng: np.random.Generator, noise_variance: Floats) -> int:
+    """A series, with probability proportional to its precision."""
+    total = 0.0
+    for variance in noise_variance:
+        total += 1 / variance
+    total *= rng.random()
+    for i in range(len(noise_variance)):
+        total -= 1 / noise_variance[i]
+        if total <= 0:
+            return i
+    return len(noise_variance) - 1
+
+
+@kernel
+def draw_factors(
+    rng: np.random.Generator, data: Data, prior: Prior, state: State, heat: float
+) -> None:
+    """One noise variance without regard to the factors, and then the factors."""
+    loadings, factors, noise = state
+    series, count = loadings.shape
+    picked, weighted = _pick_precise(rng, noise), np.empty((count, series))
+    for i in range(series):
+        for j in range(count):
+            weighted[j, i] = (i != picked) * heat / noise[i] * loadings[i, j]
+    shift = np.dot(weighted, data.values)
+    noise[picked] = _step_noise(rng, data, prior, state, heat, picked, weighted, shift)
+    for j in range(count):
+        weighted[j, picked] = heat / noise[picked] * loadings[picked, j]
+    whole, root, draw = np.dot(weighted, loadings), np.empty((count, count)), np.empty(count)
+    edges, dates = data.pattern_dates
+    values = data.values
+    for pattern in range(len(edges) - 1):
+        _factor_root(data.pattern_gaps, pattern, whole, weighted, loadings, root)
+        for at in range(edges[pattern], edges[pattern + 1]):
+            t = dates[at]
+            for j in range(count):
+                draw[j] = shift[j, t] + weighted[j, picked] * values[picked, t]
+            solve_lower(root, draw, count)
+            for j in range(count):
+                draw[j] += rng.standard_normal()
+            _solve_upper(root, draw, count)
+            for j in range(count):
+                factors[j, t] = draw[j]
+
+
+@kernel
+def normal_above(rng: np.random.Generator, bound: float) -> float:
+    """A standard normal above `bound`; in the tail, by Robert's exponential proposal."""
+    while bound <= 0:
+        value = rng.standard_normal()
+        if value > bound:
+            return value
+    rate = (bound + math.sqrt(bound * bound + 4)) / 2
+    while True:
+        value = bound + rng.standard_exponential() / rate
+        # Written so that NaN ends the loop.
+        if not rng.standard_exponential() < (value - rate) ** 2 / 2:
+            return value
+
+
+@inlined
+def _draw_lower_row(
+    rng: np.random.Generator,
+    prior: Prior,
+    loadings: Floats,
+    i: int,
+    gram: Floats,
+    cross: Floats,
+    weight: float,
+    root: Floats,
+    draw: Floats,
+) -> None:
+    """The diagonal loading comes last in its row, so it alone depends on the last normal."""
+    size = min(i + 1, len(gram))
+    for j in range(size):
+        draw[j] = prior.loading_precision * prior.loading_mean + weight * cross[i, j]
+        for k in range(j + 1):
+            root[j, k] = weight * gram[j, k]
+        root[j, j] += prior.loading_precision
+    factorise(root, size)
+    solve_lower(root, draw, size)
+    for j in range(size):
+        draw[j] += normal_above(rng, -draw[j]) if j == i else rng.standard_normal()
+    _solve_upper(root, draw, size)
+    for j in range(size):
+        loadings[i, j] = draw[j]
+
+
+@kernel
+def first_loading(loadings: Floats, column: int, start: int) -> int:
+    """The first series from `start` on that loads on the column."""
+    while start < len(loadings) and loadings[start, column] == 0:
+        start += 1
+    return start
+
+
+@kernel
+def _inclusion_odds(
+    prior: Prior, loadings: Floats, i: int, j: int, pivots: Ints, others: int
+) -> float:
+    """Prior log odds that a loading is not zero, given the `others` in its column that are not.
+
+    They are infinite where the alternative would leave two columns with one pivot, or one too thin.
+    """
+    if others < LEAST_LOADINGS:
+        return math.inf
+    if i <= pivots[j]:
+        moved = i if i < pivots[j] else first_loading(loadings, j, i + 1)
+        for pivot in pivots:
+            if pivot == moved:
+                return -math.inf if moved == i else math.inf
+    return math.log((prior.inclusion_a + others) / (prior.inclusion_b + len(loadings) - 1 - others))
+
+
+@kernel
+def draw_loadings(
+    rng: np.random.Generator, data: Data, prior: Prior, state: State, heat: float
+) -> Floats:
+    """Draw every row, and return each series' sum of squared residuals."""
+    loadings, factors, noise = state
+    series, count = loadings.shape
+    whole, cross = np.dot(factors, factors.T), np.dot(data.values, factors.T)
+    gram, root, draw = np.empty((count, count)), np.empty((count, count)), np.empty(count)
+    squares, pivots, sizes = np.empty(series), np.empty(count, np.int64), np.empty(count, np.int64)
+    for j in range(count):
+        pivots[j], sizes[j] = series, 0
+        for i in range(series - 1, -1, -1):
+            if loadings[i, j] != 0:
+                pivots[j], sizes[j] = i, sizes[j] + 1
+    for i in range(series):
+        weight = heat / noise[i]
+        _without_gaps(whole, factors, factors, data.series_gaps, i, gram)
+        if prior.generalized:
+            for j in range(count):
+                others, shift = sizes[j] - (loadings[i, j] != 0), cross[i, j]
+                for k in range(count):
+                    shift -= (k != j) * gram[j, k] * loadings[i, k]
+                odds = _inclusion_odds(prior, loadings, i, j, pivots, others)
+                loadings[i, j] = draw_spike_slab(
+                    rng, weight * gram[j, j], weight * shift, 1 / prior.loading_precision, odds
+                )
+                sizes[j] = others + (loadings[i, j] != 0)
+                pivots[j] = first_loading(loadings, j, min(i, pivots[j]))
+        else:
+            _draw_lower_row(rng, prior, loadings, i, gram, cross, weight, root, draw)
+        total = data.squares[i]
+        for j in range(count):
+            total -= 2 * loadings[i, j] * cross[i, j]
+            for k in range(count):
+                total += loadings[i, j] * gram[j, k] * loadings[i, k]
+        squares[i] = max(total, 0.0)
+    return squares
+
+
+@kernel
+def draw_noise(
+    rng: np.random.Generator,
+    counts: Ints,
+    squares: Floats,
+    prior: Prior,
+    noise_variance: Floats,
+    heat: float,
+) -> float:
+    """Draw the variances, and return the log likelihood given the factors."""
+    total = 0.0
+    for i in range(len(counts)):
+        rate = prior.noise_rate + heat * squares[i] / 2
+        variance = rate / rng.standard_gamma(prior.noise_shape + heat * counts[i] / 2)
+        total -= counts[i] * math.log(2 * math.pi * variance) + squares[i] / variance
+        noise_variance[i] = variance
+    return total / 2
