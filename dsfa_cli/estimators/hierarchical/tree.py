@@ -1,0 +1,179 @@
+"""Which series and factors load on which: the nodes of the hierarchy.
+
+Factors and series are both rows of one system, the factors first and parents before children.
+Each row loads on the factors of one node, and adds a term of its own.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.errors import InputError, counted, listing, suggestion
+from dsfa_cli.estimators.hierarchical.settings import Settings
+
+SOURCES = ("common", "block", "subblock", "idiosyncratic")
+Place = tuple[str, ...]  # (), (block,) or (block, subblock)
+
+
+class Node(NamedTuple):
+    place: Place
+    rows: range  # its factors
+    members: list[int]  # the rows that load on them; the first ones lead a factor each
+
+    @property
+    def name(self) -> str:
+        return " / ".join(self.place) or "Common"
+
+
+@dataclass(frozen=True)
+class Tree:
+    nodes: list[Node]
+    places: list[Place]  # of each series
+    parent: Ints  # [rows], the first factor that a row loads on
+    width: Ints  # how many it loads on
+    free: Ints  # how many of these loadings are estimated; the next is one, and the rest are zero
+
+    @property
+    def factor_count(self) -> int:
+        return self.nodes[-1].rows.stop
+
+    @cached_property
+    def factor_nodes(self) -> list[Node]:
+        return [node for node in self.nodes for _ in node.rows]
+
+    @cached_property
+    def levels(self) -> Ints:
+        """Each factor's position in SOURCES."""
+        return np.array([len(node.place) for node in self.factor_nodes])
+
+    @property
+    def labels(self) -> list[str]:
+        return [
+            f"{node.name} ({k + 1})" if len(node.rows) > 1 else node.name
+            for node in self.nodes
+            for k in range(len(node.rows))
+        ]
+
+    @property
+    def leaders(self) -> list[int]:
+        """For each factor, the row whose loading on it is one."""
+        return [row for node in self.nodes for row in node.members[: len(node.rows)]]
+
+    @cached_property
+    def groups(self) -> list[Place]:
+        """The places that hold series, in the panel's order."""
+        return list(dict.fromkeys(self.places))
+
+    @cached_property
+    def _cells(self) -> tuple[Ints, ...]:
+        return np.nonzero(np.arange(self.width.max()) < self.width[:, None])
+
+    def fixed_loadings(self) -> Floats:
+        """The leaders' ones, [rows, widest node]."""
+        slots = np.arange(self.width.max())
+        return 1.0 * ((slots == self.free[:, None]) & (slots < self.width[:, None]))
+
+    def dense(self, loadings: Floats) -> Floats:
+        """[rows, widest node] spread over [rows, factors]."""
+        row, slot = self._cells
+        matrix = np.zeros((len(loadings), self.factor_count))
+        matrix[row, self.parent[row] + slot] = loadings[row, slot]
+        return matrix
+
+    def reach(self, loadings: Floats) -> Floats:
+        """Each row's loading on each factor's own term, through all levels between them."""
+        direct, count = self.dense(loadings), self.factor_count
+        links = direct[:count]
+        return direct @ (np.eye(count) + links + links @ links)
+
+    def factor_shares(self, loadings: Floats, own_variance: Floats) -> Floats:
+        """The share of each series' stationary variance from each factor's shocks."""
+        count = self.factor_count
+        parts = self.reach(loadings)[count:] ** 2 * own_variance[:count]
+        return parts / (parts.sum(axis=1) + own_variance[count:])[:, None]
+
+    def source_shares(self, factor_shares: Floats) -> Floats:
+        """The same by level, [series, SOURCES]."""
+        shares = factor_shares @ np.eye(len(SOURCES))[self.levels]
+        shares[:, -1] = 1 - shares.sum(axis=1)
+        return shares
+
+
+def _places(about: pd.DataFrame, levels: int) -> list[Place]:
+    known = about.reindex(columns=["block", "subblock", "group"])
+    blocks = known["block" if known["block"].notna().any() else "group"]
+    orphans = about.index[blocks.isna() & known["subblock"].notna()]
+    if len(orphans) and levels == 4:
+        raise InputError(
+            f"data.metadata gives a subblock but no block for {listing(orphans)}.",
+            "Fill in the block column for them, or empty their subblock.",
+        )
+    return [
+        () if pd.isna(block) else tuple(str(n) for n in (block, sub)[: levels - 2] if pd.notna(n))
+        for block, sub in zip(blocks, known["subblock"], strict=True)
+    ]
+
+
+def _series_order(names: list[str], leaders: list[str]) -> list[int]:
+    position = {name: j for j, name in enumerate(names)}
+    for name in leaders:
+        if name not in position:
+            raise InputError(
+                f"model.leaders: the panel has no series '{name}'.",
+                f"{suggestion(name, names)}Name series that the data section keeps.",
+            )
+    return [position[name] for name in dict.fromkeys([*leaders, *names])]
+
+
+def _factor_counts(places: list[Place], settings: Settings) -> dict[Place, int]:
+    counts: dict[Place, int] = {(): settings.factors}
+    for level, asked in ((1, settings.block_factors), (2, settings.subblock_factors)):
+        here, kind = [place for place in places if len(place) == level], SOURCES[level]
+        names = list(dict.fromkeys(place[-1] for place in here))
+        for name in asked:
+            if name not in names and name not in map("/".join, here):
+                raise InputError(
+                    f"model.{kind}_factors: there is no {kind} '{name}'.",
+                    f"{suggestion(name, names)}The {kind}s are {listing(names, 20)}."
+                    if names
+                    else f"Give data.metadata a {kind} column, with model.levels at least {level + 2}.",
+                )
+        counts |= {place: asked.get("/".join(place), asked.get(place[-1], 1)) for place in here}
+    return counts
+
+
+def build_tree(about: pd.DataFrame, settings: Settings) -> Tree:
+    places = _places(about, settings.levels)
+    order = _series_order(list(about.index), settings.leaders)
+    rank: dict[Place, int] = {}
+    for position, j in enumerate(order):
+        for depth in range(len(places[j]) + 1):
+            rank.setdefault(places[j][:depth], position)
+    counts = _factor_counts(list(rank), settings)
+    rows, total = {}, 0
+    for place, count in counts.items():
+        rows[place], total = range(total, total + count), total + count
+    # A node's first factor stands where its first series does, and further factors come last.
+    queues: dict[Place, list[tuple[int, int, int]]] = {place: [] for place in rows}
+    for place in filter(None, rows):
+        queues[place[:-1]] += [(k, rank[place], row) for k, row in enumerate(rows[place])]
+    for position, j in enumerate(order):
+        queues[places[j]].append((0, position, total + j))
+    nodes = [Node(place, rows[place], [row for *_, row in sorted(queues[place])]) for place in rows]
+    for node in reversed(nodes):
+        if len(node.members) < len(node.rows):
+            key = ("factors", "block_factors", "subblock_factors")[len(node.place)]
+            raise InputError(
+                f"model.{key}: {node.name} cannot have {len(node.rows)} factors, with "
+                f"{counted(len(node.members), 'member')} (series, or factors of the level below).",
+                f"Give it {len(node.members)} or fewer.",
+            )
+    parent, width, free = np.zeros((3, total + len(places)), np.int64)
+    for node in nodes:
+        parent[node.members], width[node.members] = node.rows.start, len(node.rows)
+        free[node.members] = np.minimum(np.arange(len(node.members)), len(node.rows))
+    return Tree(nodes, places, parent, width, free)

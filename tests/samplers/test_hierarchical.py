@@ -1,0 +1,285 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.linalg import solve_discrete_lyapunov, toeplitz
+
+from dsfa_cli.errors import InputError
+from dsfa_cli.estimators.dynamics import Dynamics
+from dsfa_cli.estimators.hierarchical import Settings, steps
+from dsfa_cli.estimators.hierarchical.results import dynamics
+from dsfa_cli.estimators.hierarchical.sampler import HierarchicalSampler
+from dsfa_cli.estimators.hierarchical.stationary import gap_draw, stationary_terms, weigh
+from dsfa_cli.estimators.hierarchical.tree import build_tree
+from dsfa_cli.numerics.autoregression import companion, spectral_radius
+from dsfa_cli.numerics.mcmc import stacked
+from dsfa_cli.runs.run import Run
+from studies.hierarchical import variance_shares
+from tests.geweke import geweke_scores, passes
+from tests.helpers import fit, hide, read, scenario, sets
+
+SHORT = {"draws": 300, "burn": 200, "thin": 1, "chains": 1}
+TINY = {"draws": 20, "burn": 10, "thin": 1, "chains": 1}
+DATES = 7
+# Series on every level, two factors in a subblock, and a block that has a subblock and a series.
+ABOUT = pd.DataFrame(
+    {"block": [*"AAAABB", None], "subblock": [*"aaa", None, None, None, None]}, list("pqrstuv")
+)
+
+
+def settings_of(**settings):
+    return Settings(estimator="hierarchical", **settings)
+
+
+def autocovariance(ar, dates):
+    ar = np.append(ar, 0.0)
+    step, shock = companion(ar[None]), np.diag(np.eye(len(ar))[0])
+    state = solve_discrete_lyapunov(step, shock)
+    return toeplitz([(np.linalg.matrix_power(step, h) @ state)[0, 0] for h in range(dates)])
+
+
+class Small:
+    """The model written out plainly, with orders up to two, beside the product's sampler."""
+
+    def __init__(self, **changes):
+        self.settings = settings_of(
+            **{
+                "subblock_factors": {"a": 2},
+                "lags": 2,
+                "subblock_lags": 0,
+                "idiosyncratic_lags": 2,
+                "factor_variance": 0.4,
+                "loading_prior_variance": 0.3,
+                "ar_prior_variance": 0.08,
+                "variance_prior_freedom": 14,
+                "variance_prior_scale": 1.5,
+            }
+            | changes
+        )
+        self.tree = build_tree(ABOUT, self.settings)
+        values = np.ones((DATES, len(ABOUT)))
+        values[:2, 0] = values[-2:, 1] = values[[2, 3, 5], 2] = values[:5, 5] = np.nan
+        self.sampler = HierarchicalSampler(values, self.tree, self.settings)
+        self.count, self.lags = self.tree.factor_count, self.sampler.layout.lags
+        self.free = np.arange(self.tree.width.max()) < self.tree.free[:, None]
+        self.has_lag = np.arange(2) < self.lags[:, None]
+
+    def own_terms(self, rng, polynomial, variance):
+        one, two = -polynomial[:, 1:].T
+        rho = one / (1 - two)
+        spread = variance / ((1 - rho**2) * (1 - two**2))
+        own = rng.standard_normal((DATES, len(variance)))
+        own[0] *= np.sqrt(spread)
+        own[1] = rho * own[0] + np.sqrt(spread * (1 - rho**2)) * own[1]
+        for t in range(2, DATES):
+            own[t] = one * own[t - 1] + two * own[t - 2] + np.sqrt(variance) * own[t]
+        return own.T, spread
+
+    def prior(self, rng):
+        s, rows = self.settings, len(self.lags)
+        ar, bad = np.zeros((rows, 2)), np.ones(rows, bool)
+        while bad.any():
+            ar[bad] = (rng.normal(0, s.ar_prior_variance**0.5, (rows, 2)) * self.has_lag)[bad]
+            bad = (np.abs(ar[:, 0]) >= 1 - ar[:, 1]) | (ar[:, 1] <= -1)
+        freedom = s.variance_prior_freedom
+        variance = freedom * s.variance_prior_scale / rng.chisquare(freedom, rows)
+        if s.factor_variance != "estimated":
+            variance[: self.count] = s.factor_variance
+        loadings = self.free * rng.normal(0, s.loading_prior_variance**0.5, self.free.shape)
+        loadings += self.tree.fixed_loadings()
+        polynomial = np.column_stack([np.ones(rows), -ar])
+        values, spread = self.own_terms(rng, polynomial, variance)
+        direct = self.tree.dense(loadings)
+        for row in range(self.count):
+            values[row] += direct[row] @ values[: self.count]
+        return steps.State(values.copy(), loadings, polynomial, variance, spread)
+
+    def data(self, rng, state):
+        own = self.own_terms(rng, state.polynomial, state.variance)[0]
+        return (own + self.tree.dense(state.loadings) @ state.values[: self.count])[self.count :]
+
+    def sweep(self, rng, state, data):
+        state.values[self.count :] = data
+        state = self.sampler.sweep(rng, state)
+        data[:] = state.values[self.count :]  # so that the statistics see the sampler's own gaps
+        return state
+
+    def statistics(self, state, data):
+        values = np.vstack([state.values[: self.count], data])
+        common = self.tree.dense(state.loadings) @ values[: self.count]
+        own, ar = values - common, state.polynomial[:, 1:][self.has_lag]
+        soft = np.arcsinh
+        return np.concatenate(
+            [
+                state.loadings[self.free],
+                state.loadings[self.free] ** 2,
+                ar,
+                ar**2,
+                np.log(state.variance[self.sampler.prior.fixed_rows :]),
+                np.log(state.own_variance[self.lags > 0]),
+                soft(own[:, [0, 3, -1]] ** 2).ravel(),
+                np.log((own**2).mean(axis=1)),
+                soft((own[:, 1:] * own[:, :-1]).mean(axis=1)) * (state.polynomial[:, 1] + 0.1),
+                soft((own * common).mean(axis=1)[self.tree.width > 0]),
+                soft(values[: self.count] @ values[: self.count].T)[np.triu_indices(self.count)],
+            ]
+        )
+
+    def scores(self, draws):
+        return geweke_scores(self.prior, self.data, self.sweep, self.statistics, draws)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"factors": 2, "block_factors": {"A": 2}, "factor_variance": "estimated"}]
+)
+def test_the_sweep_passes_gewekes_test(changes):
+    assert passes(Small(**changes).scores(6000))
+
+
+def test_gewekes_test_fails_if_paths_ignore_the_level_above(monkeypatch):
+    model, right = Small(), steps.draw_paths
+
+    def without_intercept(layout, state, normals):
+        right(layout._replace(width=np.zeros_like(layout.width)), state, normals)
+
+    monkeypatch.setattr(steps, "draw_paths", without_intercept)
+    assert not passes(model.scores(2000))
+
+
+@pytest.mark.parametrize("ar", [[], [0.9], [0.5, -0.3], [0.4, 0.2, -0.3], [0.3, -0.2, 0.1, 0.4]])
+def test_the_stationary_density_equals_the_dense_one(ar):
+    assert spectral_radius(np.array([[*ar, 0.0]])) < 1
+    dates, polynomial = 8, np.append(1.0, np.negative(ar))
+    covariance = autocovariance(ar, dates)
+    path, weighed = np.random.default_rng(0).standard_normal(dates), np.empty(dates)
+    weigh(polynomial, path, 2.0, weighed)
+    np.testing.assert_allclose(weighed, np.linalg.solve(2 * covariance, path))
+    expected = -np.linalg.slogdet(covariance)[1], covariance[0, 0]
+    np.testing.assert_allclose(stationary_terms(polynomial, np.empty(5)), expected, atol=1e-10)
+    gaps, seen = np.array([0, 2, 3, 7]), [1, 4, 5, 6]
+    path[gaps] = 0
+    mean = covariance[gaps][:, seen] @ np.linalg.solve(covariance[seen][:, seen], path[seen])
+    np.testing.assert_allclose(gap_draw(polynomial, path, 2.0, gaps, np.zeros(4)), mean, atol=1e-10)
+
+
+def test_shares_and_the_next_step_follow_from_the_models_equations():
+    model = Small(factors=2)
+    rng, count = np.random.default_rng(1), model.count
+    state = model.prior(rng)
+    state.values[count:] = model.data(rng, state)
+    rows = len(state.values)
+    system = np.eye(rows) - np.pad(model.tree.dense(state.loadings), ((0, 0), (0, rows - count)))
+    response, own = np.linalg.inv(system)[count:], system @ state.values
+    spread = [autocovariance(-p[1:], 1)[0, 0] for p in state.polynomial] * state.variance
+    parts = response**2 * spread @ np.eye(4)[[*model.tree.levels, *[3] * len(ABOUT)]]
+    shares = model.sampler.record(state).averaged["shares"]
+    np.testing.assert_allclose(shares, parts / parts.sum(axis=1, keepdims=True), atol=1e-12)
+
+    scale, shots = np.linspace(1, 3, len(ABOUT)), stacked([model.sampler.snapshot(state)])
+    stored = dynamics(model.tree, shots, scale, model.settings).stored()
+    d = Dynamics(**{name: values[0] for name, values in stored.items()})
+    response *= scale[:, None]
+    mean = d.loadings @ d.transition @ d.factor_tail + (d.noise_transition * d.noise_tail).sum(1)
+    expected = response @ -(state.polynomial[:, 1:] * own[:, [-1, -2]]).sum(axis=1)
+    np.testing.assert_allclose(mean, expected)
+    covariance = d.loadings @ d.innovation @ d.loadings.T + np.diag(d.noise_innovation)
+    np.testing.assert_allclose(covariance, response * state.variance @ response.T)
+
+
+def test_factors_shares_and_hidden_cells_are_recovered():
+    panel, truth = scenario("hierarchy", blocks=2, loose_series=3, noise_persistence=0.6)
+    gappy, hidden = hide(panel, 0.1, 0)
+    result = fit(gappy, "hierarchical", **SHORT)
+    for k, label in enumerate(truth.labels):
+        found = result.factors[:, result.labels.index(label)]
+        assert np.corrcoef(found, truth.factors[:, k])[0, 1] > 0.85, label
+    both = result.tables["shares"].merge(truth.tables["shares"], on=["series", "source"])
+    assert len(both) == len(truth.tables["shares"])
+    assert (both["share_x"] - both["share_y"]).abs().mean() < 0.05
+    product = result.factors @ result.loadings.at(0, len(panel.series), result.factor_count).T
+    np.testing.assert_allclose(result.fitted[~hidden], product[~hidden], atol=1e-12)
+    actual = panel.values - gappy.centred(False).center
+    errors = (actual - result.fitted) / result.fitted_sd
+    assert errors[hidden].std() == pytest.approx(1, abs=0.06)
+    assert (actual - result.fitted)[hidden].std() < 0.85 * (actual - product)[hidden].std()
+    assert (np.diff(result.variance_parts()[0].sum(axis=0)) <= 0).all()
+
+
+def test_shares_do_not_depend_on_the_units():
+    panel = scenario("hierarchy", blocks=1, series=4, dates=60).panel
+    units = np.geomspace(0.01, 100, len(panel.series))
+    plain = fit(panel, "hierarchical", **TINY)
+    scaled = fit(replace(panel, values=panel.values * units), "hierarchical", **TINY)
+    np.testing.assert_allclose(scaled.fitted, plain.fitted * units, rtol=1e-6)
+    pd.testing.assert_frame_equal(scaled.tables["shares"], plain.tables["shares"])
+
+
+def test_a_panel_without_blocks_or_lags_is_a_static_two_level_model():
+    panel = scenario("blocks", series=12, dates=50, factors=2).panel
+    orders = dict.fromkeys(["lags", "idiosyncratic_lags"], 0)
+    result = fit(panel, "hierarchical", factors=2, **orders, **TINY)
+    assert "two-level" in result.warnings[0]
+    assert set(result.tables["shares"]["source"]) == {"common", "idiosyncratic"}
+    assert not result.state["transition"].any()
+
+
+def test_leaders_come_first_on_every_level():
+    tree = build_tree(ABOUT, settings_of(leaders=["u", "r"]))
+    names = [*tree.labels, *ABOUT.index]
+    leaders = {label: names[row] for label, row in zip(tree.labels, tree.leaders, strict=True)}
+    assert leaders == {"Common": "B", "B": "u", "A": "A / a", "A / a": "r"}
+    assert build_tree(ABOUT, settings_of(levels=3)).labels == ["Common", "A", "B"]
+    assert build_tree(ABOUT, settings_of(levels=2)).labels == ["Common"]
+
+
+@pytest.mark.parametrize(
+    ("about", "settings", "message"),
+    [
+        (ABOUT, {"subblock_factors": {"A": 2}}, "no subblock 'A'.*Did you mean 'a'"),
+        (ABOUT, {"subblock_factors": {"A/a": 4}}, "A / a cannot have 4 factors"),
+        (ABOUT, {"block_factors": {"C": 2}}, "no block 'C'"),
+        (ABOUT, {"leaders": ["z"]}, "no series 'z'"),
+        (ABOUT.assign(subblock="x"), {}, "no block for v"),
+    ],
+)
+def test_a_wrong_tree_is_refused(about, settings, message):
+    with pytest.raises(InputError, match=message):
+        build_tree(about, settings_of(**settings))
+
+
+def test_from_simulation_to_report(dsfa, tmp_path):
+    dsfa("simulate", "hierarchy", *sets("blocks=1", "series=5", "dates=60", "gaps=0.05"), "-o", "s")
+    model = sets("data.metadata=s/metadata.csv", "model.subblock_factors={B1.2: 2}")
+    model += ["--estimator", "hierarchical", *sets(*(f"model.{k}={v}" for k, v in TINY.items()))]
+    dsfa("fit", "--data", "s/panel.csv", *model, "-o", "run")
+    run = Run("run")
+    shares, nodes = run.table("shares"), run.table("nodes").set_index("factor")
+    np.testing.assert_allclose(shares.groupby("series")["share"].sum(), 1)
+    assert (shares["sd"] > 0).all()
+    assert dict(nodes["level"].value_counts()) == {"subblock": 4, "block": 3, "common": 1}
+    assert dict(nodes["label"]) == dict(run.summary["label"])
+    loadings = run.table("loadings")
+    assert list(nodes["block"][loadings["factor"]]) == list(run.about["block"][loadings["series"]])
+    links = run.table("links")
+    above = dict(zip(nodes["label"][links["factor"]], nodes["label"][links["source"]], strict=True))
+    assert (above["B1 / B1.2 (2)"], above["B2"]) == ("B1", "Common")
+    dsfa("report", "run")
+    assert "Variance by level" in (tmp_path / "run" / "report.html").read_text("utf-8")
+    too_long = sets("model.lags=24", "data.end=1993-12")
+    assert "48 dates" in dsfa.error("fit", "--data", "s/panel.csv", *model, *too_long, "-o", "x")
+
+
+def test_fred_groups_are_the_blocks(fred):
+    about = read(fred / "fred-md-2026-03.csv")[0].panel.about
+    assert set(build_tree(about, settings_of()).labels) == {"Common", *about["group"]}
+
+
+def test_the_papers_variance_shares(dsfa, studies):
+    model = ["--estimator", "hierarchical", *sets("model.subblock_factors={DG: 2, ES: 2}")]
+    model += sets("model.chains=1", "model.thin=1", "model.burn=500", "model.draws=1000")
+    blocks = sets(f"data.metadata={studies / 'mnp_445_blocks.csv'}")
+    dsfa("fit", "--data", studies / "mnp_445_transformed.csv", *blocks, *model, "-o", "run")
+    distance = variance_shares(Run("run"))["difference"].abs()
+    assert distance.max() < 0.06
+    assert distance.mean() < 0.02
