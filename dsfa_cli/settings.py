@@ -18,4 +18,5 @@ def _listed(value: Any) -> Any:
 
 
 # A list, for which a single item may stand.
-Names = Annotated[list[str], BeforeValidator(_listed)]
+Listed = BeforeValidator(_listed)
+Names = Annotated[list[str], Listed]

@@ -20,7 +20,13 @@ def describe_changes(changes: dict[str, Any]) -> Lines:
     )
     lines: Lines = [f"From {old} to {new}"]
     lines += [f"Setting {s['key']}: {s['old']} -> {s['new']}" for s in changes["settings"]]
-    return lines + _data(changes["data"]) + _factors(changes["factors"]) + _loadings(changes)
+    return (
+        lines
+        + _data(changes["data"])
+        + _factors(changes["factors"])
+        + _loadings(changes)
+        + _news(changes.get("news"))
+    )
 
 
 def _data(data: dict[str, Any]) -> Lines:
@@ -94,3 +100,21 @@ def _loadings(changes: dict[str, Any]) -> Lines:
         for m in changes["largest_moves"]
     )
     return [*lines, table(("Largest moves", "Factor", "Old", "New"), rows, ("Old", "New"))]
+
+
+def _news(news: dict[str, Any] | None) -> Lines:
+    if news is None:
+        return []
+    parts = [(name.replace("_", "-"), f"{value:+.4g}") for name, value in news["parts"].items()]
+    groups = [(f"  {name}", f"{value:+.4g}") for name, value in news["by_group"].items()]
+    releases = (
+        (r["series"], f"{r['surprise']:+.4g}", f"{r['effect']:+.4g}")
+        for r in news["by_series"][:10]
+    )
+    return [
+        f"\nThe forecast of {news['series']} for {news['date']}, after its code, "
+        f"went from {news['old']:.4g} to {news['new']:.4g}",
+        table(("Cause", "Effect"), [*parts[:2], *groups, *parts[2:]], ("Effect",)),
+        "",
+        table(("Largest releases", "Surprise", "Effect"), releases, ("Surprise", "Effect")),
+    ]

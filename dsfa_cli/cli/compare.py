@@ -28,10 +28,11 @@ def compare(
         from dsfa_cli.cli.summary import records
         from dsfa_cli.runs.score_tables import score_tables
         from dsfa_cli.workflows import compare as workflow
+        from dsfa_cli.workflows.comparison import load_comparison
         from dsfa_cli.workflows.data import shown
         from dsfa_cli.workflows.jobs import Pool
 
-        settings = workflow.load_comparison(config, screen.notes, data, overrides or (), output)
+        settings = load_comparison(config, screen.notes, data, overrides or (), output)
         run = workflow.compare(settings, Pool(jobs, dask), screen.listener)
         scores = run.table("rmse")
         parts = [

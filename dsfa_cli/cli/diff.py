@@ -14,6 +14,12 @@ def diff(
     old: Annotated[Path, Argument(metavar="OLD", help="The earlier run folder.")],
     new: Annotated[Path, Argument(metavar="NEW", help="The later run folder.")],
     top: Annotated[int, Option(min=1, help="How many of the largest revisions and moves.")] = 10,
+    series: Annotated[
+        str | None, Option(metavar="NAME", help="Split the change in this series' forecast.")
+    ] = None,
+    horizon: Annotated[
+        int, Option(min=1, max=120, help="Of that forecast, from NEW's last date.")
+    ] = 1,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -23,5 +29,10 @@ def diff(
         from dsfa_cli.runs.run import Run
         from dsfa_cli.workflows import diff as workflow
 
-        changes = workflow.diff(Run(old).require("fit"), Run(new).require("fit"), top)
+        runs = Run(old).require("fit"), Run(new).require("fit")
+        changes = workflow.diff(*runs, top)
+        if series is not None:
+            from dsfa_cli.workflows.forecast import news
+
+            changes["news"] = news(*runs, series, horizon)
         screen.result(changes, *describe_changes(changes))

@@ -10,6 +10,8 @@ from dsfa_cli.estimators.fit import Loadings
 from dsfa_cli.progress import Progress, no_progress
 from dsfa_cli.settings import Section
 
+ForecastMethod = Literal["ar", "var", "direct", "average"]
+
 
 class ModelSettings(Section):
     """The `model` section of a config. A subclass's docstring describes its estimator."""
@@ -19,6 +21,10 @@ class ModelSettings(Section):
     def working_cells(self, dates: int, series: int) -> int:
         """About how many numbers the fit holds at its peak, beyond copies of the panel."""
         return 0
+
+    def forecast_method(self) -> ForecastMethod | None:
+        """How to forecast if the fit has no dynamics of its own; None if it cannot be done."""
+        return "direct"
 
     def can_resume(self, earlier: dict[str, Any]) -> bool:
         """Whether a fit with the `earlier` settings can serve as `Context.previous`."""

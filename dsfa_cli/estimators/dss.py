@@ -53,6 +53,9 @@ class Settings(ModelSettings):
         1e-4, description="Stop when the coefficients move by this share of their size."
     )
 
+    def forecast_method(self) -> None:
+        return None
+
     def working_cells(self, dates: int, series: int) -> int:
         return 20 * dates * series
 

@@ -25,6 +25,9 @@ class Settings(ModelSettings):
         10_000, description="Give up, with a warning, after this many."
     )
 
+    def forecast_method(self) -> None:
+        return None
+
 
 def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
     data = regression_of(panel, settings.target)

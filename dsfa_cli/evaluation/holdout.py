@@ -9,12 +9,11 @@ from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.base import ModelSettings
 from dsfa_cli.evaluation.base import ALL, Evaluation, Score, Trial, timed_fit
+from dsfa_cli.forecasting.base import Z_90
 from dsfa_cli.panel.codes import find_outliers
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.prepare import clean
 from dsfa_cli.settings import Names
-
-Z_90 = 1.6448536269514722
 
 
 class Holdout(Evaluation):
@@ -102,18 +101,23 @@ def split(
     )
 
 
-def predictive_scores(errors: Floats, sd: Floats) -> dict[str, float]:
+def cell_scores(errors: Floats, sd: Floats) -> dict[str, Floats]:
+    """Each error's Gaussian log density, and whether it lies in the 90% interval."""
     z = errors / sd
     return {
-        "rmse": float(np.sqrt(np.mean(errors**2))),
-        "log_score": float(np.mean(-0.5 * z**2 - np.log(sd)) - 0.5 * np.log(2 * np.pi)),
-        "coverage": float(np.mean(np.abs(z) <= Z_90)),
+        "log_score": -0.5 * z**2 - np.log(sd * np.sqrt(2 * np.pi)),
+        "coverage": 1.0 * (np.abs(z) <= Z_90),
     }
 
 
 def holdout_trial(model: ModelSettings, data: Split, seed: int) -> Trial:
     fit, seconds = timed_fit(data.visible, model, seed)
-    scores = predictive_scores(data.actual - fit.fitted[data.scored], fit.fitted_sd[data.scored])
+    errors = data.actual - fit.fitted[data.scored]
+    scores = {"rmse": float(np.sqrt(np.mean(errors**2)))}
+    scores |= {
+        name: float(values.mean())
+        for name, values in cell_scores(errors, fit.fitted_sd[data.scored]).items()
+    }
     live = np.count_nonzero(fit.loadings.value) / fit.loadings.value.shape[1]
     scores["factor_count"] = fit.factor_count
     scores["nonzero_share"] = float(live / max(fit.factor_count * fit.fitted.shape[1], 1))

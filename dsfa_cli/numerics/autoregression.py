@@ -37,3 +37,9 @@ def stationary_covariance(transition: Floats, innovation: Floats) -> Floats:
 def lagged(values: Floats, lags: int) -> Floats:
     """For rows lags.. of [dates, size], the rows before each, the most recent first."""
     return np.hstack([values[lags - lag : len(values) - lag] for lag in range(1, lags + 1)])
+
+
+def histories(values: Floats, lags: int) -> Floats:
+    """For each date, the rows up to and including it, the latest first, with zeros before the start."""
+    width = values.shape[1]
+    return lagged(np.vstack([np.zeros((lags - 1, width)), values, np.zeros((1, width))]), lags)

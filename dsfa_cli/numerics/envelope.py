@@ -59,9 +59,18 @@ def add_blocks(target: Floats, places: Ints, blocks: Floats) -> None:
 
 
 @kernel
+def _symmetrise(block: Floats) -> None:
+    """Rounding leaves a skew part, which the recursions would amplify from date to date."""
+    for k in range(len(block)):
+        for m in range(k):
+            block[k, m] = block[m, k] = 0.5 * (block[k, m] + block[m, k])
+
+
+@kernel
 def _invert(block: Floats, row: Floats) -> float:
     """Gauss-Jordan in place. Returns the log determinant, NaN unless it is positive definite."""
     size, total = len(block), 0.0
+    _symmetrise(block)
     for k in range(size):
         total += math.log(block[k, k])
         inverse = 1.0 / block[k, k]
@@ -75,6 +84,7 @@ def _invert(block: Floats, row: Floats) -> float:
                 block[i, m] -= multiple * row[m]
         for m in range(size):
             block[k, m] = row[m]
+    _symmetrise(block)
     return total
 
 
@@ -141,6 +151,7 @@ def _solve(starts: Ints, rows: Ints, A: Floats, x: Floats) -> float:
         for k in range(K):
             for m in range(K):
                 A[top, k, m] += square[k, m]
+        _symmetrise(A[top])
         for i in range(n * K):
             for m in range(K):
                 gain[i, m] = -cross[i, m]

@@ -5,8 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
+from dsfa_cli.numerics.clock import set_aside, stopwatch
+
+Arguments = ParamSpec("Arguments")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
@@ -46,3 +50,19 @@ def process_pool(count: int, **options: str) -> Any:
 
     with parallel_config("loky", inner_max_num_threads=1):
         return Parallel(count, batch_size=1, max_nbytes=None, **options)
+
+
+def on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Hold BLAS to one thread in a function, since its rounding follows its number of threads."""
+
+    @wraps(function)
+    def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        importing = stopwatch()
+        import scipy.linalg  # noqa: F401  Kernels call scipy's BLAS, which must be loaded to be limited.
+        from threadpoolctl import threadpool_limits
+
+        set_aside(importing())
+        with threadpool_limits(1):
+            return function(*arguments, **keywords)
+
+    return limited

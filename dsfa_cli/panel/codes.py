@@ -35,18 +35,21 @@ def outside_domain(levels: Floats, code: int) -> Bools:
     return levels <= 0 if code in LOG_CODES else np.zeros(len(levels), bool)
 
 
-def find_outliers(values: Floats, ranges: float, reference: Floats | None = None) -> Bools:
-    """Cells further than `ranges` interquartile ranges from their column's median.
+def outlier_limits(values: Floats, ranges: float) -> tuple[Floats, Floats]:
+    """Each column's median, and the distance from it of `ranges` interquartile ranges.
 
-    The quartiles are MATLAB's. A series whose range is zero has no outliers. With `reference`, the
-    median and the range are those of its columns.
+    The quartiles are MATLAB's. A series whose range is zero has no limit.
     """
-    reference = values if reference is None else reference
-    low, median, high = np.nanquantile(reference, [0.25, 0.5, 0.75], axis=0, method="hazen")
-    spread = high - low
+    low, median, high = np.nanquantile(values, [0.25, 0.5, 0.75], axis=0, method="hazen")
     # A range that is only rounding error, as in the differences of a straight line, is zero too.
-    varies = spread > 1e-12 * np.nanmax(np.abs(reference), axis=0)
-    return np.asarray((np.abs(values - median) > ranges * spread) & varies)
+    varies = high - low > 1e-12 * np.nanmax(np.abs(values), axis=0)
+    return median, np.where(varies, ranges * (high - low), np.inf)
+
+
+def find_outliers(values: Floats, ranges: float, reference: Floats | None = None) -> Bools:
+    """The cells beyond the limits of their own column, or of that column of `reference`."""
+    median, distance = outlier_limits(values if reference is None else reference, ranges)
+    return np.abs(values - median) > distance
 
 
 def _lagged(values: Floats) -> Floats:

@@ -52,7 +52,9 @@ def _members(words: list[str], about: pd.DataFrame, dataset: str | None, place: 
     return members
 
 
-def choose_rows(dates: pd.Index, settings: DataSettings, name: str, notes: list[str]) -> slice:
+def choose_rows(
+    dates: pd.Index, settings: DataSettings, name: str, notes: list[str], section: str = "data"
+) -> slice:
     """The rows from data.start to data.end."""
     labels = date_labels(dates)
     span = f"{labels[0]} to {labels[-1]}"
@@ -60,15 +62,15 @@ def choose_rows(dates: pd.Index, settings: DataSettings, name: str, notes: list[
     for key, text in (("start", settings.start), ("end", settings.end)):
         if text is None:
             continue
-        before, through = locate_period(dates, labels, text, f"{name}: data.{key}")
+        before, through = locate_period(dates, labels, text, f"{name}: {section}.{key}")
         first, last = (before, last) if key == "start" else (first, through)
         if (through == 0) if key == "start" else (before == len(dates)):
-            notes.append(f"{name}: data.{key} is {text}, but the data only run from {span}.")
+            notes.append(f"{name}: {section}.{key} is {text}, but the data only run from {span}.")
     if first >= last:
         window = f"{settings.start or 'the start'} to {settings.end or 'the end'}"
         raise InputError(
             f"{name}: the window from {window} holds none of the data, which run from {span}.",
-            "Set data.start and data.end within that range, the earlier first.",
+            f"Set {section}.start and {section}.end within that range, the earlier first.",
         )
     return slice(first, last)
 

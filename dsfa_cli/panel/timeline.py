@@ -80,3 +80,23 @@ def _complete(dates: pd.DatetimeIndex, place: Callable[[int], str]) -> pd.Dateti
         return dates.union(missing.as_unit("us"))
     weeks = pd.date_range(dates[0], dates[-1], freq="7D", unit="us")
     return weeks if dates.isin(weeks).all() and len(dates) >= REGULAR_SHARE * len(weeks) else None
+
+
+def following_dates(dates: pd.Index, count: int) -> pd.Index:
+    """The next periods. Daily data without weekends go on without them; holidays are not known."""
+    steps = np.arange(1, count + 1)
+    if not isinstance(dates, pd.DatetimeIndex):
+        return pd.Index(
+            dates[-1] + steps if dates.dtype.kind == "i" else [f"{dates[-1]}+{n}" for n in steps]
+        )
+    if months := months_per_period(dates):
+        offset = (
+            pd.offsets.MonthEnd(months)
+            if dates.is_month_end.all()
+            else pd.DateOffset(months=months)
+        )
+    else:
+        offset = pd.Series(dates).diff().median()
+        if offset == pd.Timedelta(days=1) and (dates.dayofweek < 5).all():
+            offset = pd.offsets.BusinessDay()
+    return pd.DatetimeIndex([dates[-1] + offset * int(n) for n in steps]).as_unit(dates.unit)

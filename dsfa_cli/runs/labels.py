@@ -17,6 +17,7 @@ STRONG = 0.5
 # One topic names a factor alone if it has this share of the strong series' squared loadings.
 DOMINANT = 0.6
 LEADERS = 5
+HEADLINES = ("GDPC1", "INDPRO", "PAYEMS", "UNRATE", "CPIAUCSL")
 
 
 def factor_summary(fit: Fit, panel: Panel, names: Sequence[str]) -> pd.DataFrame:
@@ -65,6 +66,11 @@ def plain_names(about: pd.DataFrame) -> list[str]:
         name if isinstance(name, str) else str(s)
         for s, name in zip(about.index, given, strict=True)
     ]
+
+
+def headline_series(about: pd.DataFrame) -> list[str]:
+    """The series to show when the user names none: the usual ones of FRED, or else the first few."""
+    return [name for name in HEADLINES if name in about.index] or list(about.index[:4])
 
 
 def _labels(size: Floats, about: pd.DataFrame) -> list[str]:

@@ -1,5 +1,6 @@
 """Reading a run folder."""
 
+import zipfile
 from functools import cached_property
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.fit import Loadings
 from dsfa_cli.runs.manifest import read_manifest
+from dsfa_cli.runs.tables import STATE_FILE
 
 
 class Run:
@@ -50,10 +52,7 @@ class Run:
                     pq.ParquetFile(file, read_dictionary=labels).read().to_pandas()
                 )
         except (OSError, pa.ArrowException):
-            raise InputError(
-                f"{self.path / name}.parquet: is missing or damaged.",
-                "Restore it, or make the run again.",
-            ) from None
+            raise self._damaged(f"{name}.parquet") from None
         return frame
 
     @cached_property
@@ -78,6 +77,22 @@ class Run:
     def spread(self) -> pd.Series:
         """Each series' standard deviation in the units of the loadings: 1 if standardised."""
         return self.wide("fitted", "observed").std() / self.about["scale"]
+
+    @cached_property
+    def state(self) -> dict[str, Floats]:
+        """The arrays that an estimator with dynamics stored for forecasts."""
+        if STATE_FILE not in self.manifest["files"]:
+            return {}
+        try:
+            with np.load(self._folder / STATE_FILE, allow_pickle=False) as arrays:
+                return dict(arrays)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            raise self._damaged(STATE_FILE) from None
+
+    def _damaged(self, name: str) -> InputError:
+        return InputError(
+            f"{self.path / name}: is missing or damaged.", "Restore it, or make the run again."
+        )
 
     @property
     def estimator(self) -> str:

@@ -34,7 +34,11 @@ def _cell(row: pd.Series) -> str:
         return "failed"
     if np.isnan(row["value"]):
         return ""
-    return f"{row['value']:.3f}" + ("" if np.isnan(row["se"]) else f" ({row['se']:.3f})")
+    small = row["metric"].endswith("rmse") and 0 < row["value"] < 0.01
+    digits = 2 - int(np.floor(np.log10(row["value"]))) if small else 3
+    return f"{row['value']:.{digits}f}" + (
+        "" if np.isnan(row["se"]) else f" ({row['se']:.{digits}f})"
+    )
 
 
 def _pivot(title: str, scores: pd.DataFrame, across: str) -> TextTable:
@@ -62,7 +66,18 @@ def score_tables(scores: pd.DataFrame) -> list[TextTable]:
             [f"{facts['seconds'][row[0]]:.2f}", remarks[row[0]]][: len(overall.header) - len(row)]
         )
     parts = scores[scores["segment"] != ALL].groupby("metric", sort=False)
-    return [overall, *(_pivot(f"{metric} by segment", own, "segment") for metric, own in parts)]
+    return [
+        overall,
+        *(_upright(_pivot(f"{metric} by segment", own, "segment")) for metric, own in parts),
+    ]
+
+
+def _upright(table: TextTable) -> TextTable:
+    """Models go across if there are more segments than models."""
+    if len(table.header) - 1 <= max(len(table.rows), 4):
+        return table
+    header, *rows = map(list, zip(["segment", *table.header[1:]], *table.rows, strict=True))
+    return TextTable(table.title, header, rows)
 
 
 def markdown(tables: list[TextTable]) -> str:

@@ -21,7 +21,7 @@ from dsfa_cli.files import flush_to_disk
 from dsfa_cli.runs.manifest import MANIFEST, peek_manifest
 
 # Made from a run by later commands. They describe that run, so they go when it is replaced.
-DERIVED = ("report.html", "forecasts.parquet")
+DERIVED = ("report.html", "forecasts.parquet", "nowcasts.parquet")
 _AT_WORKING_FOLDER, _RENAME_EXCHANGE = -100, 2
 
 

@@ -1,20 +1,17 @@
 """`dsfa compare`: several models on the same work."""
 
 import time
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from pydantic import Field, SerializeAsAny
 
-from dsfa_cli.errors import EstimationError, InputError, counted
-from dsfa_cli.estimators.base import ModelSettings
+from dsfa_cli.errors import EstimationError, counted
 from dsfa_cli.estimators.regression import series_position
-from dsfa_cli.evaluation.base import Evaluation, Score, Trial
+from dsfa_cli.evaluation.base import Score, Trial
 from dsfa_cli.evaluation.holdout import Holdout, holdout_trial, split
+from dsfa_cli.evaluation.origins import Backtest
 from dsfa_cli.evaluation.recovery import Truth, recovery_trial
 from dsfa_cli.evaluation.summary import mean_scores, trial_table
 from dsfa_cli.panel.settings import FRED_SOURCES
@@ -24,68 +21,12 @@ from dsfa_cli.runs.score_tables import write_scores
 from dsfa_cli.runs.staging import check_target, staged
 from dsfa_cli.runs.tables import write_frame
 from dsfa_cli.simulation.registry import simulate
-from dsfa_cli.workflows.config import (
-    Common,
-    ConfigSource,
-    choice,
-    common_sections,
-    draft_config,
-    model_settings,
-)
+from dsfa_cli.workflows.backtest import backtest
+from dsfa_cli.workflows.comparison import Comparison, Findings, check_models
 from dsfa_cli.workflows.data import describe_input, load_data
 from dsfa_cli.workflows.fit import recipe
 from dsfa_cli.workflows.jobs import Job, Journal, Pool, Result, RunJobs, run_jobs
 from dsfa_cli.workflows.listener import Listener
-from dsfa_cli.workflows.memory import check_memory
-
-EVALUATIONS: dict[str, type[Evaluation]] = {"truth": Truth, "holdout": Holdout}
-
-
-class Comparison(Common):
-    models: dict[str, SerializeAsAny[ModelSettings]] = Field(
-        description="A model section for each label."
-    )
-    evaluation: SerializeAsAny[Evaluation] = Field(description="What the models are scored on.")
-
-
-class Findings(NamedTuple):
-    scores: pd.DataFrame
-    tables: dict[str, pd.DataFrame]
-    source: dict[str, Any] | None
-
-
-def load_comparison(
-    source: ConfigSource,
-    notes: list[str],
-    data: str | None = None,
-    overrides: Iterable[str] = (),
-    output: Path | None = None,
-) -> Comparison:
-    draft = draft_config(source, notes, data, overrides, output)
-    if not draft.section("models"):
-        raise InputError(
-            f"{draft.place(('model',))}: a comparison needs `models`, a model section for each label.",
-            "For example: models: {sparse: {estimator: dsfa}, dense: {estimator: dfm}}.",
-        )
-    simulated = draft.get("simulation") is not None
-    kind = choice(draft, ("evaluation", "kind"), EVALUATIONS, "truth" if simulated else "holdout")
-    if kind == "truth":
-        if not simulated or set(draft.section("data")) - {"standardize"}:
-            raise InputError(
-                f"{draft.place(('evaluation', 'kind'))}: kind: truth scores whole simulated panels.",
-                "Give it a simulation section, and of the data section only standardize.",
-            )
-        if draft.get("data", "standardize") is None:
-            draft.put(("data", "standardize"), False)
-    sections = {
-        "models": {
-            label: model_settings(draft, "models", label) for label in draft.section("models")
-        },
-        "evaluation": draft.check(
-            EVALUATIONS[kind], draft.section("evaluation") | {"kind": kind}, "evaluation"
-        ),
-    }
-    return draft.check(Comparison, common_sections(draft) | sections)
 
 
 def compare(config: Comparison, pool: Pool, listener: Listener) -> Run:
@@ -95,6 +36,8 @@ def compare(config: Comparison, pool: Pool, listener: Listener) -> Run:
     run = partial(run_jobs, pool=pool, journal=journal, listener=listener)
     if isinstance(config.evaluation, Truth):
         findings = _against_truth(config, config.evaluation, run, listener)
+    elif isinstance(config.evaluation, Backtest):
+        findings = backtest(config, config.evaluation, run, listener)
     else:
         assert isinstance(config.evaluation, Holdout)
         findings = _on_hidden_cells(config, config.evaluation, run, listener)
@@ -132,7 +75,7 @@ def _against_truth(
 ) -> Findings:
     scenario, standardize = config.simulation, config.data.standardize
     assert scenario is not None
-    _check_models(config, simulate(scenario, config.seed).panel.values.shape)
+    check_models(config, simulate(scenario, config.seed).panel.values.shape)
     shared = [
         scenario.model_dump(mode="json", exclude={"replications"}),
         evaluation.model_dump(),
@@ -154,7 +97,7 @@ def _on_hidden_cells(
 ) -> Findings:
     prepared, origin = load_data(config, listener, keep_outliers=True)
     panel = prepared.panel
-    _check_models(config, panel.values.shape)
+    check_models(config, panel.values.shape)
     wanted = [
         series_position(panel, word, "evaluation.series")
         for word in evaluation.series or _targets(config) or panel.series
@@ -200,11 +143,6 @@ def _targets(config: Comparison) -> list[str]:
     """A supervised model predicts only its targets, so then all models are scored on those."""
     named = (getattr(model, "target", None) or [] for model in config.models.values())
     return [name for names in named for name in ([names] if isinstance(names, str) else names)]
-
-
-def _check_models(config: Comparison, shape: tuple[int, ...]) -> None:
-    for model in config.models.values():
-        check_memory(model, *shape)
 
 
 def _averaged(

@@ -5,17 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError, listing
 from dsfa_cli.estimators.base import ModelSettings, Previous
 from dsfa_cli.estimators.fit import Fit, Loadings
+from dsfa_cli.estimators.previous import Earlier, carry_over
 from dsfa_cli.numerics.matching import Match, assign, congruence, correlation
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs.run import Run
 
-# Estimates carry over only to a panel that has at least this share of its series and dates in common.
-LEAST_OVERLAP = 0.5
 # Below this correlation a factor is a different one, and takes a new number.
 SAME_FACTOR = 0.7
 # With fewer dates in common, factors are recognised by their loadings and not their paths.
@@ -100,42 +99,15 @@ def previous_fit(
         )
     if not settings.can_resume(run.manifest["config"]["model"]):
         return None
-    known = panel.dates.isin(run.dates)
-    if min(known.mean(), len(pairs) / len(panel.series)) < LEAST_OVERLAP:
-        notes.append(
-            f"{run.path}: has too little in common with this panel to start from; only names carry over."
-        )
-        return None
-    previous = _carried(run, panel, pairs, _nearest(run.dates, panel.dates))
-    return previous if previous.loadings.value.any() else None
-
-
-def _nearest(old: pd.Index, new: pd.Index) -> Ints:
-    """Each new date's position among the old: itself, or else the last one known before it."""
-    positions = pd.Series(old.get_indexer(new))
-    return positions.where(positions >= 0).ffill().bfill().to_numpy(np.int64)
-
-
-def _carried(run: Run, panel: Panel, pairs: dict[str, str], dates: Ints) -> Previous:
-    column = panel.about.index.get_indexer(pd.Index([pairs.get(name) for name in run.about.index]))
-    kept = np.flatnonzero(column >= 0)
-    # A revision can rescale a series (a new base year) or recode it, so go by its own spread.
-    ratio = np.nanstd(panel.values, axis=0, ddof=1)[column] / run.spread.to_numpy()
-    old = run.loadings
-    rows = np.flatnonzero(column[old.series] >= 0)
-    cells, units = np.ix_(rows, dates * (not old.constant)), ratio[old.series[rows], None]
-    loadings = Loadings(
-        column[old.series[rows]],
-        old.factor[rows],
-        old.value[cells] * units,
-        None if old.sd is None else old.sd[cells] * units,
-        None if old.inclusion is None else old.inclusion[cells],
-    )
-    noise = np.full(panel.values.shape, np.nan)
-    noise[:, column[kept]] = (run.wide("variances", "variance").to_numpy()[dates] * ratio**2)[
-        :, kept
-    ]
     facts = {
         str(name): values.to_numpy() for name, values in run.summary.select_dtypes("number").items()
     }
-    return Previous(loadings, noise, len(run.summary), facts)
+    noise = run.wide("variances", "variance").to_numpy()
+    previous = carry_over(
+        Earlier(run.dates, run.spread, run.loadings, noise, len(run.summary), facts), panel
+    )
+    if previous is None:
+        notes.append(
+            f"{run.path}: has too little in common with this panel to start from; only names carry over."
+        )
+    return previous

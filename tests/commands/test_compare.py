@@ -8,7 +8,7 @@ from distributed import LocalCluster
 
 from dsfa_cli.evaluation import base
 from dsfa_cli.evaluation.holdout import Holdout, hidden_cells, split
-from dsfa_cli.workflows.compare import load_comparison
+from dsfa_cli.workflows.comparison import load_comparison
 from dsfa_cli.workflows.config import load_config
 from dsfa_cli.workflows.jobs import Journal
 from tests.helpers import scenario, sets

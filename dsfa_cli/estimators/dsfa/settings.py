@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from dsfa_cli.estimators.base import ModelSettings
+from dsfa_cli.estimators.base import ForecastMethod, ModelSettings
 from dsfa_cli.settings import Section
 
 # The static start keeps about this many loadings a series, and the fit ends with about half.
@@ -53,6 +53,11 @@ class Settings(ModelSettings):
         gt=0,
         description="Stop when an iteration moves the fitted values by this share of their size.",
     )
+    forecast: ForecastMethod = Field(
+        "average",
+        description="ar: each factor and noise by its own past. var: a shrunken VAR on the factors. direct: a "
+        "regression for each horizon. average: the mean of var and direct.",
+    )
     map: MapSettings = Field(
         default_factory=MapSettings, description="Settings for inference: map."
     )
@@ -61,6 +66,9 @@ class Settings(ModelSettings):
         factors = min(self.factors, series // 2 + 1)
         paths = factors if self.inference == "map" else min(factors, PATHS_PER_SERIES)
         return dates * (7 * factors**2 + 9 * series * paths)
+
+    def forecast_method(self) -> ForecastMethod:
+        return self.forecast
 
     def can_resume(self, earlier: dict[str, Any]) -> bool:
         return (

@@ -1,0 +1,14 @@
+# The years on which dsfa's way of forecasting was chosen.
+data: {source: fred-md, vintage: 2026-03, start: 1960-01, end: 1999-12}
+evaluation:
+  kind: forecast
+  targets: [INDPRO, PAYEMS, UNRATE, CPIAUCSL]
+  horizons: [1, 3, 12]
+  start: 1980-01
+  end: 1999-12
+  baselines: [factor-ar]
+models:
+  AR factors and noise: {estimator: dsfa, forecast: ar}
+  shrunken VAR: {estimator: dsfa, forecast: var}
+  direct: {estimator: dsfa, forecast: direct}
+  average: {estimator: dsfa, forecast: average}

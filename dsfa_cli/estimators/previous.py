@@ -1,0 +1,72 @@
+"""Laying an earlier fit over a new panel, as a start."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.base import Previous
+from dsfa_cli.estimators.fit import Fit, Loadings
+from dsfa_cli.panel.catalogue import match_series
+from dsfa_cli.panel.panel import Panel
+
+# Estimates carry over only to a panel that has at least this share of its series and dates in common.
+LEAST_OVERLAP = 0.5
+
+
+class Earlier(NamedTuple):
+    dates: pd.Index
+    spread: pd.Series  # each series' standard deviation in the fit's units, by name
+    loadings: Loadings
+    noise_variance: Floats  # [dates, series]
+    factor_count: int
+    factor_facts: dict[str, Floats]
+
+    @classmethod
+    def of(cls, fit: Fit, panel: Panel) -> Self:
+        noise = np.broadcast_to(fit.noise_variance, panel.values.shape)
+        return cls(
+            panel.dates,
+            panel.frame().std(),
+            fit.loadings,
+            noise,
+            fit.factor_count,
+            fit.factor_facts,
+        )
+
+
+def _nearest(old: pd.Index, new: pd.Index) -> Ints:
+    """Each new date's position among the old: itself, or else the last one known before it."""
+    positions = pd.Series(old.get_indexer(new))
+    return positions.where(positions >= 0).ffill().bfill().to_numpy(np.int64)
+
+
+def carry_over(earlier: Earlier, panel: Panel) -> Previous | None:
+    """None if the two have too little in common."""
+    pairs = match_series(list(earlier.spread.index), panel.series)
+    if min(panel.dates.isin(earlier.dates).mean(), len(pairs) / len(panel.series)) < LEAST_OVERLAP:
+        return None
+    dates, old = _nearest(earlier.dates, panel.dates), earlier.loadings
+    column = panel.about.index.get_indexer(
+        pd.Index([pairs.get(name) for name in earlier.spread.index])
+    )
+    # A revision can rescale a series (a new base year) or recode it, so go by its own spread.
+    ratio = np.nanstd(panel.values, axis=0, ddof=1)[column] / earlier.spread.to_numpy()
+    rows, kept = np.flatnonzero(column[old.series] >= 0), column >= 0
+    cells, units = np.ix_(rows, dates * (not old.constant)), ratio[old.series[rows], None]
+    value = old.value[cells] * units
+    loadings = Loadings(
+        column[old.series[rows]],
+        old.factor[rows],
+        value,
+        None if old.sd is None else old.sd[cells] * units * (value != 0),
+        None if old.inclusion is None else old.inclusion[cells] * (value != 0),
+    )
+    noise = np.full(panel.values.shape, np.nan)
+    noise[:, column[kept]] = (earlier.noise_variance[dates] * ratio**2)[:, kept]
+    return (
+        Previous(loadings, noise, earlier.factor_count, earlier.factor_facts)
+        if value.any()
+        else None
+    )

@@ -1,0 +1,149 @@
+"""What was known at each origin of a backtest, and the quantity that is forecast."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PositiveInt
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.evaluation.base import Evaluation
+from dsfa_cli.panel.catalogue import match_series
+from dsfa_cli.panel.codes import LAGS, LOG_CODES, outlier_limits
+from dsfa_cli.panel.panel import Panel
+from dsfa_cli.panel.prepare import Prepared, clean
+from dsfa_cli.settings import Listed, Names
+
+
+class Backtest(Evaluation):
+    """Forecast from each past date with what was known then."""
+
+    targets: Names = Field(min_length=1, description="The series to forecast.")
+    horizons: Annotated[list[Annotated[int, Field(ge=1, le=120)]], Listed] = Field(
+        [1], min_length=1, description="Periods ahead."
+    )
+    start: str | None = Field(
+        None, description="The first date forecast; by default half of the sample lies before it."
+    )
+    end: str | None = Field(None, description="The last date forecast.")
+    window: int | None = Field(
+        None, ge=24, description="Fit on this many last dates; null expands the window."
+    )
+    refit_every: PositiveInt = Field(
+        12, description="Origins between fits. In between, new data are only filtered."
+    )
+    quantity: Literal["average", "point"] = Field(
+        "average",
+        description="For a differenced series: its average growth or change over the horizon, or its "
+        "transformed value at the end.",
+    )
+    baselines: Annotated[list[Literal["factor-ar", "random-walk"]], Listed] = Field(
+        ["factor-ar", "random-walk"],
+        description="Baselines beside ar, against which ratios are taken.",
+    )
+    vintages: str | None = Field(
+        None, description="YYYY-MM..YYYY-MM: each origin uses the FRED file published then."
+    )
+    score_against: Literal["first", "latest"] = Field(
+        "first", description="With vintages: which release is the outcome."
+    )
+
+
+class Origin(NamedTuple):
+    data: Prepared  # with its outliers; only the first `rows` dates may be looked at
+    rows: int
+    vintage: str | None = None
+
+    @property
+    def date(self) -> object:
+        return self.data.panel.dates[self.rows - 1]
+
+    def frame(self) -> pd.DataFrame:
+        return self.data.panel.frame().iloc[: self.rows]
+
+    def name_of(self, target: str) -> str | None:
+        return match_series([target], self.data.panel.series).get(target)
+
+    def levels(self, name: str) -> Floats:
+        """The file's values at the dates of `frame`."""
+        return self.data.levels[name].to_numpy()[-len(self.data.panel.dates) :][: self.rows]
+
+    def code(self, name: str) -> int:
+        return int(self.data.panel.about["tcode"][name])
+
+
+@dataclass(frozen=True)
+class Training:
+    """The data of a refit, and the rules that were learnt from them, to apply to later data."""
+
+    panel: Panel  # cleaned and centred
+    limits: tuple[Floats, Floats] | None
+
+    @classmethod
+    def at(cls, origin: Origin, window: int | None, standardize: bool) -> "Training":
+        frame, ranges = origin.frame().iloc[-(window or origin.rows) :], origin.data.outlier_ranges
+        kept = clean(frame, ranges, f"The data up to {origin.date}", [])[0]
+        limits = None if ranges is None else outlier_limits(frame[kept.columns].to_numpy(), ranges)
+        return cls(Panel.of(kept, origin.data.panel.about).centred(standardize), limits)
+
+    def values(self, origin: Origin) -> Floats:
+        """A later origin's data from this panel's first date, in its columns and units."""
+        frame = origin.frame()
+        frame = frame.rename(
+            columns={new: old for old, new in match_series(self.panel.series, list(frame)).items()}
+        )
+        later = frame.index[frame.index.get_loc(self.panel.dates[-1]) + 1 :]
+        values = frame.reindex(
+            index=self.panel.dates.append(later), columns=self.panel.series
+        ).to_numpy()
+        if self.limits is not None:
+            values = np.where(np.abs(values - self.limits[0]) > self.limits[1], np.nan, values)
+        return (values - self.panel.center) / self.panel.scale
+
+    def suits(self, origin: Origin) -> bool:
+        """False if a vintage has changed a code, or lacks this panel's last date."""
+        pairs = match_series(self.panel.series, origin.data.panel.series)
+        old, new = (
+            self.panel.about["tcode"][list(pairs)],
+            origin.data.panel.about["tcode"][list(pairs.values())],
+        )
+        return (
+            bool((old.to_numpy() == new.to_numpy()).all())
+            and self.panel.dates[-1] in origin.data.panel.dates[: origin.rows]
+        )
+
+
+def schedule(
+    origins: list[Origin], settings: Backtest, standardize: bool, every: int
+) -> Iterator[tuple[Origin, Training, bool]]:
+    """Each origin with the refit that serves it, and whether that refit is new."""
+    training = None
+    for position, origin in enumerate(origins):
+        fresh = (
+            training is None
+            or position % every == 0
+            or (origin.vintage is not None and not training.suits(origin))
+        )
+        if fresh or training is None:
+            training = Training.at(origin, settings.window, standardize)
+        yield origin, training, fresh
+
+
+def is_averaged(code: int, settings: Backtest) -> bool:
+    """Code 7 is scored as it stands, since its level may be negative."""
+    return settings.quantity == "average" and LAGS[code] > 0 and code != 7
+
+
+def outcomes(origin: Origin, name: str, horizon: int, settings: Backtest) -> Floats:
+    """For each date of the origin's data, what a forecast from there aims at. No outlier is removed."""
+    code = origin.code(name)
+    if is_averaged(code, settings):
+        path = np.log(origin.levels(name)) if code in LOG_CODES else origin.levels(name)
+        ahead = (path[horizon:] - path[:-horizon]) / horizon
+    else:
+        ahead = origin.data.panel.values[
+            horizon : origin.rows, origin.data.panel.series.index(name)
+        ]
+    return np.append(ahead, np.full(origin.rows - len(ahead), np.nan))

@@ -1,0 +1,1 @@
+"""From a fit to forecasts, in the units of the fit and of the data."""

@@ -1,0 +1,96 @@
+"""Factors and gaps from the data up to each date, with a fit's loadings and variances held fixed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.forecasting.base import Basis
+from dsfa_cli.numerics.autoregression import lagged, within_radius
+
+NOISE_LAGS = 6
+# The noise's lag l has the prior sd 1 / (l sqrt(this)), relative to its innovation.
+NOISE_SHRINKAGE = 5.0
+LARGEST_RADIUS = 0.99
+# Components can fit a series exactly; the filter must not take it as known without error.
+NOISE_FLOOR = 1e-3
+
+
+class Filtered(NamedTuple):
+    factors: Floats  # [dates, factors]
+    covariance: Floats  # of the last date's factors
+    noise: Floats  # [dates, series], forecast where the series is missing
+    values: Floats  # the panel with its gaps filled
+    variance: Floats  # of those values, zero where they are known
+
+
+class Filter:
+    """Dates after the fit's last take that date's loadings and variances."""
+
+    def __init__(self, basis: Basis) -> None:
+        self.basis, series = basis, basis.values.shape[1]
+        self.floor = NOISE_FLOOR * np.nanmean(basis.values**2, axis=0)
+        self.noise_transition = np.zeros((series, NOISE_LAGS))
+        self.noise_innovation = np.ones(series)
+        self.persistence = (
+            np.zeros(basis.factor_count) if basis.persistence is None else basis.persistence
+        )
+        first = self.run(basis.values)
+        if basis.persistence is None:
+            lag_one = (first.factors[1:] * first.factors[:-1]).sum(axis=0)
+            self.persistence = lag_one / ((first.factors**2).sum(axis=0) + 1e-12)
+        self._fit_noise(first.noise, ~np.isnan(basis.values))
+
+    def loadings(self, date: int) -> Floats:
+        basis = self.basis
+        return basis.loadings.at(
+            min(date, len(basis.values) - 1), basis.values.shape[1], basis.factor_count
+        )
+
+    def _fit_noise(self, noise: Floats, observed: np.ndarray) -> None:
+        padded = np.vstack([np.zeros((NOISE_LAGS, noise.shape[1])), noise])
+        penalty = np.diag(NOISE_SHRINKAGE * np.arange(1.0, NOISE_LAGS + 1) ** 2)
+        for j, rows in enumerate(observed.T):
+            past, now = lagged(padded[:, j : j + 1], NOISE_LAGS)[rows], noise[rows, j]
+            variance = np.mean(now**2) + 1e-300
+            solved = np.linalg.solve(past.T @ past / variance + penalty, past.T @ now / variance)
+            self.noise_transition[j] = within_radius(solved[None], LARGEST_RADIUS)[0]
+            self.noise_innovation[j] = (
+                np.mean((now - past @ self.noise_transition[j]) ** 2) / variance
+            )
+
+    def run(self, values: Floats, first: int = 0) -> Filtered:
+        """Filter the dates from `first` on."""
+        values, count, phi = values[first:], self.basis.factor_count, self.persistence
+        missing, known = np.isnan(values), np.nan_to_num(values)
+        factors, mean, covariance = np.empty((len(values), count)), np.zeros(count), np.eye(count)
+        noise, variance = (
+            np.zeros((NOISE_LAGS + len(values), values.shape[1])),
+            np.zeros(values.shape),
+        )
+        filled, unknown = known.copy(), np.zeros(values.shape[1])
+        for t in range(len(values)):
+            loadings = self.loadings(first + t)
+            size = np.maximum(
+                self.basis.noise_variance[min(first + t, len(self.basis.noise_variance) - 1)],
+                self.floor,
+            )
+            weighted = loadings.T * (~missing[t] / size)
+            prior = np.outer(phi, phi) * covariance + np.diag(1 - phi**2)
+            covariance = np.linalg.solve(np.eye(count) + prior @ (weighted @ loadings), prior)
+            factors[t] = mean = phi * mean + covariance @ (
+                weighted @ (known[t] - loadings @ (phi * mean))
+            )
+            common, gaps = loadings @ mean, np.flatnonzero(missing[t])
+            noise[NOISE_LAGS + t] = known[t] - common
+            # The share of the noise's variance that is unknown grows with each date that a series is missing.
+            unknown = missing[t] * (self.noise_innovation + (1 - self.noise_innovation) * unknown)
+            if len(gaps):
+                recent = noise[t : t + NOISE_LAGS, gaps][::-1]
+                noise[NOISE_LAGS + t, gaps] = np.einsum(
+                    "lj,jl->j", recent, self.noise_transition[gaps]
+                )
+                filled[t, gaps] = common[gaps] + noise[NOISE_LAGS + t, gaps]
+                spread = np.einsum("jk,jk->j", loadings[gaps] @ covariance, loadings[gaps])
+                variance[t, gaps] = spread + unknown[gaps] * size[gaps]
+        return Filtered(factors, covariance, noise[NOISE_LAGS:], filled, variance)

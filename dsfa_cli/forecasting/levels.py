@@ -1,0 +1,61 @@
+"""Undoing the codes: from a Gaussian over a transformed series to one over its level, or log level."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.panel.codes import LAGS, LOG_CODES
+
+
+class Path(NamedTuple):
+    """Over the same dates as the forecast. NaN where the file's last values do not pin it down."""
+
+    mean: Floats
+    covariance: Floats
+    logarithm: bool
+
+    def in_levels(self, values: Floats) -> Floats:
+        return np.exp(values) if self.logarithm else values
+
+
+def is_logarithm(levels: Floats, code: int) -> bool:
+    """Growth rates compound, so code 7 is undone in logs, where its last values allow that."""
+    return code in LOG_CODES or (code == 7 and not (levels[-24:] <= 0).any())
+
+
+def undo_code(mean: Floats, covariance: Floats, levels: Floats, code: int) -> Path:
+    """`levels` are the file's values at the first of the forecast's dates, the rest being future.
+
+    The path is built on the last run of known levels that the code needs. Any level known after
+    that, beyond a hole in the data, is then conditioned on.
+    """
+    rows, lags, logarithm = len(mean), LAGS[code], is_logarithm(levels, code)
+    known = np.append(np.log(levels) if logarithm else levels, np.full(rows - len(levels), np.nan))
+    ends = [
+        t
+        for t in range(max(lags - 1, 0), len(levels))
+        if not np.isnan(known[t - lags + 1 : t + 1]).any()
+    ]
+    if not ends or (code == 7 and not logarithm):
+        return Path(known, np.zeros((rows, rows)), logarithm)
+    start = ends[-1] + 1 if lags else 0
+    path, weights = known.copy(), np.zeros((rows, rows))
+    for t in range(start, rows):
+        if code == 7:  # To first order in the errors.
+            before = np.exp(path[t - 1] - path[t - 2])
+            growth = max(before + mean[t], 1e-6)
+            path[t] = path[t - 1] + np.log(growth)
+            weights[t] = weights[t - 1] + (weights[t - 1] - weights[t - 2]) * before / growth
+            weights[t, t] = 1 / growth
+            continue
+        recursion = ([], [1], [2, -1])[lags]
+        path[t] = mean[t] + sum(c * path[t - 1 - i] for i, c in enumerate(recursion))
+        weights[t] = sum(c * weights[t - 1 - i] for i, c in enumerate(recursion))
+        weights[t, t] = 1.0
+    spread = weights @ covariance @ weights.T
+    for t in np.flatnonzero(~np.isnan(known) & (np.arange(rows) >= start)).tolist():
+        if spread[t, t] > 1e-12 * spread.diagonal().max():
+            gain = spread[t] / spread[t, t]
+            path, spread = path + gain * (known[t] - path[t]), spread - np.outer(gain, spread[t])
+    return Path(np.where(np.isnan(known), path, known), spread, logarithm)

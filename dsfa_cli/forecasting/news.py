@@ -1,0 +1,47 @@
+"""Why a forecast moved, after Bańbura and Modugno. The old fit's parameters are held fixed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.forecasting.base import LinearForecaster
+
+
+class News(NamedTuple):
+    """The forecast of one cell, step by step from the old data to the new."""
+
+    old: float
+    revisions: float
+    horizon: float  # of forecasting from a later date; zero for a model that iterates one set of equations
+    releases: Floats  # by series
+    surprises: Floats  # each series' latest release less what was expected; NaN if it had none
+
+
+def split_change(model: LinearForecaster, old: Floats, new: Floats, date: int, series: int) -> News:
+    """`new` starts at the same date as `old` and has at least its dates. The forecast is of row `date`."""
+    revised = np.where(np.isnan(old), np.nan, new[: len(old)])
+    released = ~np.isnan(new)
+    released[: len(old)] &= np.isnan(old)
+    expected = model.expected(revised)
+    surprise = np.where(released, new - expected[: len(new)], 0.0)
+    nothing = np.where(np.isnan(new), np.nan, 0.0)
+    releases, latest = np.zeros(new.shape[1]), np.full(new.shape[1], np.nan)
+    for j in np.flatnonzero(released.any(axis=0)):
+        alone = nothing.copy()
+        alone[:, j] += surprise[:, j]
+        releases[j], latest[j] = (
+            model.expected(alone)[date, series],
+            surprise[released[:, j], j][-1],
+        )
+    before, as_expected = (
+        model.expected(old)[date, series],
+        model.expected(new - surprise)[date, series],
+    )
+    return News(
+        before,
+        expected[date, series] - before,
+        as_expected - expected[date, series],
+        releases,
+        latest,
+    )

@@ -1,0 +1,90 @@
+"""The forecasts of a sampler: the mean and covariance of the mixture over its posterior draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.dynamics import Dynamics
+from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """It holds draws of the state at the fit's last date, so it forecasts from that date only."""
+
+    basis: Basis
+    series: Ints
+    horizon: int
+
+    def predict(self, values: Floats) -> Predictive:
+        edge, chosen = edge_of(values), self.series
+        assert len(values) == len(self.basis.values)
+        missing = np.isnan(values[-edge:, chosen])
+        filled = np.where(missing, self.basis.fitted[-edge:, chosen], values[-edge:, chosen])
+        mean, future = mixture_moments(Dynamics(**self.basis.state), chosen, self.horizon)
+        covariance = np.zeros((len(chosen), edge + self.horizon, edge + self.horizon))
+        covariance[:, edge:, edge:] = future
+        covariance[:, range(edge), range(edge)] = (
+            missing * self.basis.fitted_sd[-edge:, chosen] ** 2
+        ).T
+        return Predictive(np.vstack([filled, mean]), covariance)
+
+
+def _run_on(transition: Floats, tail: Floats, horizon: int) -> Floats:
+    """An autoregression without shocks. `tail` is [..., lags * size, columns]; a leading axis of steps is added."""
+    size, path = transition.shape[-2], []
+    for _ in range(horizon):
+        path.append(transition @ tail)
+        tail = np.concatenate([path[-1], tail], axis=-2)[..., : tail.shape[-2], :]
+    return np.array(path).reshape(horizon, *tail.shape[:-2], size, -1)
+
+
+def _responses(transition: Floats, horizon: int) -> Floats:
+    """To unit shocks, [horizon, ..., size, size]."""
+    size, width = transition.shape[-2:]
+    impact = np.broadcast_to(np.eye(width, size), (*transition.shape[:-2], width, size))
+    first = np.broadcast_to(np.eye(size), (*transition.shape[:-2], size, size))
+    return np.concatenate([first[None], _run_on(transition, impact, horizon)[:-1]])
+
+
+def _volatility(draws: Dynamics, horizon: int) -> Floats:
+    """The mean of exp(h), [horizon, draws, series + factors]."""
+    count, series, factors = draws.loadings.shape
+    if draws.volatility is None:
+        return np.ones((horizon, count, series + factors))
+    level, persistence, sd, last = draws.volatility.astype(float).transpose(1, 0, 2)
+    powers = persistence ** np.arange(horizon + 1)[:, None, None]
+    return np.exp(
+        level + powers[1:] * (last - level) + 0.5 * sd**2 * np.cumsum(powers[:-1] ** 2, axis=0)
+    )
+
+
+def mixture_moments(draws: Dynamics, chosen: Ints, horizon: int) -> tuple[Floats, Floats]:
+    """Means [horizon, chosen] and each series' covariance over the horizons."""
+    count, series, _ = draws.loadings.shape
+    loadings, own = (
+        draws.loadings[:, chosen].astype(float),
+        draws.noise_transition[:, chosen, None].astype(float),
+    )
+    common = loadings @ _run_on(draws.transition, draws.factor_tail[..., None], horizon)
+    noise = _run_on(own, draws.noise_tail[:, chosen, :, None], horizon)
+    means = draws.mean[:, chosen] + common[..., 0] + noise[..., 0, 0]
+    spread = means - means.mean(axis=1, keepdims=True)
+    covariance = np.einsum("adj,bdj->jab", spread, spread) / count
+    scale, carried = np.sqrt(_volatility(draws, horizon)), _responses(own, horizon)[..., 0, 0]
+    responses = _responses(draws.transition, horizon)
+    for d in range(count):
+        values, vectors = np.linalg.eigh(draws.innovation[d].astype(float))
+        root = vectors * np.sqrt(np.maximum(values, 0.0))
+        through = (loadings[d] @ responses[:, d]).transpose(1, 0, 2)
+        for step in range(horizon):
+            left = horizon - step
+            shared = through[:, :left] @ (scale[step, d, series:, None] * root)
+            alone = (
+                carried[:left, d].T
+                * (scale[step, d, chosen] * np.sqrt(draws.noise_innovation[d, chosen]))[:, None]
+            )
+            effects = np.dstack([shared, alone])
+            covariance[:, step:, step:] += effects @ effects.transpose(0, 2, 1) / count
+    return means.mean(axis=1), covariance

@@ -1,0 +1,194 @@
+"""`dsfa compare` with `kind: forecast`: the origins, the jobs and the outcomes."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from dsfa_cli.errors import EstimationError, InputError, counted
+from dsfa_cli.estimators.regression import series_position
+from dsfa_cli.evaluation.backtest import Forecast, Record, model_record
+from dsfa_cli.evaluation.base import ALL
+from dsfa_cli.evaluation.baselines import baseline_record
+from dsfa_cli.evaluation.forecast_scores import BENCHMARK, backtest_scores
+from dsfa_cli.evaluation.origins import Backtest, Origin, outcomes
+from dsfa_cli.forecasting.choice import method_of
+from dsfa_cli.panel.catalogue import match_series
+from dsfa_cli.panel.fred.fetch import fetch
+from dsfa_cli.panel.selection import choose_rows
+from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings
+from dsfa_cli.panel.timeline import following_dates
+from dsfa_cli.workflows.comparison import Comparison, Findings, check_models
+from dsfa_cli.workflows.data import Data, describe_input, load_data
+from dsfa_cli.workflows.fit import recipe
+from dsfa_cli.workflows.jobs import Job, RunJobs
+from dsfa_cli.workflows.listener import Listener
+
+# The first origin must have this many dates behind it.
+LEAST_HISTORY = 24
+
+
+def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Listener) -> Findings:
+    for model in config.models.values():
+        method_of(model)
+    releases = _releases(config, settings, listener)
+    panel = releases[-1].prepared.panel
+    check_models(config, panel.values.shape)
+    targets = [
+        panel.series[series_position(panel, word, "evaluation.targets")]
+        for word in settings.targets
+    ]
+    settings = settings.model_copy(
+        update={"targets": list(dict.fromkeys(targets)), "horizons": sorted(set(settings.horizons))}
+    )
+    scored = _scored_dates(panel.dates, settings, listener.notes)
+    origins = _origins(releases, settings, scored)
+    shared = [
+        [data.origin.sha256 for data in releases],
+        recipe(config, ("models", "evaluation")),
+        settings.model_dump(),
+    ]
+    common = origins, settings, config.data.standardize
+    jobs = {
+        label: Job(
+            [model.model_dump(mode="json"), shared],
+            partial(model_record, model, *common, config.seed),
+        )
+        for label, model in config.models.items()
+    }
+    for name in (BENCHMARK, *dict.fromkeys(settings.baselines)):
+        if name in config.models:
+            raise InputError(
+                f"models.{name} has the label of a baseline.", "Give the model another label."
+            )
+        jobs[name] = Job([name, shared], partial(baseline_record, name, *common))
+    results = dict(zip(jobs, run(list(jobs.values())), strict=True))
+    listener.notes.extend(
+        f"{label} failed: {r['error']}" for label, r in results.items() if "error" in r
+    )
+    records = {label: Record(*r["value"]) for label, r in results.items() if "value" in r}
+    if BENCHMARK not in records or not records.keys() & config.models.keys():
+        raise EstimationError(
+            "Nothing is left to compare.", "The warnings say why the fits failed."
+        )
+    forecasts = _with_outcomes(records, origins, releases, settings)
+    scores = _scores(forecasts[forecasts["date"].isin(scored)], records, list(jobs), listener.notes)
+    source = describe_input(releases[-1].origin, panel) | {
+        "vintages": [data.origin.vintage for data in releases]
+    }
+    return Findings(
+        scores, {"backtest": forecasts.assign(scored=forecasts["date"].isin(scored))}, source
+    )
+
+
+def _releases(config: Comparison, settings: Backtest, listener: Listener) -> list[Data]:
+    """The one panel, or each vintage's, with their outliers left in."""
+    if settings.vintages is None:
+        return [load_data(config, listener, keep_outliers=True)]
+    if config.data.source not in FRED_SOURCES:
+        raise InputError(
+            "evaluation.vintages needs data.source to be fred-md or fred-qd.",
+            "Import your own files with `dsfa fetch --from FOLDER`.",
+        )
+    copies = fetch(
+        FRED_SOURCES[config.data.source], settings.vintages, listener.notes, listener.downloading
+    )
+    sections = (config.data.model_copy(update={"vintage": copy.vintage}) for copy in copies)
+    return [
+        load_data(config.model_copy(update={"data": data}), listener, keep_outliers=True)
+        for data in sections
+    ]
+
+
+def _scored_dates(dates: pd.Index, settings: Backtest, notes: list[str]) -> pd.Index:
+    window = DataSettings(start=settings.start, end=settings.end)
+    chosen = dates[choose_rows(dates, window, "The backtest", notes, section="evaluation")]
+    return chosen if settings.start or settings.vintages else chosen[len(chosen) // 2 :]
+
+
+def _origins(releases: list[Data], settings: Backtest, scored: pd.Index) -> list[Origin]:
+    last = releases[-1].prepared
+    if settings.vintages is not None:
+        origins = [
+            Origin(data.prepared, len(data.prepared.panel.dates), data.origin.vintage)
+            for data in releases
+        ]
+    else:
+        first, final = last.panel.dates.get_indexer(scored[[0, -1]])
+        origins = [
+            Origin(last, rows)
+            for rows in range(first - settings.horizons[-1] + 1, final - settings.horizons[0] + 2)
+        ]
+    if origins[0].rows < LEAST_HISTORY:
+        raise InputError(
+            f"The first forecast would have {max(origins[0].rows, 0)} dates behind it, and needs {LEAST_HISTORY}.",
+            "Set a later evaluation.start, or shorter evaluation.horizons.",
+        )
+    return origins
+
+
+def _with_outcomes(
+    records: dict[str, Record], origins: list[Origin], releases: list[Data], settings: Backtest
+) -> pd.DataFrame:
+    table = pd.DataFrame(
+        [(label, *Forecast(*row)) for label, record in records.items() for row in record.forecasts],
+        columns=["model", "origin_number", "series", "horizon", "mean", "sd"],
+    )
+    known = releases[-1].prepared.panel.dates
+    calendar = known.append(following_dates(known, settings.horizons[-1]))
+    start = calendar.get_indexer([origin.date for origin in origins])[table["origin_number"]]
+    table.insert(2, "origin", calendar[start])
+    table.insert(3, "date", calendar[start + table["horizon"]])
+    table["actual"] = np.nan
+    for data in releases if settings.score_against == "first" else releases[-1:]:
+        whole = Origin(data.prepared, len(data.prepared.panel.dates))
+        for target, name in match_series(settings.targets, data.prepared.panel.series).items():
+            for horizon in settings.horizons:
+                rows = (
+                    (table["series"] == target)
+                    & (table["horizon"] == horizon)
+                    & table["actual"].isna()
+                )
+                found = pd.Series(
+                    outcomes(whole, name, horizon, settings), data.prepared.panel.dates
+                )
+                table.loc[rows, "actual"] = found.reindex(table["origin"][rows]).to_numpy()
+    return table.assign(
+        vintage=pd.Series([origins[n].vintage for n in table["origin_number"]], dtype="string")
+    )
+
+
+def _scores(
+    forecasts: pd.DataFrame, records: dict[str, Record], labels: list[str], notes: list[str]
+) -> pd.DataFrame:
+    scores = backtest_scores(forecasts.sort_values(["horizon", "origin_number"], kind="stable"))
+    if scores.empty:
+        raise InputError(
+            "No forecast has an outcome to be scored on.",
+            "Widen the dates or vintages, or shorten the horizons.",
+        )
+    made = len(forecasts.drop_duplicates(["origin_number", "series", "horizon"]))
+    if unscored := made - int(scores["forecasts"][scores["segment"] == ALL].iloc[0]):
+        notes.append(
+            f"{counted(unscored, 'forecast')} of {made:,} lack an outcome or a model, and went unscored."
+        )
+    parts = []
+    for label in labels:
+        if (record := records.get(label)) is None:
+            blank = scores[scores["model"] == BENCHMARK].assign(
+                model=label, value=np.nan, se=np.nan
+            )
+            parts.append(blank.assign(seconds=0.0, replications=1, failed=1, unconverged=0))
+            continue
+        if record.unconverged:
+            notes.append(
+                f"{label} did not converge in {record.unconverged} of {record.refits} refits."
+            )
+        facts = {
+            "seconds": record.seconds,
+            "replications": record.refits,
+            "failed": 0,
+            "unconverged": record.unconverged,
+        }
+        parts.append(scores[scores["model"] == label].assign(**facts))
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,85 @@
+"""The config of a comparison, and the form of its results."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from pydantic import Field, SerializeAsAny
+
+from dsfa_cli.errors import InputError
+from dsfa_cli.estimators.base import ModelSettings
+from dsfa_cli.evaluation.base import Evaluation
+from dsfa_cli.evaluation.holdout import Holdout
+from dsfa_cli.evaluation.origins import Backtest
+from dsfa_cli.evaluation.recovery import Truth
+from dsfa_cli.workflows.config import (
+    Common,
+    ConfigSource,
+    choice,
+    common_sections,
+    draft_config,
+    model_settings,
+)
+from dsfa_cli.workflows.memory import check_memory
+
+EVALUATIONS: dict[str, type[Evaluation]] = {
+    "truth": Truth,
+    "holdout": Holdout,
+    "forecast": Backtest,
+}
+
+
+class Comparison(Common):
+    models: dict[str, SerializeAsAny[ModelSettings]] = Field(
+        description="A model section for each label."
+    )
+    evaluation: SerializeAsAny[Evaluation] = Field(description="What the models are scored on.")
+
+
+class Findings(NamedTuple):
+    scores: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    source: dict[str, Any] | None
+
+
+def load_comparison(
+    source: ConfigSource,
+    notes: list[str],
+    data: str | None = None,
+    overrides: Iterable[str] = (),
+    output: Path | None = None,
+) -> Comparison:
+    draft = draft_config(source, notes, data, overrides, output)
+    if not draft.section("models"):
+        raise InputError(
+            f"{draft.place(('model',))}: a comparison needs `models`, a model section for each label.",
+            "For example: models: {sparse: {estimator: dsfa}, dense: {estimator: dfm}}.",
+        )
+    simulated = draft.get("simulation") is not None
+    kind = choice(draft, ("evaluation", "kind"), EVALUATIONS, "truth" if simulated else "holdout")
+    if kind == "truth":
+        if not simulated or set(draft.section("data")) - {"standardize"}:
+            raise InputError(
+                f"{draft.place(('evaluation', 'kind'))}: kind: truth scores whole simulated panels.",
+                "Give it a simulation section, and of the data section only standardize.",
+            )
+        if draft.get("data", "standardize") is None:
+            draft.put(("data", "standardize"), False)
+    if kind == "forecast" and ".." in str(vintages := draft.get("data", "vintage")):
+        draft.put(("evaluation", "vintages"), vintages)
+        draft.put(("data", "vintage"), "latest")
+    sections = {
+        "models": {
+            label: model_settings(draft, "models", label) for label in draft.section("models")
+        },
+        "evaluation": draft.check(
+            EVALUATIONS[kind], draft.section("evaluation") | {"kind": kind}, "evaluation"
+        ),
+    }
+    return draft.check(Comparison, common_sections(draft) | sections)
+
+
+def check_models(config: Comparison, shape: tuple[int, ...]) -> None:
+    for model in config.models.values():
+        check_memory(model, *shape)

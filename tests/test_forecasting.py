@@ -1,0 +1,189 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+
+from dsfa_cli.estimators.dynamics import Dynamics
+from dsfa_cli.estimators.registry import settings_class
+from dsfa_cli.evaluation.forecast_scores import diebold_mariano, standard_error
+from dsfa_cli.forecasting.baselines import best_equation, regressors
+from dsfa_cli.forecasting.choice import basis_of, forecaster
+from dsfa_cli.forecasting.levels import undo_code
+from dsfa_cli.forecasting.news import split_change
+from dsfa_cli.forecasting.posterior import mixture_moments
+from dsfa_cli.forecasting.state_space import StateSpace
+from dsfa_cli.numerics.autoregression import stationary_covariance
+from dsfa_cli.numerics.linear_factor_model import Parameters
+from dsfa_cli.panel.codes import apply_code
+from tests.estimators.test_dfm import as_statsmodels, random_case
+from tests.helpers import fit, panel_of, read, scenario
+
+
+@pytest.mark.parametrize("persistent", [False, True])
+def test_dfm_forecasts_match_statsmodels(persistent):
+    values, model = random_case(0, 2, persistent)
+    peer, ours = (
+        as_statsmodels(values, model).get_forecast(5),
+        StateSpace(model, np.arange(7), 5).predict(values),
+    )
+    np.testing.assert_allclose(ours.mean[-5:], peer.predicted_mean, atol=1e-6)
+    np.testing.assert_allclose(
+        np.einsum("jhh->hj", ours.covariance)[-5:], peer.se_mean**2, atol=1e-6
+    )
+
+
+def test_a_long_forecast_of_fred_md_stays_stable(fred):
+    panel = read(fred / "fred-md-2026-03.csv", start="1960", end="1999-01")[0].panel
+    model = Parameters(**fit(panel, "dfm", True, factors=8, lags=2, idiosyncratic_lags=1, tolerance=1e-4).state)
+    covariance = StateSpace(model, np.arange(2), 60).predict(panel.centred(True).values).covariance
+    stationary = stationary_covariance(model.transition, model.innovation)[:8, :8]
+    limit = np.diag(model.loadings @ stationary @ model.loadings.T) + model.noise_variance
+    np.testing.assert_allclose(covariance[:, -1, -1], limit[:2], rtol=0.05)
+
+
+def test_dfm_covariance_across_horizons_matches_conditioning():
+    """Learning one future value must move the others by their regression on it."""
+    values, model = random_case(1, 1, True)
+    prior = StateSpace(model, np.array([1]), 3).predict(values)
+    later = np.vstack([values, np.full(7, np.nan)])
+    later[-1, 1] = prior.mean[-3, 0] + 1
+    moved = StateSpace(model, np.array([1]), 2).predict(later).mean[-7:, 0] - prior.mean[-7:, 0]
+    np.testing.assert_allclose(
+        moved, prior.covariance[0, -3, -7:] / prior.covariance[0, -3, -3], atol=1e-8
+    )
+
+
+@pytest.mark.parametrize("persistent", [False, True])
+def test_dfm_news_matches_statsmodels(persistent):
+    new, model = random_case(2, 2, persistent)
+    old = new[:-2].copy()
+    old[-1, :4] = np.nan
+    old[-6:-3, 4] += 0.5
+    peer = as_statsmodels(new, model).news(
+        as_statsmodels(old, model),
+        impact_date="2005-02",
+        impacted_variable="y3",
+        comparison_type="previous",
+    )
+    ours = split_change(StateSpace(model, np.array([3]), 4), old, new, 61, 3)
+    effects = peer.details_by_impact["impact"].groupby("updated variable").sum()
+    assert ours.old == pytest.approx(peer.prev_impacted_forecasts["y3"].iloc[0], abs=1e-6)
+    assert ours.revisions == pytest.approx(peer.revision_impacts["y3"].iloc[0], abs=1e-6)
+    assert ours.horizon == pytest.approx(0, abs=1e-9)
+    np.testing.assert_allclose(
+        ours.releases, effects.reindex([f"y{j}" for j in range(7)], fill_value=0), atol=1e-6
+    )
+
+
+@pytest.fixture(scope="module")
+def persistent_panel():
+    return scenario(
+        "breaks", series=30, factors=2, dates=900, persistence=0.8, drift=1e-4
+    ).panel.values
+
+
+@pytest.mark.parametrize("method", ["ar", "var", "direct", "average"])
+def test_dsfa_forecasts_are_near_the_best_possible_and_calibrated(persistent_panel, method):
+    panel = panel_of(persistent_panel[:500])
+    model = settings_class("dsfa")(estimator="dsfa", factors=4, forecast=method)
+    engine = forecaster(
+        basis_of(fit(panel, factors=4), panel.centred(False), model), np.arange(8), 1
+    )
+    values = persistent_panel - panel.values.mean(axis=0)
+    predictions = [engine.predict(values[:t]) for t in range(500, 900, 4)]
+    errors = values[500::4, :8] - [p.mean[-1] for p in predictions]
+    sd = np.sqrt([p.covariance[:, -1, -1] for p in predictions])
+    assert np.sqrt(np.mean(errors**2)) < 1.12 * np.sqrt(4 * (1 - 0.8**2) + 1)
+    assert np.mean(abs(errors) < 1.645 * sd) == pytest.approx(0.9, abs=0.05)
+
+
+def test_dsfa_news_adds_up_to_the_change(persistent_panel):
+    panel = panel_of(persistent_panel[:300].copy())
+    panel.values[-1, :10] = np.nan
+    centred, model = panel.centred(False), settings_class("dsfa")(estimator="dsfa")
+    engine = forecaster(basis_of(fit(panel, factors=4), centred, model), np.array([0]), 3)
+    new = persistent_panel[:301] - centred.center
+    new[-1, 5:9], new[-3] = np.nan, new[-3] + 0.3
+    news = split_change(engine, centred.values, new, 301, 0)
+    assert news.old + news.revisions + news.horizon + news.releases.sum() == pytest.approx(
+        engine.predict(new).mean[-3, 0]
+    )
+    assert (
+        abs(news.revisions) > 1e-4 and abs(news.releases[:18]).sum() > abs(news.releases[18:]).sum()
+    )
+
+
+@pytest.mark.parametrize("code", range(1, 8))
+def test_undoing_a_code_matches_simulation(code):
+    rng = np.random.default_rng(code)
+    levels = 100 * np.exp(np.cumsum(rng.normal(0.01, 0.01, 12)))
+    mean, root = apply_code(levels, code)[2:], np.tril(rng.normal(0, 1e-3, (10, 10)))
+    root[:6] = 0
+    path = undo_code(mean, root @ root.T, levels[2:8], code)
+    np.testing.assert_allclose(path.in_levels(path.mean), levels[2:])
+    shocked = np.array(
+        [
+            undo_code(mean + column, 0 * root, levels[2:8], code).mean - path.mean
+            for column in root.T
+        ]
+    )
+    np.testing.assert_allclose(path.covariance, shocked.T @ shocked, rtol=0.02, atol=1e-12)
+
+
+def test_a_level_known_after_a_hole_is_used():
+    levels = np.array([100, 101, 102, np.nan, 110])
+    path = undo_code(np.zeros(7), 1e-4 * np.eye(7), levels, 6)
+    assert path.in_levels(path.mean)[4] == pytest.approx(110)
+    assert 102 < path.in_levels(path.mean)[3] < 110 < path.in_levels(path.mean)[5]
+
+
+def test_a_samplers_forecast_matches_simulating_its_draws():
+    rng, count = np.random.default_rng(0), 60_000
+    draws = Dynamics(
+        rng.normal(size=(2, 2)),
+        rng.normal(size=(2, 2, 2)),
+        rng.normal(0, 0.3, (2, 2, 4)),
+        np.tile([[1, 0.5], [0.5, 1]], (2, 1, 1)),
+        rng.normal(size=(2, 4)),
+        rng.normal(0, 0.4, (2, 2, 2)),
+        rng.uniform(0.5, 1, (2, 2)),
+        rng.normal(size=(2, 2, 2)),
+        rng.uniform(0.1, 0.6, (2, 4, 4)),
+    )
+    each = Dynamics(*(values.repeat(count // 2, axis=0) for values in draws))
+    w, e, (level, phi, sd, h), paths = (
+        each.factor_tail,
+        each.noise_tail,
+        each.volatility.transpose(1, 0, 2),
+        [],
+    )
+    for _ in range(3):
+        h = level + phi * (h - level) + sd * rng.normal(size=h.shape)
+        shocks = rng.multivariate_normal([0, 0], draws.innovation[0], count) * np.exp(h[:, 2:] / 2)
+        w = np.hstack([np.einsum("dkl,dl->dk", each.transition, w) + shocks, w[:, :2]])
+        own = np.sqrt(each.noise_innovation * np.exp(h[:, :2])) * rng.normal(size=(count, 2))
+        e = np.dstack([(each.noise_transition * e).sum(axis=2) + own, e[:, :, 0]])
+        paths.append(each.mean + np.einsum("djk,dk->dj", each.loadings, w[:, :2]) + e[:, :, 0])
+    mean, covariance = mixture_moments(draws, np.arange(2), 3)
+    np.testing.assert_allclose(mean, np.mean(paths, axis=1), atol=0.05)
+    np.testing.assert_allclose(
+        covariance[1], np.cov(np.array(paths)[:, :, 1]), rtol=0.05, atol=0.08
+    )
+
+
+def test_the_baselines_order_and_coefficients_match_least_squares():
+    y = sm.tsa.arma_generate_sample(
+        [1, -0.3, 0, -0.4], [1], 600, distrvs=np.random.default_rng(0).standard_normal
+    )
+    x = regressors(y, np.zeros((600, 0)))
+    equation = best_equation(x, np.append(y[1:], np.nan), 0)
+    np.testing.assert_allclose(
+        equation.coefficients, sm.tsa.AutoReg(y, 3, hold_back=13).fit().params, atol=1e-7
+    )
+
+
+@pytest.mark.parametrize("horizon", [1, 12])
+def test_robust_errors_match_theory_and_the_test_keeps_its_size(horizon):
+    rng = np.random.default_rng(0)
+    losses = [np.convolve(rng.normal(size=239 + horizon), np.ones(horizon), "valid") for _ in range(1000)]
+    assert np.mean([standard_error(d, horizon) ** 2 for d in losses]) == pytest.approx(horizon**2 / 240, rel=0.15)
+    assert np.mean([diebold_mariano(d, horizon)[1] < 0.05 for d in losses]) == pytest.approx(0.05, abs=0.025)
