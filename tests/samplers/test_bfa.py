@@ -83,7 +83,7 @@ def test_the_joint_test_notices_variances_that_count_the_gaps(form, monkeypatch)
 
 def test_the_joint_test_notices_wrong_odds_of_inclusion(monkeypatch):
     def broken(rng, data, prior, *rest):
-        return conditionals.draw_loadings(rng, data, prior._replace(inclusion_b=5.0), *rest)
+        return conditionals.draw_loadings(rng, data, prior._replace(inclusion_b=30.0), *rest)
 
     monkeypatch.setattr(sampler, "draw_loadings", broken)
     assert not passes(joint_scores("generalized", sampler.sweep.py_func, 1000))

@@ -84,16 +84,16 @@ def _step_noise(
     Given the factors, a variance near zero can hardly move, because they copy its series.
     `weighted` and `shift` leave the series out, and so predict it from the others.
     """
-    loadings, count, dates = state.loadings, len(shift), data.pattern_dates
-    old = state.noise_variance[series]
+    loadings, _, noise = state
+    (edges, dates), values, count, old = data.pattern_dates, data.values, len(shift), noise[series]
     step = rng.standard_normal() * math.exp(-STEP_RANGE * rng.random())
     new = old * math.exp(step)
     gain = -(prior.noise_shape + heat * data.counts[series] / 2) * step
     gain -= prior.noise_rate * (1 / new - 1 / old)
     whole, root, lead = np.dot(weighted, loadings), np.empty((count, count)), np.empty(count)
-    for pattern in range(len(dates.edges) - 1):
-        first, last = dates.edges[pattern], dates.edges[pattern + 1]
-        if not data.observed[series, dates.items[first]]:
+    for pattern in range(len(edges) - 1):
+        first, last = edges[pattern], edges[pattern + 1]
+        if not data.observed[series, dates[first]]:
             continue
         _factor_root(data.pattern_gaps, pattern, whole, weighted, loadings, root)
         for j in range(count):
@@ -104,16 +104,16 @@ def _step_noise(
             spread += heat * lead[j] * lead[j]
         _solve_upper(root, lead, count)
         for at in range(first, last):
-            error = data.values[series, dates.items[at]]
+            error = values[series, dates[at]]
             for j in range(count):
-                error -= lead[j] * shift[j, dates.items[at]]
+                error -= lead[j] * shift[j, dates[at]]
             squares += error * error
         gain -= (last - first) / 2 * math.log((1 + spread / new) / (1 + spread / old))
         gain -= heat * squares / 2 * (1 / (new + spread) - 1 / (old + spread))
     # The series was picked in proportion to its precision, which the step would change.
     others = 0.0
     for i in range(len(loadings)):
-        others += (i != series) / state.noise_variance[i]
+        others += (i != series) / noise[i]
     gain += math.log((1 + others * old) / (1 + others * new))
     return new if -rng.standard_exponential() < gain else old
 

@@ -39,8 +39,9 @@ def rescale(rng: np.random.Generator, prior: Prior, state: State) -> None:
         if -rng.standard_exponential() < gain - (1 / scale**2 - 1) * power / 2:
             for i in range(len(loadings)):
                 loadings[i, j] *= scale
+            shrink = 1 / scale
             for t in range(dates):
-                factors[j, t] /= scale
+                factors[j, t] *= shrink
 
 
 @kernel

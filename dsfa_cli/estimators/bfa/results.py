@@ -40,7 +40,7 @@ def summarise(
     inclusion, pivots = means["inclusion"][0], means["pivots"][0]
     third = np.sort(inclusion, axis=0)[-min(LEAST_LOADINGS, len(names))]
     reported = loadings * (inclusion >= np.minimum(REPORTED_INCLUSION, third))
-    leaders = pivots.argmax(axis=0)
+    leaders = order[(reported[order] != 0).argmax(axis=0)]
     signs = np.where(loadings[leaders, range(count)] < 0, -1.0, 1.0)
     power = (reported**2).sum(axis=0) * means["factors"][1].mean(axis=1)
     rank = np.argsort(-power, kind="stable")

@@ -115,7 +115,7 @@ def _add_draw(
     """Add the state to the sums with the labels and signs of `reference`; return its loadings."""
     (series, count), noise = state.loadings.shape, state.noise_variance
     source, signs = match_columns(state.loadings, reference, generalized)
-    loadings, factors = np.empty((series, count)), np.empty(state.factors.shape)
+    loadings, factors = np.empty((series, count)), np.empty((count, state.factors.shape[1]))
     for j in range(count):
         for i in range(series):
             loadings[i, j] = signs[j] * state.loadings[i, source[j]]

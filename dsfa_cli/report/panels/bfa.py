@@ -56,7 +56,7 @@ def variance_posteriors(run: Run) -> Figure:
         own = draws[draws["parameter"] == name]
         edges = np.linspace(0, own["value"].max(), 50)
         for _, chain in own.groupby("chain"):
-            panel.hist(chain["value"], edges, histtype="step")
+            panel.hist(chain["value"], edges.tolist(), histtype="step")
         panel.set(title=drawing.shorten(name[len("variance[") : -1], 40), yticks=[], xlim=(0, None))
     return figure
 
