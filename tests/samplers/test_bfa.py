@@ -60,7 +60,7 @@ def joint_scores(form, step, draws):
             loadings.ravel() if prior.generalized else loadings[np.tril_indices(SERIES, 0, count)]
         )
         misfit = (~GAPS * (data.values - loadings @ factors) ** 2).sum(axis=1) / noise
-        support = (free != 0) if prior.generalized else []
+        support = [*(free != 0), np.count_nonzero(free)] if prior.generalized else []
         moments = (factors @ factors.T)[np.tril_indices(count)]
         return np.concatenate([free, free**2, support, np.log(noise), misfit, moments])
 
