@@ -1,0 +1,58 @@
+"""The settings of the factor-augmented VAR: the sparse model's, with Beyeler and Kaufmann's priors."""
+
+from typing import Any, Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from dsfa_cli.estimators.sparse_dfm import settings as sparse
+from dsfa_cli.numerics.mcmc import SNAPSHOTS
+from dsfa_cli.settings import Names
+
+
+def _restated(name: str, default: float) -> Any:
+    return Field(default, description=sparse.Settings.model_fields[name].description)
+
+
+class Settings(sparse.Settings):
+    """Sparse factor-augmented VAR with impulse responses, after Beyeler and Kaufmann."""
+
+    observed: Names = Field(
+        min_length=1, description="Series that are factors themselves, the slowest to react first."
+    )
+    identification: Literal["auto", "orthogonal", "recursive"] = Field(
+        "auto",
+        description="Whether the observed factors react to the latent ones within a period: "
+        "orthogonal says no, recursive yes. auto is recursive if the metadata mark slow series.",
+    )
+    horizon: int = Field(20, ge=1, le=1000, description="Periods of the impulse responses.")
+    cumulate: Names = Field(
+        default_factory=list,
+        description="Series that are first differences in the file, to report in levels.",
+    )
+    innovation_freedom: float = Field(
+        2.0, gt=1, description="Inverse Wishart degrees of freedom, beyond the size of the block."
+    )
+    shock_variance: PositiveFloat = Field(
+        0.1, description="Prior mean of the variance of an observed factor's own shock."
+    )
+    feedback_variance: PositiveFloat = Field(
+        1.0, description="Prior variance of its reaction to a latent innovation, if recursive."
+    )
+    factors: PositiveInt = _restated("factors", 7)
+    base_rate: sparse.Probability | list[sparse.Probability] = _restated("base_rate", 0.35)
+    base_rate_precision: PositiveFloat = _restated("base_rate_precision", 200.0)
+    association: sparse.Probability = _restated("association", 0.4)
+    slab_scale: PositiveFloat = _restated("slab_scale", 0.125)
+    noise_scale: PositiveFloat = _restated("noise_scale", 0.25)
+    noise_lag_variance: PositiveFloat = _restated("noise_lag_variance", 0.25)
+    own_lag_variance: PositiveFloat = _restated("own_lag_variance", 0.25)
+    cross_shrinkage: PositiveFloat = _restated("cross_shrinkage", 0.025)
+
+    @property
+    def all_factors(self) -> int:
+        return self.factors + len(self.observed)
+
+    def working_cells(self, dates: int, series: int) -> int:
+        paths = 3 * SNAPSHOTS * self.all_factors**2
+        tables = 30 * series * (len(self.observed) + 2)
+        return super().working_cells(dates, series) + (self.horizon + 1) * (paths + tables)

@@ -1,0 +1,194 @@
+"""The loadings, column by column, with Metropolis moves along the likelihood's flat directions.
+
+Factors given loadings and loadings given factors are both tight, so plain Gibbs steps barely
+change the basis. Before a column is drawn, each other latent factor may therefore take on a
+multiple of that column's factor, with the column integrated out. Then each may change its scale.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.numerics.conditionals import draw_spike_slab
+from dsfa_cli.numerics.jit import kernel
+
+# A proposal's sd, in units of what the VAR alone would allow: the usual best for a random walk.
+STEP = 2.4
+# Zeros pin a shear far tighter than the VAR does, so its step is cut by up to exp(this), at random.
+STEP_RANGE = 3.5
+# Beyond this difference of logs, the smaller term of a sum is lost to rounding.
+NEGLIGIBLE = 36.0
+
+
+class Basis(NamedTuple):
+    """What a change of basis alters in the factors' prior. The first four change in place."""
+
+    turn: Floats  # new factors = turn old factors
+    shocks: Floats  # the innovations' sums of products
+    initial: Floats  # those of the first values, over their prior variance
+    transition: Floats
+    shock_precision: Floats
+    transition_precision: Floats
+
+
+@kernel
+def grams(paths: Floats, changes: Ints, steps: Floats, series: int, order: int) -> Floats:
+    """W' Q W over each series' cells seen, [series, factors, factors]."""
+    dates, count = paths.shape
+    later = np.zeros((order + 1, dates + 1, count * count))
+    for lag in range(order + 1):
+        for t in range(dates - 1, lag - 1, -1):
+            for a in range(count):
+                for b in range(count):
+                    product = paths[t, a] * paths[t - lag, b]
+                    if lag:
+                        product += paths[t - lag, a] * paths[t, b]
+                    later[lag, t, a * count + b] = later[lag, t + 1, a * count + b] + product
+    result = np.zeros((series, count * count))
+    for row in range(len(changes)):
+        own, sums = result[changes[row, 0]], later[changes[row, 1], changes[row, 2]]
+        for cell in range(count * count):
+            own[cell] += steps[row] * sums[cell]
+    return result.reshape(series, count, count)
+
+
+@kernel
+def _add_row(matrix: Floats, target: int, source: int, amount: float) -> None:
+    for b in range(matrix.shape[1]):
+        matrix[target, b] += amount * matrix[source, b]
+
+
+@kernel
+def _add_column(matrix: Floats, target: int, source: int, amount: float) -> None:
+    for a in range(len(matrix)):
+        matrix[a, target] += amount * matrix[a, source]
+
+
+@kernel
+def _move(basis: Basis, target: int, source: int, amount: float) -> float:
+    """Add a multiple of one factor to another, or to itself. Returns the amount that undoes it."""
+    back = -amount / (1 + amount) if target == source else -amount
+    for matrix in (basis.turn, basis.shocks, basis.initial, basis.transition):
+        _add_row(matrix, target, source, amount)
+    _add_column(basis.shocks, target, source, amount)
+    _add_column(basis.initial, target, source, amount)
+    for first in range(0, basis.transition.shape[1], len(basis.turn)):
+        _add_column(basis.transition, first + source, first + target, back)
+    return back
+
+
+@kernel
+def _log_prior(basis: Basis) -> float:
+    total = 0.0
+    for a in range(len(basis.turn)):
+        total += basis.initial[a, a]
+        for b in range(len(basis.turn)):
+            total += basis.shock_precision[a, b] * basis.shocks[a, b]
+        for b in range(basis.transition.shape[1]):
+            total += basis.transition_precision[a, b] * basis.transition[a, b] ** 2
+    return -total / 2
+
+
+@kernel
+def _try_move(
+    rng: np.random.Generator, basis: Basis, target: int, source: int, amount: float, gain: float
+) -> bool:
+    """`gain` is the log of the Metropolis ratio, apart from the factors' prior."""
+    before = _log_prior(basis)
+    back = _move(basis, target, source, amount)
+    if gain + _log_prior(basis) - before > -rng.standard_exponential():
+        return True
+    _move(basis, target, source, back)
+    return False
+
+
+@kernel
+def _evidence(
+    precision: float, shift: float, offset: float, slab_variance: float, log_odds: float
+) -> float:
+    """Log of exp(-precision b^2 / 2 + shift b) averaged over b = offset + a loading from its prior.
+
+    Terms free of the offset are left out, and `log_odds` includes the slab's Occam factor.
+    """
+    at_zero = offset * (shift - precision * offset / 2)
+    slab = (shift - precision * offset) ** 2 / (2 * (precision + 1 / slab_variance))
+    if log_odds == math.inf:
+        return at_zero + slab
+    slab += log_odds
+    return at_zero + (slab if slab > NEGLIGIBLE else math.log(1 + math.exp(slab)))
+
+
+@kernel
+def draw_loadings(
+    rng: np.random.Generator,
+    loadings: Floats,
+    gram: Floats,
+    cross: Floats,
+    allowed: Bools,
+    slab_variance: Floats,
+    log_odds: Floats,
+    basis: Basis,
+    latent: int,
+) -> None:
+    """In place. Series i's log likelihood is cross[i] b - b' gram[i] b / 2 for loadings b."""
+    series, count = loadings.shape
+    shift, odds, offset = np.empty(series), np.empty(series), np.empty(series)
+    current, proposed = np.empty(series), np.empty(series)
+    for k in range(count):
+        slab = slab_variance[k]
+        for i in range(series):
+            shift[i], offset[i], odds[i] = cross[i, k], 0.0, -math.inf
+            for m in range(count):
+                if m != k:
+                    shift[i] -= gram[i, k, m] * loadings[i, m]
+            if allowed[i, k]:
+                odds[i] = log_odds[k] - math.log(1 + slab * gram[i, k, k]) / 2
+            current[i] = _evidence(gram[i, k, k], shift[i], 0.0, slab, odds[i])
+        for j in range(latent):
+            if j == k:
+                continue
+            step = STEP / math.sqrt(basis.shocks[k, k] * basis.shock_precision[j, j])
+            amount, gain = step * math.exp(-STEP_RANGE * rng.random()) * rng.standard_normal(), 0.0
+            for i in range(series):
+                proposed[i] = current[i]
+                if loadings[i, j]:
+                    moved = offset[i] + amount * loadings[i, j]
+                    proposed[i] = _evidence(gram[i, k, k], shift[i], moved, slab, odds[i])
+                    gain += proposed[i] - current[i]
+            if _try_move(rng, basis, j, k, amount, gain):
+                _add_column(cross, j, k, amount)
+                for i in range(series):
+                    offset[i] += amount * loadings[i, j]
+                    current[i] = proposed[i]
+                    for m in range(count):
+                        gram[i, j, m] += amount * gram[i, k, m]
+                    for m in range(count):
+                        gram[i, m, j] += amount * gram[i, m, k]
+        for i in range(series):
+            if allowed[i, k]:
+                pull = shift[i] - gram[i, k, k] * offset[i]
+                loadings[i, k] = draw_spike_slab(rng, gram[i, k, k], pull, slab, log_odds[k])
+
+
+@kernel
+def draw_scales(
+    rng: np.random.Generator,
+    loadings: Floats,
+    slab_variance: Floats,
+    slab_prior: tuple[float, float],
+    basis: Basis,
+    latent: int,
+    dates: int,
+) -> None:
+    """In place: multiply a factor by c, and divide its loadings by c and its tau by c^2."""
+    shape, scale = slab_prior
+    for k in range(latent):
+        log_size = STEP / math.sqrt(2 * dates) * rng.standard_normal()
+        size = math.exp(log_size)
+        gain = (dates + 2 * shape) * log_size - scale * (size * size - 1) / slab_variance[k]
+        if _try_move(rng, basis, k, k, size - 1, gain):
+            slab_variance[k] /= size * size
+            for i in range(len(loadings)):
+                loadings[i, k] /= size

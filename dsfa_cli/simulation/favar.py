@@ -1,0 +1,77 @@
+"""A factor-augmented VAR whose impulse responses are known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PositiveInt
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.panel.panel import Panel
+from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
+
+RATE = "RATE"
+# Activity, prices and the rate, which leans against both and lowers them a period later.
+TRANSITION = np.array([[0.6, 0.0, -0.25], [0.1, 0.5, -0.15], [0.1, 0.1, 0.7]])
+LATENT_CORRELATION, SHOCK_SD = 0.3, 0.8
+DENSITY, LOADING_RANGE, NEGATIVE_SHARE = 0.4, (0.4, 1.0), 0.25
+NOISE_VARIANCE, NOISE_PERSISTENCE = 0.5, (-0.2, 0.6)
+# Dates discarded, after which the start at zero is forgotten.
+RUN_IN = 100
+
+
+class Favar(Scenario):
+    """Two latent factors and an observed one, the series RATE, with their true impulse responses."""
+
+    series: int = Field(60, ge=6, description="How many series, beside RATE.")
+    dates: int = Field(250, ge=3, description="How many dates.")
+    horizon: PositiveInt = Field(20, le=1000, description="Periods of the true responses.")
+    slow: float = Field(
+        0.0, ge=0, le=1, description="Share of series marked slow, with no loading on RATE."
+    )
+    feedback: float = Field(
+        0.0, description="RATE's reaction to the first factor's innovation within the period."
+    )
+
+    def generate(self, rng: np.random.Generator) -> Simulation:
+        check_size(self.dates, self.series + 1)
+        impact = np.diag([1.0, np.sqrt(1 - LATENT_CORRELATION**2), SHOCK_SD])
+        impact[1:, 0] = LATENT_CORRELATION, self.feedback
+        factors = rng.standard_normal((RUN_IN + self.dates, 3)) @ impact.T
+        for t in range(1, len(factors)):
+            factors[t] += TRANSITION @ factors[t - 1]
+        slow = np.arange(self.series + 1) < round(self.slow * self.series)
+        loadings = self._loadings(rng)
+        loadings[slow, -1] = 0.0
+        variance = np.append(np.full(self.series, NOISE_VARIANCE), 0.0)
+        noise = autoregression(rng, self.dates, rng.uniform(*NOISE_PERSISTENCE, len(variance)))
+        panel, truth = self.observe(
+            rng, Loadings.dense(loadings), factors[RUN_IN:], variance[None], noise * variance**0.5
+        )
+        frame = panel.frame().rename(columns={panel.series[-1]: RATE})
+        about = pd.DataFrame({"slow": 1.0 * slow} if self.slow else {}, frame.columns)
+        steps = range(self.horizon + 1)
+        path = np.column_stack(
+            [np.linalg.matrix_power(TRANSITION, h) @ impact[:, -1] for h in steps]
+        )
+        tables = {
+            "responses": _responses("series", list(frame), loadings @ path),
+            "factor_responses": _responses("factor", list(range(len(path))), path),
+        }
+        return Simulation(Panel.of(frame, about), replace(truth, tables=tables))
+
+    def _loadings(self, rng: np.random.Generator) -> Floats:
+        shape = self.series, len(TRANSITION)
+        support = rng.random(shape) < DENSITY
+        # Each latent factor has series of its own, which identify it.
+        support[:6] = np.tile(np.eye(2, 3, dtype=bool), (3, 1))
+        signs = np.where(rng.random(shape) < NEGATIVE_SHARE, -1.0, 1.0)
+        return np.vstack([support * signs * rng.uniform(*LOADING_RANGE, shape), [0.0, 0.0, 1.0]])
+
+
+def _responses(key: str, labels: list, values: Floats) -> pd.DataFrame:
+    row, horizon = np.indices(values.shape).reshape(2, -1)
+    return pd.DataFrame(
+        {key: np.array(labels)[row], "shock": RATE, "horizon": horizon, "value": values.ravel()}
+    )
