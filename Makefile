@@ -8,7 +8,7 @@ export DSFA_CACHE_DIR ?= $(CURDIR)/data
 # FILE=path uses a FRED-MD file of your own in place of a download.
 DATA := $(if $(FILE),--data "$(FILE)")
 
-.PHONY: demo fred test lint bench reproduce clean
+.PHONY: demo fred test test-oldest lint docs bench reproduce clean
 
 demo: $(VENV)/.core
 	$(DSFA) demo -o runs/demo
@@ -19,6 +19,15 @@ fred: $(VENV)/.core
 
 test: $(VENV)/.test
 	$(BIN)/pytest
+
+test-oldest:
+	$(PYTHON) -m venv --clear $(VENV)-oldest
+	$(PYTHON) tests/oldest_versions.py > $(VENV)-oldest/constraints.txt
+	$(VENV)-oldest/bin/python -m pip install --quiet --constraint $(VENV)-oldest/constraints.txt --editable '.[test]'
+	NUMBA_CACHE_DIR=$(abspath $(VENV)-oldest)/kernels $(VENV)-oldest/bin/pytest
+
+docs: $(VENV)/.core
+	$(BIN)/python docs/make_reference.py
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -39,7 +48,7 @@ reproduce-%: configs/studies/%.yaml $(VENV)/.core
 	$(BIN)/python -m studies $* $(DATA)
 
 clean:
-	rm -rf $(VENV) .mypy_cache .pytest_cache .ruff_cache .import_linter_cache dist
+	rm -rf $(VENV) $(VENV)-oldest .mypy_cache .pytest_cache .ruff_cache .import_linter_cache dist
 
 $(VENV)/.core: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("dsfa needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

@@ -6,4 +6,6 @@ data:
 model:
   estimator: dsfa
   factors: 30
+forecast:
+  horizon: 12
 output: ../runs/fred-md

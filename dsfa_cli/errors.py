@@ -34,6 +34,10 @@ class TryLaterError(DsfaError):
     exit_status = 3
 
 
+class DsfaWarning(UserWarning):
+    """In Python, what the command prints as a warning."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """ "Did you mean ...? " with the nearest known word, or nothing if none is near."""
     by_lower = {name.lower(): name for name in known}

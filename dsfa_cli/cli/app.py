@@ -1,5 +1,7 @@
 """The `dsfa` command."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -69,4 +71,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Under cron the locale may be plain ASCII.
             stream.reconfigure(errors="backslashreplace")
+    # Importing the numerical libraries makes a million objects that live to the end. Searching them
+    # for garbage, then and again on exit, would take a fifth of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="dsfa")

@@ -15,7 +15,7 @@ STEADY = 0.95
 
 def describe_changes(changes: dict[str, Any]) -> Lines:
     old, new = (
-        f"{run['vintage'] or run['path']} (data to {run['last_date']})"
+        f"{run['vintage'] or run.get('path', 'this run')} (data to {run['last_date']})"
         for run in (changes["old"], changes["new"])
     )
     lines: Lines = [f"From {old} to {new}"]
@@ -25,7 +25,7 @@ def describe_changes(changes: dict[str, Any]) -> Lines:
         + _data(changes["data"])
         + _factors(changes["factors"])
         + _loadings(changes)
-        + _news(changes.get("news"))
+        + [line for news in changes.get("news", []) for line in _news(news)]
     )
 
 
@@ -102,9 +102,7 @@ def _loadings(changes: dict[str, Any]) -> Lines:
     return [*lines, table(("Largest moves", "Factor", "Old", "New"), rows, ("Old", "New"))]
 
 
-def _news(news: dict[str, Any] | None) -> Lines:
-    if news is None:
-        return []
+def _news(news: dict[str, Any]) -> Lines:
     parts = [(name.replace("_", "-"), f"{value:+.4g}") for name, value in news["parts"].items()]
     groups = [(f"  {name}", f"{value:+.4g}") for name, value in news["by_group"].items()]
     releases = (

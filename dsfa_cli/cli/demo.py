@@ -21,10 +21,11 @@ def demo(
     """Simulate a panel with breaks, fit it, and draw the truth beside the estimate. Offline."""
     with terminal(context, as_json, quiet) as screen:
         from dsfa_cli.cli.summary import describe_run, run_facts
-        from dsfa_cli.report.page import REPORT_FILE, TRUTH_FOLDER
         from dsfa_cli.runs.run import Run
         from dsfa_cli.runs.scoring import align_with_truth
+        from dsfa_cli.runs.staging import REPORT_FILE
         from dsfa_cli.workflows import demo as workflow
+        from dsfa_cli.workflows.report import TRUTH_FOLDER
 
         run = workflow.demo(output, seed, screen.listener)
         scores = align_with_truth(run, Run(output / TRUTH_FOLDER)).scores().summary()

@@ -15,7 +15,8 @@ def diff(
     new: Annotated[Path, Argument(metavar="NEW", help="The later run folder.")],
     top: Annotated[int, Option(min=1, help="How many of the largest revisions and moves.")] = 10,
     series: Annotated[
-        str | None, Option(metavar="NAME", help="Split the change in this series' forecast.")
+        list[str] | None,
+        Option(metavar="NAME", help="Split the change in this series' forecast. Repeatable."),
     ] = None,
     horizon: Annotated[
         int, Option(min=1, max=120, help="Of that forecast, from NEW's last date.")
@@ -31,8 +32,8 @@ def diff(
 
         runs = Run(old).require("fit"), Run(new).require("fit")
         changes = workflow.diff(*runs, top)
-        if series is not None:
+        if series:
             from dsfa_cli.workflows.forecast import news
 
-            changes["news"] = news(*runs, series, horizon)
+            changes["news"] = [news(*runs, name, horizon) for name in series]
         screen.result(changes, *describe_changes(changes))

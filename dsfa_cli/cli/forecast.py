@@ -25,10 +25,10 @@ def forecast(
         from dsfa_cli.panel.dates import date_labels
         from dsfa_cli.runs.labels import headline_series
         from dsfa_cli.runs.run import Run
-        from dsfa_cli.workflows.forecast import series_named, write_forecasts
+        from dsfa_cli.workflows.forecast import write_forecasts
 
         stored = Run(run).require("fit")
-        names = [series_named(stored, word) for word in series or headline_series(stored.about)]
+        names = [stored.series_named(word) for word in series or headline_series(stored.about)]
         forecasts = write_forecasts(stored, horizon, screen.notes)
         shown = forecasts[forecasts["series"].isin(names)]
         shown = shown.assign(date=date_labels(shown.set_index("date").index))

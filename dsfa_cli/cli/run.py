@@ -29,17 +29,16 @@ def run(
         from dsfa_cli.cli.summary import describe_run, run_facts
         from dsfa_cli.workflows.config import load_config
         from dsfa_cli.workflows.data import shown
-        from dsfa_cli.workflows.diff import diff
         from dsfa_cli.workflows.refit import refit
 
         settings = load_config(config, screen.notes, data, overrides or (), output)
         done = refit(settings, screen.listener, force, cold)
-        facts = run_facts(done.run) | {"fitted": done.fitted, "changes": None}
+        facts = run_facts(done.run) | {"fitted": done.fitted, "changes": done.changes}
         if not done.fitted:
             screen.result(facts, f"Nothing to do: {shown(done.run.path)} is up to date.")
             return
-        lines = describe_run(done.run)
-        if done.previous is not None:
-            facts["changes"] = changes = diff(done.previous, done.run, most=5)
-            lines += ["", *describe_changes(changes)]
-        screen.result(facts, *lines)
+        screen.result(
+            facts,
+            *describe_run(done.run),
+            *(["", *describe_changes(done.changes)] if done.changes else []),
+        )

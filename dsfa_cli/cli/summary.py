@@ -29,7 +29,8 @@ def describe_run(run: Run) -> list[str | Table]:
     manifest, dates = run.manifest, date_labels(run.dates)
     vintage = f", vintage {manifest['input']['vintage']}" if manifest["input"]["vintage"] else ""
     outcome = "converged" if manifest["converged"] else "DID NOT CONVERGE"
-    steps = f" in {counted(manifest['iterations'], 'iteration')}" if manifest["iterations"] else ""
+    step = "sweep" if run.has("diagnostics") else "iteration"
+    steps = f" in {counted(manifest['iterations'], step)}" if manifest["iterations"] else ""
     lines: list[str | Table] = [
         f"{run.estimator} on {len(run.about)} series, {dates[0]} to {dates[-1]}{vintage}: "
         f"{outcome}{steps}, {manifest['seconds']:.1f} s."
@@ -51,7 +52,8 @@ def describe_run(run: Run) -> list[str | Table]:
             lines.append(
                 f"\n{len(narrow)} narrower, with {narrow['share'].sum():.0%} together: {names}."
             )
-    return [*lines, f"\nWrote {shown(run.path)}"]
+    statements = [f"\n{sentence}" for sentence in manifest["details"].get("statements", [])]
+    return [*lines, *statements, f"\nWrote {shown(run.path)}"]
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:

@@ -53,10 +53,8 @@ def named_draws(name: str, draws: Floats, *axes: Sequence[str]) -> dict[str, Flo
 
 def diagnostics(parameters: dict[str, Floats]) -> pd.DataFrame:
     """Rank-normalised split R-hat and effective sample sizes. A parameter that never moves has none."""
-    importing = stopwatch()
     from arviz_stats.base import array_stats  # type: ignore[attr-defined]
 
-    set_aside(importing())
     rows = []
     for name, draws in parameters.items():
         if np.ptp(draws) == 0:
@@ -81,7 +79,9 @@ def _draw_table(parameters: dict[str, Floats]) -> pd.DataFrame:
 
 def with_diagnostics(fit: Fit, parameters: dict[str, Floats], settings: SamplerSettings) -> Fit:
     """Add the draws, their diagnostics and the verdict. Each parameter is [chains, draws]."""
-    table = diagnostics(parameters)
+    checking = stopwatch()
+    table, draws = diagnostics(parameters), _draw_table(parameters)
+    set_aside(checking())
     poor = table[~((table["rhat"] <= POOR_RHAT) & (table["ess_bulk"] >= POOR_ESS))].sort_values(
         "ess_bulk"
     )
@@ -97,6 +97,6 @@ def with_diagnostics(fit: Fit, parameters: dict[str, Floats], settings: SamplerS
         converged=poor.empty,
         iterations=settings.schedule.sweeps * settings.chains,
         warnings=warnings,
-        tables=fit.tables | {"diagnostics": table, "draws": _draw_table(parameters)},
+        tables=fit.tables | {"diagnostics": table, "draws": draws},
         identified=True,
     )

@@ -1,4 +1,4 @@
-"""Timing an estimator without the loading and compiling of kernels, which a process pays once."""
+"""Timing an estimator alone: without loading libraries, compiling kernels or checking a sampler's draws."""
 
 import time
 from collections.abc import Callable

@@ -15,6 +15,7 @@ class Origin:
     name: str
     sha256: str | None = None
     vintage: str | None = None
+    is_file: bool = True  # false for a scenario or a DataFrame
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dsfa_cli.evaluation.base import ALL
+from dsfa_cli.evaluation.forecast_scores import common_ground
 from dsfa_cli.report import drawing
 from dsfa_cli.report.drawing import Plot
 from dsfa_cli.runs.run import Run
@@ -59,6 +60,37 @@ def _by_segment(scores: pd.DataFrame) -> Figure:
     return figure
 
 
+def _cumulative_errors(forecasts: pd.DataFrame) -> Figure:
+    scored = common_ground(forecasts[forecasts["scored"]]).sort_values(
+        ["horizon", "origin_number"], kind="stable"
+    )
+    parts, models = (
+        scored.groupby(["series", "horizon"], sort=False),
+        list(forecasts["model"].unique()),
+    )
+    figure, axes = drawing.small_multiples(
+        len(parts), min(max(scored["series"].nunique(), 2), 4), 1.9
+    )
+    for panel, ((series, horizon), part) in zip(axes, parts, strict=True):
+        for i, model in enumerate(models):
+            own = part[part["model"] == model]
+            saved = own["benchmark_error"] ** 2 - (own["actual"] - own["mean"]) ** 2
+            x = drawing.time_axis(panel, pd.Index(own["date"]), 5)
+            label = " " + drawing.shorten(model, 30) if panel is axes[0] else None
+            panel.plot(
+                x,
+                100 * saved.cumsum() / (own["benchmark_error"] ** 2).sum(),
+                label=label,
+                linestyle="-:"[i // 7 % 2],
+            )
+        panel.set(
+            title=f"{drawing.shorten(series, 20)}, h = {horizon}",
+            ylim=(max(panel.get_ylim()[0], -100), None),
+        )
+    figure.legend(loc="outside upper center", ncols=min(len(models), 5))
+    return figure
+
+
 def comparison_plots(run: Run) -> list[Plot]:
     scores = run.table("rmse")
     overall, parts = scores[scores["segment"] == ALL], scores[scores["segment"] != ALL]
@@ -70,6 +102,17 @@ def comparison_plots(run: Run) -> list[Plot]:
             partial(_overall, overall),
         )
     ]
+    if run.has("backtest"):
+        caption = "Squared errors saved on the AR so far, in percent of the AR's total. A rising line is beating it."
+        return [
+            *plots,
+            Plot(
+                "cumulative-errors",
+                "Cumulative errors",
+                caption,
+                partial(_cumulative_errors, run.table("backtest")),
+            ),
+        ]
     for metric, own in parts.groupby("metric", sort=False):
         plots.append(
             Plot(

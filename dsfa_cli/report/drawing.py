@@ -111,7 +111,8 @@ def time_axis(axes: Axes, dates: pd.Index, most_ticks: int = 9) -> Floats:
     else:
         ordered = dates.dtype.kind == "i" and dates.is_monotonic_increasing
         positions = np.asarray(dates, float) if ordered else np.arange(1.0, len(dates) + 1)
-    axes.set_xlim(positions[0], positions[-1])
+    if positions[-1] > positions[0]:
+        axes.set_xlim(positions[0], positions[-1])
     return positions
 
 

@@ -19,6 +19,7 @@ from dsfa_cli.report.drawing import (
     series_height,
     time_axis,
 )
+from dsfa_cli.report.recessions import shade_recessions
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.scoring import Aligned
 
@@ -120,7 +121,9 @@ def connectivity(run: Run) -> Figure:
     height = series_height(run.about)
     figure, axes = canvas(height + 1.6, 2, 1, height_ratios=[1.8, height], sharex=True)
     mean, each = axes[:, 0]
-    mean.plot(time_axis(mean, run.dates), counts.mean(axis=0))
+    x = time_axis(mean, run.dates)
+    mean.plot(x, counts.mean(axis=0))
+    shade_recessions(mean, run, x)
     mean.set(title="Mean over series")
     most = int(max(counts.max(), 1))
     options = {"cmap": drawing.AMOUNT.resampled(most + 1), "vmin": -0.5, "vmax": most + 0.5}

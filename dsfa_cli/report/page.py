@@ -1,71 +1,132 @@
-"""One self-contained HTML page."""
+"""One self-contained HTML page, and its figures as files."""
 
 import base64
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
 import yaml
 
-from dsfa_cli.errors import InputError
+from dsfa_cli.errors import InputError, counted, listing
 from dsfa_cli.files import replacing
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.report import plots
 from dsfa_cli.report.comparison_plots import comparison_plots
 from dsfa_cli.report.drawing import Plot, render
+from dsfa_cli.report.events import structural_changes
+from dsfa_cli.report.forecast_plots import forecast_plots
 from dsfa_cli.report.panels import estimator_plots
-from dsfa_cli.runs.manifest import peek_manifest
+from dsfa_cli.report.payload import explorer_data
+from dsfa_cli.runs.labels import headline_series, plain_names
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.score_tables import score_tables
 from dsfa_cli.runs.scoring import align_with_truth
 
-REPORT_FILE = "report.html"
-# A simulation in this folder of a run is taken as its truth.
-TRUTH_FOLDER = "truth"
+MOST_EVENTS, MOST_MEMBERS = 12, 8
+PRINT_DPI = 300
 
 
-def write_report(
-    run: Run, output: Path, dates: Sequence[str] = (), truth: Run | None = None
-) -> None:
-    if output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"-o {output}: a report is a web page.", "End the name in .html.")
-    content = _comparison(run) if run.manifest["kind"] == "comparison" else _fit(run, dates, truth)
-    config = yaml.safe_dump(run.manifest["config"], sort_keys=False, allow_unicode=True)
-    template = _templates().get_template(content.pop("template"))
-    page = template.render(run=run, manifest=run.manifest, config=config, **content)
-    with replacing(output) as partial:
-        partial.write_text(page, encoding="utf-8")
+class Choices(NamedTuple):
+    """What a reader asks of a report, beyond the run."""
+
+    dates: Sequence[str] = ()
+    series: Sequence[str] = ()
+    truth: Run | None = None
+    changes: dict[str, Any] | None = None  # as `dsfa diff` gives them, with a list of `news`
 
 
-def _comparison(run: Run) -> dict[str, Any]:
-    scores = run.table("rmse")
-    return {
-        "template": "comparison.html",
-        "tables": score_tables(scores),
-        "figures": comparison_plots(run),
+class Page(NamedTuple):
+    run: Run
+    template: str
+    figures: dict[str, list[Plot]]  # by the place where the template shows them
+    facts: dict[str, Any]
+
+    def write(self, output: Path) -> None:
+        if output.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"-o {output}: a report is a web page.", "End the name in .html.")
+        manifest = self.run.manifest
+        config = yaml.safe_dump(manifest["config"], sort_keys=False, allow_unicode=True)
+        template = _templates().get_template(self.template)
+        text = template.render(
+            run=self.run, manifest=manifest, config=config, figures=self.figures, **self.facts
+        )
+        with replacing(output) as partial:
+            partial.write_text(text, encoding="utf-8")
+
+    def write_figures(self, folder: Path, file_format: str) -> list[Path]:
+        paths = []
+        for plot in (plot for group in self.figures.values() for plot in group):
+            paths.append(folder / f"{plot.name}.{file_format}")
+            with replacing(paths[-1]) as partial:
+                partial.write_bytes(render(plot, file_format, PRINT_DPI))
+        return paths
+
+
+def compose(run: Run, choices: Choices) -> Page:
+    if run.manifest["kind"] == "comparison":
+        tables = score_tables(run.table("rmse"))
+        return Page(run, "comparison.html", {"scores": comparison_plots(run)}, {"tables": tables})
+    aligned = align_with_truth(run, choices.truth) if choices.truth else None
+    series = choices.series or headline_series(run.about)
+    figures = {
+        "truth": plots.truth_plots(run, aligned, choices.dates) if aligned else [],
+        "timeline": plots.timeline_figures(run),
+        "structure": plots.loading_figures(run, choices.dates)
+        + estimator_plots(run)
+        + plots.variance_figures(run),
+        "forecasts": forecast_plots(run, series, (choices.changes or {}).get("news", [])),
+        "drawn by the script": plots.factor_figures(run),
     }
-
-
-def _fit(run: Run, dates: Sequence[str], truth: Run | None) -> dict[str, Any]:
-    if truth is None and peek_manifest(run.path / TRUTH_FOLDER):
-        truth = Run(run.path / TRUTH_FOLDER)
-    aligned = align_with_truth(run, truth.require("simulation")) if truth else None
-    figures = plots.truth_plots(run, aligned, dates) if aligned else []
-    figures += (
-        plots.loading_figures(run, dates) + estimator_plots(run) + plots.variance_figures(run)
-    )
-    labels = date_labels(run.dates)
-    return {
-        "template": "fit.html",
+    labels, events = date_labels(run.dates), structural_changes(run)
+    facts = {
         "span": (labels[0], labels[-1]),
         "source": Path(run.manifest.get("input", {}).get("path", "simulation")).name,
-        "factors": run.summary.sort_values("share", ascending=False)
-        .reset_index()
-        .to_dict("records"),
+        "factors": _factor_cards(run),
         "scores": aligned.scores().summary() if aligned else None,
-        "figures": figures,
+        "events": events[:MOST_EVENTS],
+        "more_events": max(len(events) - MOST_EVENTS, 0),
+        "changes": choices.changes,
+        "trust": _trust(run),
+        "first_series": series[0],
+        "explorer": explorer_data(run),
     }
+    return Page(run, "fit.html", figures, facts)
+
+
+def _factor_cards(run: Run) -> list[dict[str, Any]]:
+    """The summary's rows, broadest first, each with its strongest series and their mean loading while on."""
+    loadings, names = run.loadings, plain_names(run.about)
+    typical = loadings.value.sum(axis=1) / np.count_nonzero(loadings.value, axis=1)
+    strength = (loadings.value**2).mean(axis=1)
+    cards = run.summary.reset_index().to_dict("records")
+    for k, card in enumerate(cards):
+        rows = np.flatnonzero(loadings.factor == k)
+        rows = rows[np.argsort(-strength[rows], kind="stable")][:MOST_MEMBERS]
+        card["position"] = k
+        card["members"] = [
+            (run.about.index[j], names[j], b)
+            for j, b in zip(loadings.series[rows], typical[rows], strict=True)
+        ]
+    return sorted(cards, key=lambda card: -card["share"])
+
+
+def _trust(run: Run) -> dict[str, Any]:
+    observed, fitted, sd = (
+        run.wide("fitted", column).to_numpy() for column in ("observed", "fitted", "sd")
+    )
+    known = ~np.isnan(observed)
+    facts = {
+        "missing": 1 - known.mean(),
+        "inside": np.mean(np.abs(observed - fitted)[known] <= 1.645 * sd[known]),
+    }
+    worst = (
+        run.table("diagnostics").nsmallest(5, "ess_bulk").to_dict("records")
+        if run.has("diagnostics")
+        else []
+    )
+    return facts | {"worst": worst}
 
 
 def _templates() -> jinja2.Environment:
@@ -76,8 +137,9 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["picture"] = _picture
-    environment.filters["percent"] = lambda share: f"{share:.1%}"
+    environment.filters.update(
+        picture=_picture, percent="{:.1%}".format, listing=listing, counted=counted
+    )
     return environment
 
 

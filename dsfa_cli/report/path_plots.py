@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from dsfa_cli.report import drawing
 from dsfa_cli.report.drawing import band, canvas, over_time, series_axis, series_height, time_axis
 from dsfa_cli.report.loading_plots import live_counts
+from dsfa_cli.report.recessions import shade_recessions
 from dsfa_cli.runs.labels import plain_names
 from dsfa_cli.runs.run import Run
 
@@ -49,7 +50,9 @@ def variance_paths(run: Run, series: list[str]) -> Figure:
     names = dict(zip(run.about.index, plain_names(run.about), strict=True))
     figure, axes = drawing.small_multiples(len(series), height=1.7)
     for panel, name in zip(axes, series, strict=True):
-        panel.plot(time_axis(panel, run.dates, 6), variance[name].to_numpy())
+        x = time_axis(panel, run.dates, 6)
+        panel.plot(x, variance[name].to_numpy())
+        shade_recessions(panel, run, x)
         panel.set(title=drawing.shorten(names[name], 42), ylim=(0, None))
     return figure
 

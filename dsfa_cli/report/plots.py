@@ -7,9 +7,9 @@ import numpy as np
 
 from dsfa_cli.errors import InputError
 from dsfa_cli.panel.dates import date_labels
-from dsfa_cli.panel.selection import locate_period
 from dsfa_cli.report import loading_plots, path_plots
 from dsfa_cli.report.drawing import Plot
+from dsfa_cli.report.recessions import is_fred
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.scoring import Aligned
 
@@ -25,23 +25,11 @@ def snapshot_dates(run: Run, wanted: Sequence[str], count: int = 3) -> list[int]
         raise InputError(
             f"--date is given {len(wanted)} times.", f"At most {MOST_DATES} maps fit side by side."
         )
-    positions = []
-    for text in wanted:
-        before, through = locate_period(run.dates, labels, text, f"{run.path}: --date")
-        if before == through:
-            raise InputError(
-                f"{run.path}: has no date {text}.", f"Choose one from {labels[0]} to {labels[-1]}."
-            )
-        positions.append(through - 1)
+    positions = [run.position_of(text) for text in wanted]
     if run.loadings.constant:
         return [0]
-    if (
-        not wanted
-        and "topic" in run.about
-        and run.about["topic"].notna().any()
-        and set(SLIDE_DATES) <= set(labels)
-    ):
-        return sorted({*map(labels.index, SLIDE_DATES), len(labels) - 1})
+    if not wanted and is_fred(run) and set(SLIDE_DATES) <= set(labels):
+        return [labels.index(date) for date in SLIDE_DATES]
     return positions or [int(t) for t in (np.arange(count) + 0.5) * len(labels) / count]
 
 
@@ -64,40 +52,42 @@ def truth_plots(run: Run, aligned: Aligned, wanted: Sequence[str]) -> list[Plot]
     ]
 
 
+def factor_figures(run: Run) -> list[Plot]:
+    caption = "With 90% bands. A line stops while its factor is off."
+    return [Plot("factors", "The factors", caption, partial(path_plots.factor_paths, run))] * (
+        len(run.summary) > 0
+    )
+
+
+def timeline_figures(run: Run) -> list[Plot]:
+    if run.loadings.constant or not len(run.summary):
+        return []
+    caption = (
+        "How many series load on it by more than 0.1 of their standard deviation. White is none."
+    )
+    return [
+        Plot("timeline", "When each factor is alive", caption, partial(loading_plots.timeline, run))
+    ]
+
+
 def loading_figures(run: Run, wanted: Sequence[str]) -> list[Plot]:
     dates = snapshot_dates(run, wanted)
     if not len(run.summary):
         return []
-    plots = [
-        Plot(
-            "loadings",
-            "Loadings",
-            "Rows are series, by category, and columns are factors. White is exactly zero.",
-            partial(loading_plots.loading_maps, run, dates),
-        ),
-        Plot(
-            "factors",
-            "The factors",
-            "With 90% bands. A line stops while its factor is off.",
-            partial(path_plots.factor_paths, run),
-        ),
-    ]
-    if not run.loadings.constant:
-        plots += [
-            Plot(
-                "timeline",
-                "When each factor is alive",
-                "How many series load on it by more than 0.1 of their standard deviation. White is none.",
-                partial(loading_plots.timeline, run),
-            ),
-            Plot(
-                "connectivity",
-                "Active factors per series",
-                "Loadings above 0.1 of the series' standard deviation. More means a more entangled panel.",
-                partial(loading_plots.connectivity, run),
-            ),
-        ]
-    return plots
+    maps = Plot(
+        "loadings",
+        "Loadings" if run.loadings.constant else "Snapshots of the loadings",
+        "Rows are series, by category, and columns are factors. White is exactly zero.",
+        partial(loading_plots.loading_maps, run, dates),
+    )
+    connectivity = Plot(
+        "connectivity",
+        "Connectivity: active factors per series",
+        "Loadings above 0.1 of the series' standard deviation. More means a more entangled panel."
+        + " Recessions are shaded." * is_fred(run),
+        partial(loading_plots.connectivity, run),
+    )
+    return [maps] if run.loadings.constant else [maps, connectivity]
 
 
 def variance_figures(run: Run) -> list[Plot]:

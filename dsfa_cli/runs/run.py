@@ -10,8 +10,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.errors import InputError
+from dsfa_cli.errors import InputError, listing, suggestion
 from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.panel.selection import find_series, locate_period
 from dsfa_cli.runs.manifest import read_manifest
 from dsfa_cli.runs.tables import STATE_FILE
 
@@ -24,6 +26,7 @@ class Run:
         # `latest` may move on while this run is being read.
         self._folder = self.path.resolve()
         self.manifest = read_manifest(self.path)
+        self._wide: dict[tuple[str, str], pd.DataFrame] = {}
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
@@ -100,6 +103,11 @@ class Run:
 
     def wide(self, name: str, column: str) -> pd.DataFrame:
         """One column of a long table as dates by series, or dates by factors."""
+        if (name, column) not in self._wide:
+            self._wide[name, column] = self._pivot(name, column)
+        return self._wide[name, column].copy()
+
+    def _pivot(self, name: str, column: str) -> pd.DataFrame:
         table = self._fitted if name == "fitted" else self.table(name, categories=True)
         key, labels = (
             ("series", self.about.index) if "series" in table else ("factor", self.summary.index)
@@ -131,6 +139,26 @@ class Run:
 
         known = (None if table[c].isna().any() else spread(c) for c in ("sd", "inclusion"))
         return Loadings(pairs // count, pairs % count, spread("loading"), *known)
+
+    def series_named(self, word: str) -> str:
+        names = list(self.about.index)
+        if (name := find_series(word, names)) is None:
+            raise InputError(
+                f"{self.path}: has no series '{word}'.",
+                f"{suggestion(word, names)}It has {listing(names)}.",
+            )
+        return name
+
+    def position_of(self, period: str) -> int:
+        """The position of a date. A longer period stands for its last date."""
+        labels = date_labels(self.dates)
+        before, through = locate_period(self.dates, labels, period, f"{self.path}: the date")
+        if before == through:
+            raise InputError(
+                f"{self.path}: has no date {period}.",
+                f"Choose one from {labels[0]} to {labels[-1]}.",
+            )
+        return through - 1
 
     def loadings_at(self, date: int) -> pd.DataFrame:
         """Series by factors, at the date in this position."""

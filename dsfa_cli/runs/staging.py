@@ -18,10 +18,11 @@ from filelock import FileLock, Timeout
 
 from dsfa_cli.errors import InputError, listing
 from dsfa_cli.files import flush_to_disk
-from dsfa_cli.runs.manifest import MANIFEST, peek_manifest
+from dsfa_cli.runs.manifest import MANIFEST, peek_manifest, read_manifest
 
 # Made from a run by later commands. They describe that run, so they go when it is replaced.
-DERIVED = ("report.html", "forecasts.parquet", "nowcasts.parquet")
+REPORT_FILE, CHANGES_FILE = "report.html", "changes.json"
+DERIVED = (REPORT_FILE, CHANGES_FILE, "forecasts.parquet", "nowcasts.parquet")
 _AT_WORKING_FOLDER, _RENAME_EXCHANGE = -100, 2
 
 
@@ -88,7 +89,17 @@ def _discard(scratch: Path) -> None:
     shutil.rmtree(scratch, ignore_errors=True)
 
 
-def link_or_copy(source: str | Path, destination: str | Path) -> None:
+def copy_run(source: Path, target: Path) -> None:
+    """The run and what was derived from it, without the user's own files."""
+    manifest = read_manifest(source)
+    with staged(target, manifest["kind"]) as folder:
+        for name in (*manifest["files"], MANIFEST, *DERIVED):
+            if (source / name).exists():
+                (folder / name).parent.mkdir(exist_ok=True)
+                shutil.copy2(source / name, folder / name)
+
+
+def _link_or_copy(source: str | Path, destination: str | Path) -> None:
     try:
         os.link(source, destination, follow_symlinks=False)
     except (OSError, NotImplementedError):
@@ -113,7 +124,7 @@ def _keep_users_files(target: Path, new: Path) -> None:
                 f"{path}: is not dsfa's, but the run has a file of that name.", "Move it."
             )
         else:
-            link_or_copy(path, new / name)
+            _link_or_copy(path, new / name)
 
 
 def _swap_in(new: Path, target: Path) -> None:

@@ -10,7 +10,7 @@ from dsfa_cli.errors import InputError, listing, suggestion
 from dsfa_cli.estimators.base import ModelSettings
 from dsfa_cli.estimators.registry import DEFAULT_ESTIMATOR, ESTIMATORS, settings_class
 from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings
-from dsfa_cli.settings import Section
+from dsfa_cli.settings import Names, Section
 from dsfa_cli.simulation.base import Scenario
 from dsfa_cli.simulation.registry import SCENARIOS, scenario_class
 from dsfa_cli.workflows.draft import Draft
@@ -35,11 +35,22 @@ class Common(Section):
 
     def resolved(self) -> dict[str, Any]:
         """As JSON, which is itself a config."""
-        return self.model_dump(mode="json", exclude=None if self.simulation else {"simulation"})
+        return self.model_dump(
+            mode="json",
+            exclude={key for key in ("simulation", "forecast") if not getattr(self, key, None)},
+        )
+
+
+class ForecastSettings(Section):
+    horizon: int = Field(12, ge=1, le=120, description="Periods ahead.")
+    series: Names | None = Field(None, description="Series for the report's fan charts and news.")
 
 
 class Config(Common):
     model: SerializeAsAny[ModelSettings] = Field(description="The estimator and its settings.")
+    forecast: ForecastSettings | None = Field(
+        None, description="With this section, `dsfa run` forecasts as well."
+    )
 
 
 def draft_config(
@@ -78,7 +89,10 @@ def load_config(
     output: Path | None = None,
     estimator: str | None = None,
 ) -> Config:
-    draft = draft_config(source, notes, data, overrides, output)
+    return settle_config(draft_config(source, notes, data, overrides, output), notes, estimator)
+
+
+def settle_config(draft: Draft, notes: list[str], estimator: str | None = None) -> Config:
     if "models" in draft.content:
         raise InputError(
             f"{draft.place(('models',))}: a config with `models` describes a comparison.",

@@ -25,8 +25,16 @@ def load_data(config: Common, listener: Listener, keep_outliers: bool = False) -
     """Read the source, or draw the scenario if the config has one and names no source."""
     if config.simulation is not None and "source" not in config.data.model_fields_set:
         name = f"scenario {config.simulation.scenario}"
-        grid = frame_grid(simulate(config.simulation, config.seed).panel.frame(), name)
-        return Data(prepare(grid, config.data, listener.notes, keep_outliers), Origin(name))
+        drawn = simulate(config.simulation, config.seed).panel
+        prepared = prepare(
+            frame_grid(drawn.frame(), name), config.data, listener.notes, keep_outliers
+        )
+        panel = replace(
+            prepared.panel,
+            about=prepared.panel.about.assign(**drawn.about),
+            elsewhere=drawn.elsewhere,
+        )
+        return Data(replace(prepared, panel=panel), Origin(name, is_file=False))
     return parse_data(
         *read_source(config.data, listener.notes, listener.downloading),
         config,

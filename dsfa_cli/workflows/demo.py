@@ -4,13 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from dsfa_cli.panel.source import read_source
-from dsfa_cli.report.page import REPORT_FILE, TRUTH_FOLDER, write_report
 from dsfa_cli.runs.run import Run
-from dsfa_cli.runs.staging import staged
+from dsfa_cli.runs.staging import REPORT_FILE, staged
 from dsfa_cli.workflows.config import load_config
 from dsfa_cli.workflows.data import parse_data
 from dsfa_cli.workflows.fit import fit_data, write_run
 from dsfa_cli.workflows.listener import Listener
+from dsfa_cli.workflows.report import TRUTH_FOLDER, report_page
 from dsfa_cli.workflows.simulate import PANEL_FILE, load_simulation, write_simulation
 
 
@@ -32,5 +32,5 @@ def demo(output: Path, seed: int, listener: Listener) -> Run:
         data = parse_data(content, replace(origin, name=str(source)), config, listener)
         write_run(folder, fit_data(config, data, listener), listener.notes)
         listener.progress(0, None, "drawing the report")
-        write_report(Run(folder), folder / REPORT_FILE)
+        report_page(Run(folder)).write(folder / REPORT_FILE)
     return Run(output)

@@ -41,11 +41,18 @@ def default_output(config: Config) -> Path:
     return Path(config.output) if config.output else Path("runs", source)
 
 
-def fit(config: Config, listener: Listener, warm_start: Path | None = None) -> Run:
-    output = default_output(config)
+def fit(
+    config: Config,
+    listener: Listener,
+    warm_start: Path | None = None,
+    data: Data | None = None,
+    output: Path | None = None,
+) -> Run:
+    """`data` and `output` stand in for the config's, and leave it as it is."""
+    output = output or default_output(config)
     check_target(output, "fit")
     ancestor = Ancestor(Run(warm_start).require("fit")) if warm_start else None
-    fitted = fit_data(config, load_data(config, listener), listener, ancestor)
+    fitted = fit_data(config, data or load_data(config, listener), listener, ancestor)
     with staged(output, "fit") as folder:
         write_run(folder, fitted, listener.notes)
     return Run(output)
@@ -103,7 +110,7 @@ def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:
     write_frame(folder / "outliers.parquet", prepared.removed)
     resolved = config.resolved()
     resolved["data"]["outliers"] = prepared.outlier_ranges
-    if origin.sha256 is None:
+    if not origin.is_file:
         del resolved["data"]["source"]
     elif config.data.source in FRED_SOURCES:
         resolved["data"]["vintage"] = origin.vintage

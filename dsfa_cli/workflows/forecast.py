@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.errors import InputError, listing, suggestion
+from dsfa_cli.errors import InputError, listing
 from dsfa_cli.estimators.registry import settings_class
 from dsfa_cli.files import replacing
 from dsfa_cli.forecasting.base import Z_90, Basis, LinearForecaster
@@ -16,7 +16,6 @@ from dsfa_cli.forecasting.news import split_change
 from dsfa_cli.numerics.threads import on_one_thread
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.dates import date_labels
-from dsfa_cli.panel.selection import find_series
 from dsfa_cli.panel.timeline import following_dates
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.tables import write_frame
@@ -46,19 +45,11 @@ def _basis(run: Run) -> Basis:
     )
 
 
-def series_named(run: Run, word: str) -> str:
-    names = list(run.about.index)
-    if (name := find_series(word, names)) is None:
-        raise InputError(
-            f"{run.path}: has no series '{word}'.",
-            f"{suggestion(word, names)}It has {listing(names)}.",
-        )
-    return name
-
-
 @on_one_thread
 def forecast_table(run: Run, horizon: int, series: Ints | None = None) -> pd.DataFrame:
     """The dates to come, and with horizons of 0 and less the missing ones at the ragged edge."""
+    if not 1 <= horizon <= MOST_HORIZON:
+        raise InputError(f"The horizon is {horizon}.", f"Choose one from 1 to {MOST_HORIZON}.")
     basis = _basis(run.require("fit"))
     series = np.arange(len(run.about)) if series is None else series
     predictive = forecaster(basis, series, horizon).predict(basis.values)
@@ -112,10 +103,10 @@ def write_forecasts(run: Run, horizon: int, notes: list[str]) -> pd.DataFrame:
 @on_one_thread
 def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
     """The change in a series' forecast for `horizon` periods after the new run's last date."""
-    name = series_named(new, word)
+    name = new.series_named(word)
     basis, then, pairs = (
         _basis(old),
-        series_named(old, name),
+        old.series_named(name),
         match_series(list(old.about.index), list(new.about.index)),
     )
     _check_comparable(old, new, basis, then, name)

@@ -1,33 +1,42 @@
 """`dsfa run`: fetch, fit, report, then move `latest`. Safe to repeat, to overlap and to kill."""
 
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
 from dsfa_cli.errors import InputError, TryLaterError
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.source import read_source
+from dsfa_cli.runs.labels import headline_series
 from dsfa_cli.runs.manifest import Manifest, is_whole, peek_manifest
 from dsfa_cli.runs.run import Run
-from dsfa_cli.runs.staging import check_target, clear_leftovers, link_or_copy, staged
+from dsfa_cli.runs.staging import (
+    CHANGES_FILE,
+    REPORT_FILE,
+    check_target,
+    clear_leftovers,
+    copy_run,
+    staged,
+)
 from dsfa_cli.workflows.config import Config
 from dsfa_cli.workflows.data import Data, parse_data
 from dsfa_cli.workflows.fit import default_output, fit_data, recipe, write_run
 from dsfa_cli.workflows.listener import Listener
 from dsfa_cli.workflows.warm_start import Ancestor
 
-LATEST, LOCK, SUPERSEDED, REPORT = "latest", ".lock", "superseded", "report.html"
+LATEST, LOCK, SUPERSEDED = "latest", ".lock", "superseded"
 _NEXT_LINK = ".latest.new"
 
 
 class Refit(NamedTuple):
     run: Run
     fitted: bool  # false if there was nothing to do
-    previous: Run | None = None
+    changes: dict[str, Any] | None = None
 
 
 def refit(config: Config, listener: Listener, force: bool = False, cold: bool = False) -> Refit:
@@ -41,8 +50,8 @@ def refit(config: Config, listener: Listener, force: bool = False, cold: bool = 
         for name, manifest in runs.items():
             same = manifest["input"]["sha256"] == origin.sha256 and manifest["recipe"] == wanted
             if same and origin.vintage in (None, name) and not (force or cold):
-                if not (output / name / REPORT).exists():
-                    _report(output / name)
+                if not (output / name / REPORT_FILE).exists():
+                    _report(Run(output / name), config, None, listener.notes)
                 _point_latest(output, name, runs, listener.notes)
                 return Refit(Run(output / name), False)
         data = parse_data(content, origin, config, listener)
@@ -53,19 +62,37 @@ def refit(config: Config, listener: Listener, force: bool = False, cold: bool = 
         with staged(target, "fit") as folder:
             write_run(folder, fitted, listener.notes)
             listener.progress(0, None, "drawing the report")
-            _report(folder)
+            changes = _report(
+                Run(folder), config, ancestor.run if ancestor else None, listener.notes
+            )
             if target.name in runs and runs[target.name]["input"]["sha256"] != origin.sha256:
                 _set_aside(target, runs[target.name], listener.notes)
         _point_latest(output, target.name, runs, listener.notes)
-        earlier = ancestor.run if ancestor and ancestor.run.path != target else None
-        return Refit(Run(target), True, earlier)
+        return Refit(Run(target), True, changes)
 
 
-def _report(folder: Path) -> None:
+def _report(
+    run: Run, config: Config, previous: Run | None, notes: list[str]
+) -> dict[str, Any] | None:
+    """Forecast if the config asks, and draw the page. Returns what changed since `previous`."""
     # Imported here so that a call with nothing to do does not load the plotting library.
-    from dsfa_cli.report.page import write_report
+    from dsfa_cli.workflows.forecast import write_forecasts
+    from dsfa_cli.workflows.report import changes_since, report_page
 
-    write_report(Run(folder), folder / REPORT)
+    series, changes = [], None
+    if config.forecast is not None:
+        series = config.forecast.series or headline_series(run.about)
+        write_forecasts(run, config.forecast.horizon, notes)
+    if previous is not None:
+        try:
+            changes = changes_since(previous, run, series)
+        except InputError as error:  # Missing news is no reason to lose the month's run.
+            notes.append(f"There is no news: {error.message}")
+            changes = changes_since(previous, run, [])
+        del changes["new"]["path"]  # It is the scratch folder's.
+        (run.path / CHANGES_FILE).write_text(json.dumps(changes, indent=2), "utf-8")
+    report_page(run, series=series).write(run.path / REPORT_FILE)
+    return changes
 
 
 def _check_output(config: Config, output: Path) -> None:
@@ -131,11 +158,7 @@ def _ancestor(
 def _set_aside(target: Path, manifest: Manifest, notes: list[str]) -> None:
     """A rewritten vintage must not cost the user the run that was made from its first version."""
     kept = target.parent / SUPERSEDED / f"{target.name}-{manifest['input']['sha256'][:12]}"
-    with staged(kept, "fit") as folder:
-        for name in (*manifest["files"], "manifest.json", REPORT):
-            if (target / name).exists():
-                (folder / name).parent.mkdir(exist_ok=True)
-                link_or_copy(target / name, folder / name)
+    copy_run(target, kept)
     notes.append(
         f"The data of {target.name} have changed. The run on the earlier data is kept in {kept}."
     )

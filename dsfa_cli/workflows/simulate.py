@@ -12,7 +12,7 @@ from dsfa_cli.simulation.registry import SCENARIOS, simulate
 from dsfa_cli.workflows.config import Common, common_sections, draft_config
 
 PANEL_FILE = "panel.csv"
-_OTHER_SECTIONS = ("model", "models", "evaluation")
+_OTHER_SECTIONS = ("model", "models", "evaluation", "forecast")
 
 
 def load_simulation(scenario_or_config: str, overrides: Iterable[str], notes: list[str]) -> Common:

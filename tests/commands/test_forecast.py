@@ -70,7 +70,7 @@ def test_news_explains_the_difference_of_the_two_forecasts(dsfa, estimator):
                 -1
             ]["mean"]
         )
-    news = dsfa.json("diff", "2020-01", "2020-02", "--series", "payems", "--horizon", 2)["news"]
+    news = dsfa.json("diff", "2020-01", "2020-02", "--series", "payems", "--horizon", 2)["news"][0]
     assert (news["date"], news["old"], news["new"]) == (
         "2020-03",
         pytest.approx(means[0]),

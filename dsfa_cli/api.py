@@ -1,0 +1,184 @@
+"""The Python interface. docs/python.md describes it; everything else in the package is private."""
+
+import hashlib
+import os
+import tempfile
+import warnings
+import weakref
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from dsfa_cli.errors import DsfaWarning, InputError
+from dsfa_cli.panel.cells import frame_grid
+from dsfa_cli.panel.panel import Origin
+from dsfa_cli.panel.prepare import prepare
+from dsfa_cli.runs.run import Run
+from dsfa_cli.runs.staging import copy_run
+from dsfa_cli.workflows import fit as workflow
+from dsfa_cli.workflows.config import Config, draft_config, settle_config
+from dsfa_cli.workflows.data import Data, load_data
+from dsfa_cli.workflows.listener import Listener, Notes
+
+PathLike = str | os.PathLike[str]
+DataSource: TypeAlias = pd.DataFrame | PathLike | None
+ConfigSource = Mapping[str, Any] | PathLike | None
+
+
+class Result:
+    """A run. Its tables are the long DataFrames of the run folder."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def __repr__(self) -> str:
+        return f"<dsfa {self.manifest['kind']} in {self.path}>"
+
+    @property
+    def path(self) -> Path:
+        return self._run.path
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        return self._run.manifest
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.manifest.get("converged", True))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any table of the run folder, by its file's name without `.parquet`."""
+        return self._run.table(name)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        return self.table("factor_summary")
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        return self.table("loadings")
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        return self.table("factors")
+
+    @property
+    def variances(self) -> pd.DataFrame:
+        return self.table("variances")
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        return self.table("fitted")
+
+    @property
+    def rmse(self) -> pd.DataFrame:
+        return self.table("rmse")
+
+    def loadings_at(self, date: object = None) -> pd.DataFrame:
+        """Series by factors, zeros included, at a date such as "2008-10"; by default the last."""
+        run = self._run
+        return run.loadings_at(
+            -1 if date is None else run.position_of(str(date).removesuffix(" 00:00:00"))
+        )
+
+    def forecast(self, horizon: int = 12) -> pd.DataFrame:
+        """The table of `dsfa forecast`. Nothing is written."""
+        from dsfa_cli.workflows.forecast import forecast_table
+
+        table = forecast_table(self._run, horizon)
+        return table[table["horizon"] > 0].reset_index(drop=True)
+
+    def report(self, output: PathLike) -> Path:
+        from dsfa_cli.workflows.report import report_page
+
+        report_page(self._run).write(Path(output))
+        return Path(output)
+
+    def save(self, folder: PathLike) -> "Result":
+        """Copy the run to a folder, and return the run there."""
+        copy_run(self.path, Path(folder))
+        return load(folder)
+
+
+def load(folder: PathLike) -> Result:
+    """Open a run folder."""
+    return Result(Run(Path(folder).absolute()))
+
+
+def fit(
+    data: DataSource = None,
+    config: ConfigSource = None,
+    *,
+    output: PathLike | None = None,
+    warm_start: Result | PathLike | None = None,
+    **model: Any,
+) -> Result:
+    """Fit a DataFrame, a file, "fred-md" or the config's own data. Keywords are `model` settings.
+
+    Without `output`, here or in the config, the run lives in a temporary folder as long as the result does.
+    """
+    listener = _listener()
+    settings = _settings(data, config, model, output, listener)
+    start = (
+        warm_start.path
+        if isinstance(warm_start, Result)
+        else (Path(warm_start) if warm_start else None)
+    )
+    if settings.output:
+        return Result(workflow.fit(settings, listener, start, _given(data, settings, listener)))
+    scratch = tempfile.TemporaryDirectory(prefix="dsfa-")
+    run = workflow.fit(
+        settings,
+        listener,
+        start,
+        _given(data, settings, listener),
+        Path(scratch.name, "run"),
+    )
+    weakref.finalize(run, scratch.cleanup)
+    return Result(run)
+
+
+def transform(data: DataSource = None, config: ConfigSource = None) -> pd.DataFrame:
+    """The panel of `dsfa transform`: dates by series."""
+    listener = _listener()
+    settings = _settings(data, config, {}, None, listener)
+    return (
+        _given(data, settings, listener) or load_data(settings, listener)
+    ).prepared.panel.frame()
+
+
+def _listener() -> Listener:
+    return Listener(Notes(lambda note: warnings.warn(note, DsfaWarning, stacklevel=3)))
+
+
+def _settings(
+    data: DataSource,
+    config: ConfigSource,
+    model: dict[str, Any],
+    output: PathLike | None,
+    listener: Listener,
+) -> Config:
+    if not isinstance(data, pd.DataFrame | str | os.PathLike | None):
+        raise InputError(
+            f"data is a {type(data).__name__}.",
+            "Pass a DataFrame or a path, and a config as config=.",
+        )
+    source = config if isinstance(config, Mapping | None) else Path(config)
+    path = None if isinstance(data, pd.DataFrame | None) else os.fspath(data)
+    draft = draft_config(source, listener.notes, path, output=Path(output) if output else None)
+    for key, value in model.items():
+        if key != "estimator":
+            draft.put(("model", key), value, f"{key}={value!r}")
+    return settle_config(draft, listener.notes, model.get("estimator"))
+
+
+def _given(data: DataSource, settings: Config, listener: Listener) -> Data | None:
+    if not isinstance(data, pd.DataFrame):
+        return None
+    grid = frame_grid(data, "The DataFrame")
+    origin = Origin(
+        "DataFrame", hashlib.sha256(repr(grid.rows).encode()).hexdigest(), is_file=False
+    )
+    return Data(prepare(grid, settings.data, listener.notes), origin)

@@ -1,0 +1,80 @@
+// Unpacking the data, and line charts. Users' text only ever reaches the page as textContent.
+const data = JSON.parse(document.getElementById("data").textContent);
+const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#000000"];
+const DASHES = ["", "6 3", "2 2"];
+const GAP = -32768;
+
+function unpack({ base, step, width, codes }) {
+  const bytes = new DataView(Uint8Array.from(atob(codes), (c) => c.charCodeAt(0)).buffer);
+  const at = (row, date) => {
+    const code = bytes.getInt16(2 * (row * width + (width === 1 ? 0 : date)), true);
+    return code === GAP ? NaN : base[row] + code * step[row];
+  };
+  return { at, row: (row) => data.dates.map((_, date) => at(row, date)) };
+}
+
+function add(parent, tag, attributes = {}, text = "") {
+  const inSvg = tag === "svg" || parent instanceof SVGElement;
+  const node = inSvg ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.textContent = text;
+  return parent.appendChild(node);
+}
+
+function stretches(values) {
+  const found = [[]];
+  values.forEach((value, date) => (Number.isNaN(value) ? found.push([]) : found.at(-1).push(date)));
+  return found.filter((dates) => dates.length);
+}
+
+function roundTicks(low, high) {
+  const rough = (high - low) / 5;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => +((first + i) * step).toPrecision(10));
+}
+
+// Each line has `values`, and may have `sd` for a 90% band, `colour`, `dashes` and `width`.
+function lineChart(parent, title, lines, width, height, includeZero = false) {
+  const reach = (line, date, side) => line.values[date] + side * 1.645 * (line.sd?.[date] || 0);
+  let low = includeZero ? 0 : Infinity;
+  let high = includeZero ? 0 : -Infinity;
+  for (const line of lines) {
+    for (const date of stretches(line.values).flat()) {
+      low = Math.min(low, reach(line, date, -1));
+      high = Math.max(high, reach(line, date, 1));
+    }
+  }
+  if (!(high > low)) [low, high] = Number.isFinite(low) ? [low - 1, low + 1] : [-1, 1];
+  const ticks = roundTicks(low, high);
+  const left = 10 + 6.5 * Math.max(...ticks.map((tick) => String(tick).length), width > 400 ? 6 : 0);
+  const last = data.dates.length - 1;
+  const x = (date) => (left + ((width - left - 2) * date) / last).toFixed(1);
+  const y = (value) => (6 + ((height - 24) * (high - value)) / (high - low)).toFixed(1);
+  const svg = add(parent, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title });
+  for (const [from, to] of data.recessions) {
+    add(svg, "rect", { x: x(from), width: x(to) - x(from), y: 0, height: height - 18, fill: "#e6e6e6" });
+  }
+  for (const tick of ticks) {
+    add(svg, "line", { x1: left, x2: width, y1: y(tick), y2: y(tick), stroke: tick ? "#e1e4e8" : "#888" });
+    add(svg, "text", { x: left - 4, y: y(tick), dy: 4, "text-anchor": "end" }, String(tick));
+  }
+  const marks = width > 600 ? 6 : 2;
+  for (let mark = 0; mark <= marks; mark++) {
+    const date = Math.round((last * mark) / marks);
+    const anchor = mark === 0 ? "start" : mark === marks ? "end" : "middle";
+    add(svg, "text", { x: x(date), y: height - 3, "text-anchor": anchor }, data.dates[date]);
+  }
+  for (const line of lines) {
+    const colour = line.colour || COLOURS[0];
+    const points = (dates, side) => dates.map((date) => `${x(date)},${y(reach(line, date, side))}`);
+    for (const dates of stretches(line.values)) {
+      if (line.sd) {
+        add(svg, "polygon", { points: [...points(dates, 1), ...points(dates, -1).reverse()], fill: colour, opacity: 0.25 });
+      }
+      const style = { stroke: colour, "stroke-width": line.width || 1, "stroke-dasharray": line.dashes || "none" };
+      add(svg, "polyline", { points: points([dates[0], ...dates], 0), fill: "none", "stroke-linecap": "round", ...style });
+    }
+  }
+}

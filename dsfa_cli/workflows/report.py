@@ -1,0 +1,57 @@
+"""`dsfa report`."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from dsfa_cli.errors import InputError
+from dsfa_cli.report.page import Choices, Page, compose
+from dsfa_cli.runs.manifest import peek_manifest
+from dsfa_cli.runs.run import Run
+from dsfa_cli.runs.staging import CHANGES_FILE
+from dsfa_cli.workflows.diff import diff
+
+# A simulation in this folder of a run is taken as its truth.
+TRUTH_FOLDER = "truth"
+
+
+def changes_since(old: Run, new: Run, series: Sequence[str]) -> dict[str, Any]:
+    """The difference of two runs, with the news for each of `series`."""
+    changes = diff(old.require("fit"), new.require("fit"), most=5)
+    if series:
+        from dsfa_cli.workflows.forecast import news
+
+        changes["news"] = [news(old, new, name, 1) for name in series]
+    return changes
+
+
+def report_page(
+    run: Run,
+    dates: Sequence[str] = (),
+    series: Sequence[str] = (),
+    truth: Path | None = None,
+    against: Path | None = None,
+) -> Page:
+    if run.manifest["kind"] == "comparison":
+        return compose(run, Choices())
+    if truth is None and peek_manifest(run.path / TRUTH_FOLDER):
+        truth = run.path / TRUTH_FOLDER
+    names = [run.series_named(word) for word in series]
+    changes = (
+        changes_since(Run(against), run, names)
+        if against
+        else _stored_changes(run.path / CHANGES_FILE)
+    )
+    return compose(
+        run, Choices(dates, names, Run(truth).require("simulation") if truth else None, changes)
+    )
+
+
+def _stored_changes(path: Path) -> dict[str, Any] | None:
+    try:
+        return json.loads(path.read_bytes()) if path.exists() else None
+    except ValueError:
+        raise InputError(
+            f"{path}: is damaged.", "Delete it, or name the earlier run with --against."
+        ) from None

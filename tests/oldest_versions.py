@@ -1,0 +1,8 @@
+"""Prints pip constraints that hold each dependency to the oldest version that pyproject.toml allows."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+for requirement in project["dependencies"] + project["optional-dependencies"]["test"]:
+    print(requirement.replace(">=", "=="))
