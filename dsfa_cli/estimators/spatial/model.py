@@ -1,0 +1,128 @@
+"""The model, its data and one draw of it.
+
+y[t, i] = level[i] + sum_j loading[j, i] f[j, t] + e[t, i]       e[t, i] ~ N(0, noise[i])
+
+The level is surface 0, with a path of ones. The seasonal factors follow, then the autoregressive
+ones. Each factor is stationary with unit variance, and its persistence lies on a grid of paces.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import gammaln
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.spatial.geography import Geography
+from dsfa_cli.estimators.spatial.settings import Settings
+
+# Even steps in atanh(persistence), finer than the posterior of a few thousand dates.
+PACES, PERSISTENCE = 640, (-0.99, 0.999)
+# The share of its amplitude that a seasonal factor loses over a cycle is log-uniform on this.
+FADING = (0.5, 0.002)
+# The stations' typical noise, as a share of their mean variance, is log-uniform on this grid.
+TYPICAL_NOISE = np.geomspace(1e-5, 2.0, 400)
+
+
+class Data(NamedTuple):
+    values: Floats  # [dates, series], zero in gaps
+    observed: Floats  # ones and zeros
+    covariance: Floats  # rough, for proposals only
+
+    @classmethod
+    def of(cls, values: Floats) -> Self:
+        observed = np.isfinite(values).astype(float)
+        centred = np.nan_to_num(values - np.nanmean(values, axis=0))
+        covariance = centred.T @ centred / np.maximum(observed.T @ observed, 1)
+        return cls(np.nan_to_num(values), observed, covariance)
+
+
+class State(NamedTuple):
+    surfaces: Floats  # [1 + factors, series]
+    paths: Floats  # [1 + factors, dates]
+    cells: Ints  # each surface's place in the grid of ranges and nuggets
+    variances: Floats  # of each surface
+    paces: Ints  # [factors]
+    noise: Floats  # [series]
+    noise_cell: int  # place in the grid of inverse gammas
+
+
+def seasonal_coefficients(damping: Floats, cycle: float) -> Floats:
+    """The AR(2) with roots damping exp(+-2 pi i / cycle). A cycle of two dates needs one root."""
+    if cycle == 2:
+        return np.column_stack([-damping, np.zeros_like(damping)])
+    return np.column_stack([2 * damping * np.cos(2 * np.pi / cycle), -(damping**2)])
+
+
+def whitening(coefficients: Floats) -> Floats:
+    """W [..., 3, 3] such that sum_d W[min(t, 2), d] f[t - d] is standard white noise."""
+    first, second = np.moveaxis(coefficients, -1, 0)
+    correlation, one, zero = first / (1 - second), np.ones_like(first), np.zeros_like(first)
+    left = 1 - correlation**2
+    rows = [
+        np.array([one, zero, zero]),
+        np.array([one, -correlation, zero]) / np.sqrt(left),
+        np.array([one, -first, -second]) / np.sqrt(left * (1 - second**2)),
+    ]
+    return np.ascontiguousarray(np.moveaxis(np.array(rows), (0, 1), (-2, -1)))
+
+
+@dataclass(frozen=True)
+class Model:
+    geography: Geography
+    surface_shape: float
+    surface_scale: float
+    cycles: list[float]
+    # By kind of factor, which is each seasonal one and last the autoregressive, and by pace.
+    persistence: Floats  # [kinds, paces]
+    coefficients: Floats  # [kinds, paces, 2]
+    filters: Floats  # [kinds, paces, 3, 3]
+    pace_log_prior: Floats  # [kinds, paces]
+    noise_shape: Floats  # [noise cells]
+    noise_scale: Floats
+    noise_log_constant: Floats
+
+    @classmethod
+    def of(cls, stations: Floats, settings: Settings) -> Self:
+        cycles = settings.cycles
+        plain = np.tanh(np.linspace(np.arctanh(PERSISTENCE[0]), np.arctanh(PERSISTENCE[1]), PACES))
+        dampings = [(1 - np.geomspace(*FADING, PACES)) ** (1 / cycle) for cycle in cycles]
+        coefficients = np.array(
+            [*map(seasonal_coefficients, dampings, cycles), np.column_stack([plain, 0 * plain])]
+        )
+        shape = np.repeat(settings.noise_shapes, len(TYPICAL_NOISE))
+        scale = shape * np.tile(TYPICAL_NOISE, len(settings.noise_shapes))
+        return cls(
+            Geography.of(stations, settings),
+            settings.surface_prior_shape,
+            settings.surface_prior_scale,
+            cycles,
+            np.array([*dampings, plain]),
+            coefficients,
+            whitening(coefficients),
+            # The weights 1 - persistence^2 make the uneven grid a uniform prior.
+            np.vstack([np.zeros((len(cycles), PACES)), np.log1p(-(plain**2))]),
+            shape,
+            scale,
+            shape * np.log(scale) - gammaln(shape),
+        )
+
+    @property
+    def seasonal(self) -> int:
+        return len(self.cycles)
+
+    @property
+    def lags(self) -> int:
+        return 2 if self.cycles else 1
+
+    def kinds(self, factors: int) -> Ints:
+        return np.minimum(np.arange(factors), self.seasonal)
+
+    def filters_of(self, paces: Ints) -> Floats:
+        return self.filters[self.kinds(len(paces)), paces]
+
+
+def choose(rng: np.random.Generator, log_weights: Floats) -> Ints:
+    """A position along the last axis, with probability proportional to exp(log_weights)."""
+    total = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True)).cumsum(axis=-1)
+    return np.asarray((total < rng.random((*total.shape[:-1], 1)) * total[..., -1:]).sum(axis=-1))

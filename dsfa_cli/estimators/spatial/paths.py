@@ -1,0 +1,71 @@
+"""The factors given everything else: their draw, and the likelihood with them integrated out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.estimators.spatial.model import Data, Model, State
+from dsfa_cli.numerics.banded import factorise, solve_lower, solve_upper
+from dsfa_cli.numerics.jit import kernel
+
+
+class Collapsed(NamedTuple):
+    root: Floats  # L, the banded Cholesky factor of the paths' precision
+    solved: Floats  # L^-1 shift
+    log_likelihood: float  # less that of a model with the same level and noise and no factors
+
+
+@kernel
+def _fill_band(
+    band: Floats, gram: Floats, scaled: Floats, observed: Floats, filters: Floats, lags: int
+) -> None:
+    """`scaled` is loadings over noise sd, [factors, series], and `gram` is scaled scaled'."""
+    count, series = scaled.shape
+    for t in range(len(observed)):
+        for j in range(count):
+            for d in range(j + 1):
+                band[t * count + j, d] = gram[j, j - d]
+        for i in range(series):
+            if observed[t, i] == 0:
+                for j in range(count):
+                    for d in range(j + 1):
+                        band[t * count + j, d] -= scaled[j, i] * scaled[j - d, i]
+        row = min(t, 2)
+        for j in range(count):
+            for a in range(min(t, lags) + 1):
+                for b in range(a, min(t, lags) + 1):
+                    band[(t - a) * count + j, (b - a) * count] += (
+                        filters[j, row, a] * filters[j, row, b]
+                    )
+
+
+@kernel
+def _log_jacobians(filters: Floats, dates: int) -> float:
+    total = 0.0
+    for j in range(len(filters)):
+        total += math.log(filters[j, 1, 0]) + (dates - 2) * math.log(filters[j, 2, 0])
+    return total
+
+
+def collapse(model: Model, data: Data, state: State) -> Collapsed:
+    """It does not read `state.paths`."""
+    sd, filters = np.sqrt(state.noise), model.filters_of(state.paces)
+    scaled, dates = state.surfaces[1:] / sd, len(data.values)
+    band = np.zeros((dates * len(scaled), model.lags * len(scaled) + 1))
+    _fill_band(band, scaled @ scaled.T, scaled, data.observed, filters, model.lags)
+    solved = (((data.values - state.surfaces[0]) * data.observed) @ (scaled / sd).T).ravel()
+    factorise(band)
+    solve_lower(band, solved)
+    height = _log_jacobians(filters, dates) - np.log(band[:, 0]).sum() + 0.5 * solved @ solved
+    return Collapsed(band, solved, float(height))
+
+
+def draw_paths(rng: np.random.Generator, state: State, collapsed: Collapsed) -> State:
+    values = collapsed.solved + rng.standard_normal(len(collapsed.solved))
+    solve_upper(collapsed.root, values)
+    factors = values.reshape(-1, len(state.paces)).T
+    paths = np.ones((len(factors) + 1, factors.shape[1]))
+    paths[1:] = factors
+    return state._replace(paths=paths)

@@ -1,0 +1,55 @@
+"""Lopes, Salazar and Gamerman's interpolation of held-out stations, on ozone in New York State.
+
+Their sulphur dioxide data are not at hand and they show only a figure, so the yardsticks are two
+simple interpolations.
+"""
+
+import numpy as np
+import pandas as pd
+
+from dsfa_cli.estimators.spatial.geography import distances
+from studies.common import Study
+
+PANEL, STATIONS = "studies/ny_ozone_daily.csv", "studies/ny_ozone_stations.csv"
+# Fold k holds out every fourth station from the k-th.
+FOLDS = 4
+POWERS = {"daily mean": 0, "inverse distance": 1, "inverse squared distance": 2}
+
+
+def weighted_means(
+    ozone: pd.DataFrame, places: pd.DataFrame, held: list[str], power: int
+) -> pd.DataFrame:
+    """Each day's mean of the other stations that reported, weighted by distance^-power."""
+    kept = ozone.drop(columns=held)
+    weights = distances(places.loc[kept.columns].to_numpy(), places.loc[held].to_numpy()) ** -power
+    means = kept.fillna(0).to_numpy() @ weights / (kept.notna().to_numpy() @ weights)
+    return pd.DataFrame(means, ozone.index, held)
+
+
+def run(study: Study) -> None:
+    panel, stations = study.data(PANEL), study.data(STATIONS)
+    ozone = pd.read_csv(panel, index_col="date", parse_dates=True)
+    places = pd.read_csv(stations, index_col="series")[["lon", "lat"]]
+    parts, folds = [], {}
+    for fold in range(1, FOLDS + 1):
+        held = list(ozone.columns[fold - 1 :: FOLDS])
+        flags = ("--set", f"data.metadata={stations}", "--set", f"data.exclude=[{','.join(held)}]")
+        fit = study.fit(f"fold-{fold}", "--data", panel, *flags)
+        part = fit.table("interpolation").rename(columns={"mean": "spatial"})
+        cell = ozone.index.get_indexer(part["date"]), pd.Index(held).get_indexer(part["series"])
+        part["observed"] = ozone[held].to_numpy()[cell]
+        for name, power in POWERS.items():
+            part[name] = weighted_means(ozone, places, held, power).to_numpy()[cell]
+        parts.append(part.dropna(subset="observed").assign(fold=fold))
+        folds[fold] = {"factors": len(fit.summary), "converged": fit.manifest["converged"]}
+    cells = pd.concat(parts, ignore_index=True)
+    squares = cells[["spatial", *POWERS]].sub(cells["observed"], axis=0) ** 2
+    inside = cells["observed"].between(cells["q05"], cells["q95"])
+
+    def scores(by: pd.Series) -> pd.DataFrame:
+        return (squares.groupby(by).mean() ** 0.5).assign(coverage=inside.groupby(by).mean())
+
+    study.table("stations", scores(cells["series"]))
+    study.table("folds", scores(cells["fold"]).join(pd.DataFrame(folds).T))
+    study.table("rmse", scores(pd.Series(np.full(len(cells), "all"))))
+    study.dsfa("report", fit.path)
