@@ -1,0 +1,1 @@
+"""Targets explained through a few combinations of all the other series."""
