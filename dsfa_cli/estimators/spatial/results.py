@@ -18,7 +18,7 @@ from dsfa_cli.panel.panel import Panel
 
 # Enough for a forecast's quantiles.
 FORECAST_DRAWS = 200
-# A factor is blurred if its mean loadings hold less than this share of their mean square.
+# A factor is blurred if its mean loadings or path hold less than this share of their mean square.
 SHARP = 0.7
 
 
@@ -56,14 +56,18 @@ def _process_table(parameters: Arrays) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "mean", "sd", "q05", "q95"])
 
 
-def _blurred(surfaces: Moments, names: list[str]) -> list[str]:
-    squares = (surfaces.mean[1:] ** 2).sum(axis=1)
-    sharpness = squares / (squares + surfaces.variance[1:].sum(axis=1))
+def _sharpness(rows: Moments) -> Floats:
+    squares = (rows.mean[1:] ** 2).sum(axis=1)
+    return np.asarray(squares / (squares + rows.variance[1:].sum(axis=1)))
+
+
+def _blurred(surfaces: Moments, paths: Moments, names: list[str]) -> list[str]:
+    """Factors that share one shape of loadings show it in their paths alone."""
+    sharpness = np.minimum(_sharpness(surfaces), _sharpness(paths))
     vague = sorted(np.array(names)[sharpness < SHARP], key=lambda name: int(name[1:]))
     warning = (
-        f"The data do not pin down the separate loadings of {listing(vague, 12)}, so their means are "
-        "shrunk and their maps should not be read one by one. Fitted values, interpolation and "
-        "forecasts do not depend on them being told apart."
+        f"The data do not pin down {listing(vague, 12)} one by one, so do not read much into each "
+        "one's map, path or share. Fitted values, interpolation and forecasts allow for this."
     )
     return [warning] if vague else []
 
@@ -105,7 +109,7 @@ def summarise(
     few = {name: draws[:: -(-len(draws) // FORECAST_DRAWS)] for name, draws in shots.items()}
     fit = replace(
         fit.tidied(signs=False),
-        warnings=_blurred(surfaces, names),
+        warnings=_blurred(surfaces, paths, names),
         tables={
             "shares": _share_table(moments["shares"], names, panel.series),
             "processes": _process_table(processes),

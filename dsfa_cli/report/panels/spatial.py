@@ -27,7 +27,7 @@ def surface_maps(run: Run, column: str) -> Figure:
     for panel, source in zip(axes, sources, strict=True):
         grid = table[table["source"] == source].pivot(index="lat", columns="lon", values=column)
         lon, lat, values = grid.columns.to_numpy(), grid.index.to_numpy(), grid.to_numpy()
-        if column == "mean" and source != "level":
+        if source != "level" and values.min() < 0:
             reach = np.abs(values).max()
             image = panel.pcolormesh(lon, lat, values, cmap=drawing.SIGNED, vmin=-reach, vmax=reach)
         else:
