@@ -1,0 +1,151 @@
+"""The log-variances and their AR(1) parameters, in one block given the mixture's components.
+
+Persistence and sd take Metropolis steps with the path and its level integrated out by a Kalman
+filter. The level is then drawn exactly, and the path by sampling backward.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.estimators.fsv.mixture import LANES
+from dsfa_cli.estimators.fsv.settings import Settings
+from dsfa_cli.numerics.jit import kernel
+
+# More steps add little: the components then limit the mixing.
+METROPOLIS_STEPS = 3
+# A step's size is log-uniform from the first over sqrt(dates), which suits a variance that moves
+# much, to the second, which suits one that the data leave to the prior.
+SHORTEST_STEP, LONGEST_STEP = 2.5, 1.0
+# Turns two normals into a step in (2 atanh persistence, log sd), along their posterior's ridge.
+STEP_SHAPE = np.array([[2.0, 0.0], [-0.7, 0.7]])
+# This many of the filter's variance ratios multiply without overflow.
+STEPS_PER_LOG = 32
+
+# Rows of the filter's work array.
+_PHI, _SHOCK, _VAR, _MEAN, _UNIT, _YY, _Y1, _11, _PRODUCT = (row * LANES for row in range(9))
+_LEVEL, _NORMAL, _WORK = (row * LANES for row in range(9, 12))
+
+
+class Evidence(NamedTuple):
+    log_likelihood: Floats  # [paths], up to a constant
+    level_mean: Floats
+    level_variance: Floats
+
+
+def evidence(
+    readings: Floats, persistence: Floats, sd: Floats, level_mean: Floats, level_variance: Floats
+) -> Evidence:
+    """Each path's likelihood, and its level's posterior. A prior variance of zero fixes the level."""
+    sums = np.zeros((3, len(sd)))
+    _filter(readings, persistence, sd, sums)
+    deviance, shift, precision = sums
+    pull, gain = shift - precision * level_mean, 1 + level_variance * precision
+    variance = level_variance / gain
+    deviance = deviance - level_mean * (shift + pull) - variance * pull**2 + np.log(gain)
+    return Evidence(-0.5 * deviance, level_mean + variance * pull, variance)
+
+
+def log_prior(point: Floats, settings: Settings) -> Floats:
+    """The density of (2 atanh persistence, log sd), Jacobian included."""
+    a, b = settings.persistence_a, settings.persistence_b
+    beta = a * point[0] - (a + b) * np.logaddexp(0.0, point[0])
+    return beta + point[1] - np.exp(2 * point[1]) / (2 * settings.innovation_scale)
+
+
+def draw_process(
+    rng: np.random.Generator, readings: Floats, process: Floats, series: int, settings: Settings
+) -> Floats:
+    """New levels, persistences and sds, [3, paths]. The paths must be drawn next."""
+    paths = process.shape[1]
+    noise = np.arange(paths) < series
+    level_prior = noise * settings.level_mean, noise * settings.level_variance
+
+    def weigh(point: Floats) -> Floats:
+        found = evidence(readings, np.tanh(point[0] / 2), np.exp(point[1]), *level_prior)
+        return np.array([*point, found[0] + log_prior(point, settings), *found[1:]])
+
+    shortest = min(SHORTEST_STEP / math.sqrt(readings.shape[1]), LONGEST_STEP)
+    sizes = shortest * (LONGEST_STEP / shortest) ** rng.random((METROPOLIS_STEPS, 1, paths))
+    steps = sizes * (STEP_SHAPE @ rng.standard_normal((METROPOLIS_STEPS, 2, paths)))
+    current = weigh(np.array([2 * np.arctanh(process[1]), np.log(process[2])]))
+    with np.errstate(all="ignore"):  # A persistence that rounds to one gives NaN, and is refused.
+        for step in steps:
+            proposed = weigh(current[:2] + step)
+            taken = proposed[2] - current[2] > -rng.standard_exponential(paths)
+            current = np.where(taken, proposed, current)
+    level = current[3] + np.sqrt(current[4]) * rng.standard_normal(paths)
+    return np.array([level, np.tanh(current[0] / 2), np.exp(current[1])])
+
+
+@kernel
+def _filter(readings: Floats, phi: Floats, sigma: Floats, sums: Floats) -> None:
+    """With S the covariance of the readings y about their level: log|S| + y'S^-1 y, 1'S^-1 y, 1'S^-1 1.
+
+    The readings and a column of ones go through the same filter.
+    """
+    dates = readings.shape[1]
+    for block in range(len(readings)):
+        work, first = np.zeros(_WORK), block * LANES
+        used = min(LANES, len(phi) - first)
+        for i in range(used):
+            work[_PHI + i], work[_SHOCK + i] = phi[first + i], sigma[first + i] ** 2
+            work[_VAR + i], work[_PRODUCT + i] = work[_SHOCK + i] / (1 - phi[first + i] ** 2), 1.0
+        for t in range(dates):
+            for i in range(LANES):
+                weight, variance, f = readings[block, t, LANES + i], work[_VAR + i], work[_PHI + i]
+                ratio = 1 + variance * weight
+                kept = 1 / ratio
+                error, unit = readings[block, t, i] - work[_MEAN + i], 1 - work[_UNIT + i]
+                weight *= kept
+                work[_YY + i] += weight * error * error
+                work[_Y1 + i] += weight * error * unit
+                work[_11 + i] += weight * unit * unit
+                work[_PRODUCT + i] *= ratio
+                work[_MEAN + i] = f * (work[_MEAN + i] + variance * weight * error)
+                work[_UNIT + i] = f * (work[_UNIT + i] + variance * weight * unit)
+                work[_VAR + i] = f * f * variance * kept + work[_SHOCK + i]
+            if (t + 1) % STEPS_PER_LOG == 0 or t == dates - 1:
+                for i in range(used):
+                    work[_YY + i] += math.log(work[_PRODUCT + i])
+                    work[_PRODUCT + i] = 1.0
+        for i in range(used):
+            sums[0, first + i], sums[1, first + i] = work[_YY + i], work[_Y1 + i]
+            sums[2, first + i] = work[_11 + i]
+
+
+@kernel
+def draw_paths(rng: np.random.Generator, readings: Floats, process: Floats, paths: Floats) -> None:
+    """Fill `paths`, [dates, paths]. The readings are left holding the filtered moments."""
+    dates, count = paths.shape
+    for block in range(len(readings)):
+        work, first = np.zeros(_WORK), block * LANES
+        used = min(LANES, count - first)
+        for i in range(used, LANES):
+            work[_SHOCK + i] = 1.0  # Spare lanes must not divide zero by zero.
+        for i in range(used):
+            work[_LEVEL + i], work[_PHI + i] = process[0, first + i], process[1, first + i]
+            work[_SHOCK + i] = process[2, first + i] ** 2
+            work[_VAR + i] = work[_SHOCK + i] / (1 - work[_PHI + i] ** 2)
+        for t in range(dates):
+            for i in range(LANES):
+                weight, f = readings[block, t, LANES + i], work[_PHI + i]
+                variance = work[_VAR + i] / (1 + work[_VAR + i] * weight)
+                error = readings[block, t, i] - work[_LEVEL + i] - work[_MEAN + i]
+                mean = work[_MEAN + i] + variance * weight * error
+                readings[block, t, i], readings[block, t, LANES + i] = mean, variance
+                work[_MEAN + i], work[_VAR + i] = f * mean, f * f * variance + work[_SHOCK + i]
+        for t in range(dates - 1, -1, -1):
+            for i in range(used):
+                work[_NORMAL + i] = rng.standard_normal()
+            follows = 1.0 if t < dates - 1 else 0.0
+            for i in range(LANES):
+                mean, variance = readings[block, t, i], readings[block, t, LANES + i]
+                f, shock = follows * work[_PHI + i], work[_SHOCK + i]
+                share = variance / (f * f * variance + shock)
+                mean += share * f * (work[_MEAN + i] - f * mean)
+                work[_MEAN + i] = mean + math.sqrt(share * shock) * work[_NORMAL + i]
+            for i in range(used):
+                paths[t, np.uint32(first + i)] = work[_LEVEL + i] + work[_MEAN + i]
