@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 DSFA := $(BIN)/dsfa
+PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 export DSFA_CACHE_DIR ?= $(CURDIR)/data
 
 # FILE=path uses a FRED-MD file of your own in place of a download.
@@ -18,13 +19,13 @@ fred: $(VENV)/.core
 	$(DSFA) report runs/fred
 
 test: $(VENV)/.test
-	$(BIN)/pytest
+	$(BIN)/pytest $(PYTEST_FLAGS)
 
 test-oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest
 	$(PYTHON) tests/oldest_versions.py > $(VENV)-oldest/constraints.txt
 	$(VENV)-oldest/bin/python -m pip install --quiet --constraint $(VENV)-oldest/constraints.txt --editable '.[test]'
-	NUMBA_CACHE_DIR=$(abspath $(VENV)-oldest)/kernels $(VENV)-oldest/bin/pytest
+	NUMBA_CACHE_DIR=$(abspath $(VENV)-oldest)/kernels $(VENV)-oldest/bin/pytest $(PYTEST_FLAGS)
 
 docs: $(VENV)/.core
 	$(BIN)/python docs/make_reference.py

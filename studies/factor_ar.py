@@ -15,11 +15,15 @@ PUBLISHED = {
 
 def run(study: Study) -> None:
     study.dsfa("compare", study.config, "-o", study.output, "--quiet", *study.fred("md", "2019-09"))
-    scores = Run(study.output).table("rmse").query("model == 'factor-ar' and metric == 'rmse_ratio'")
+    scores = (
+        Run(study.output).table("rmse").query("model == 'factor-ar' and metric == 'rmse_ratio'")
+    )
     published = {
         f"{series} h={horizon}": ratio
         for series, ratios in PUBLISHED.items()
         for horizon, ratio in zip((1, 3, 12), ratios, strict=True)
     }
-    table = pd.DataFrame({"published": published}).join(scores.set_index("segment")[["value", "se"]])
+    table = pd.DataFrame({"published": published}).join(
+        scores.set_index("segment")[["value", "se"]]
+    )
     study.table("ratios", table.rename(columns={"value": "ours"}).eval("gap = ours - published"))

@@ -3,10 +3,14 @@ import os
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 from dsfa_cli.cli.app import app
 from tests.fred_site import FredSite
+
+# Several test processes share the cores.
+threadpool_limits(1)
 
 REAL_DATA = os.environ.get("DSFA_TEST_DATA") and Path(os.environ["DSFA_TEST_DATA"]).resolve()
 

@@ -33,7 +33,9 @@ def test_dfm_forecasts_match_statsmodels(persistent):
 
 def test_a_long_forecast_of_fred_md_stays_stable(fred):
     panel = read(fred / "fred-md-2026-03.csv", start="1960", end="1999-01")[0].panel
-    model = Parameters(**fit(panel, "dfm", True, factors=8, lags=2, idiosyncratic_lags=1, tolerance=1e-4).state)
+    model = Parameters(
+        **fit(panel, "dfm", True, factors=8, lags=2, idiosyncratic_lags=1, tolerance=1e-4).state
+    )
     covariance = StateSpace(model, np.arange(2), 60).predict(panel.centred(True).values).covariance
     stationary = stationary_covariance(model.transition, model.innovation)[:8, :8]
     limit = np.diag(model.loadings @ stationary @ model.loadings.T) + model.noise_variance
@@ -184,6 +186,12 @@ def test_the_baselines_order_and_coefficients_match_least_squares():
 @pytest.mark.parametrize("horizon", [1, 12])
 def test_robust_errors_match_theory_and_the_test_keeps_its_size(horizon):
     rng = np.random.default_rng(0)
-    losses = [np.convolve(rng.normal(size=239 + horizon), np.ones(horizon), "valid") for _ in range(1000)]
-    assert np.mean([standard_error(d, horizon) ** 2 for d in losses]) == pytest.approx(horizon**2 / 240, rel=0.15)
-    assert np.mean([diebold_mariano(d, horizon)[1] < 0.05 for d in losses]) == pytest.approx(0.05, abs=0.025)
+    losses = [
+        np.convolve(rng.normal(size=239 + horizon), np.ones(horizon), "valid") for _ in range(1000)
+    ]
+    assert np.mean([standard_error(d, horizon) ** 2 for d in losses]) == pytest.approx(
+        horizon**2 / 240, rel=0.15
+    )
+    assert np.mean([diebold_mariano(d, horizon)[1] < 0.05 for d in losses]) == pytest.approx(
+        0.05, abs=0.025
+    )

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.estimators.base import Context, ModelSettings
+from dsfa_cli.estimators.base import Context, ModelSettings, StaticSettings
 from dsfa_cli.estimators.previous import Earlier, carry_over
 from dsfa_cli.estimators.registry import estimate
+from dsfa_cli.estimators.sampling import SamplerSettings
 from dsfa_cli.evaluation.origins import Backtest, Origin, Training, is_averaged, schedule
 from dsfa_cli.forecasting.base import Predictive
 from dsfa_cli.forecasting.choice import basis_of, forecaster
@@ -36,11 +37,12 @@ class Record(NamedTuple):
 def model_record(
     model: ModelSettings, origins: list[Origin], settings: Backtest, standardize: bool, seed: int
 ) -> Record:
-    """A sampler cannot filter new data through its draws, so it is refitted at every origin."""
+    """A dynamic sampler cannot filter new data through its draws, so it is refitted at every origin."""
     elapsed, converged = stopwatch(), []
     forecasts: list[Forecast] = []
     earlier: Earlier | None = None
-    every = 1 if "draws" in type(model).model_fields else settings.refit_every
+    dynamic_sampler = isinstance(model, SamplerSettings) and not isinstance(model, StaticSettings)
+    every = 1 if dynamic_sampler else settings.refit_every
     for position, (origin, training, fresh) in enumerate(
         schedule(origins, settings, standardize, every)
     ):

@@ -26,7 +26,9 @@ def standard_error(values: Floats, horizon: int) -> float:
     count = len(values)
     if count < LEAST_FOR_A_TEST:
         return np.nan
-    waves = np.cos(np.pi * np.outer(np.arange(1, _cosines(count, horizon) + 1), np.arange(count) + 0.5) / count)
+    waves = np.cos(
+        np.pi * np.outer(np.arange(1, _cosines(count, horizon) + 1), np.arange(count) + 0.5) / count
+    )
     return float(np.sqrt(2 * np.mean((waves @ values) ** 2)) / count)
 
 

@@ -60,7 +60,9 @@ def _loading_scores(
 
 def _coefficient_score(fit: Fit, truth: Fit) -> Score:
     true, found = truth.tables["coefficients"], fit.tables["coefficients"]
-    keys = ["series"] if found["date"].isna().all() else ["date", "series"]
+    keys = ["target", "series"] + ["date"] * bool(
+        found["date"].notna().any() and true["date"].notna().any()
+    )
     both = true.merge(found[[*keys, "coefficient"]], on=keys)
     return Score(
         "coefficient_rmse",

@@ -10,6 +10,12 @@ SCENARIOS = {
     "breaks": "breaks:Breaks",
     "blocks": "blocks:Blocks",
     "intermittent": "intermittent:Intermittent",
+    "kaufmann-schumacher": "kaufmann_schumacher:KaufmannSchumacher",
+    "favar": "favar:Favar",
+    "hierarchy": "hierarchy:Hierarchy",
+    "volatility": "volatility:Volatility",
+    "stations": "stations:Stations",
+    "supervised": "supervised:Supervised",
     "custom": "custom:Custom",
 }
 

@@ -28,7 +28,7 @@ def check_settings(panel: Panel, settings: Settings) -> None:
     (dates, series), prior = panel.values.shape, settings.resolved_prior
     flat = prior.loading_precision == 0
     if isinstance(settings.leaders, list):
-        _check_leaders(settings.leaders, panel.series)
+        check_leaders(settings.leaders, panel.series)
     if prior.generalized and (flat or prior.loading_mean):
         raise InputError(
             "model.identification: generalized needs a proper prior on the loadings, centred at zero.",
@@ -64,7 +64,7 @@ def check_settings(panel: Panel, settings: Settings) -> None:
         )
 
 
-def _check_leaders(leaders: list[str], names: list[str]) -> None:
+def check_leaders(leaders: list[str], names: list[str]) -> None:
     for place, name in enumerate(leaders):
         if name not in names:
             raise InputError(

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.errors import InputError, counted, listing
-from dsfa_cli.estimators.bfa.checks import _check_leaders, identifiable
+from dsfa_cli.estimators.bfa.checks import check_leaders, identifiable
 from dsfa_cli.estimators.fit import Fit
 from dsfa_cli.estimators.fsv.settings import Settings
 from dsfa_cli.panel.dates import date_labels
@@ -32,7 +32,7 @@ def check_settings(panel: Panel, settings: Settings) -> None:
             "Lower it, or add data.",
         )
     if isinstance(settings.leaders, list):
-        _check_leaders(settings.leaders, panel.series)
+        check_leaders(settings.leaders, panel.series)
         if len(settings.leaders) > settings.factors:
             raise InputError(
                 f"model.leaders names {len(settings.leaders)} series for {counted(settings.factors, 'factor')}.",

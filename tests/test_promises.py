@@ -1,0 +1,120 @@
+"""What was released keeps working: the interface, and what users stored."""
+
+import inspect
+import json
+import re
+import runpy
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import typer.main
+
+import dsfa_cli
+from dsfa_cli.cli.app import app
+from dsfa_cli.estimators.registry import ESTIMATORS, settings_class
+from dsfa_cli.panel.settings import DataSettings
+from dsfa_cli.runs.run import Run
+from dsfa_cli.simulation.registry import SCENARIOS, scenario_class
+from dsfa_cli.workflows.comparison import EVALUATIONS, Comparison
+from dsfa_cli.workflows.config import Config, ForecastSettings
+from dsfa_cli.workflows.reference import describe_settings
+from tests.helpers import sets
+
+TESTS = Path(__file__).parent
+DOCS = TESTS.parent / "docs"
+PINNED = json.loads((TESTS / "interface.json").read_text())
+STORED = TESTS / "fixtures" / "format-1"
+
+
+def interface():
+    commands = typer.main.get_command(app).commands
+    sections = {"data": DataSettings, "forecast": ForecastSettings}
+    sections |= {f"model {name}": settings_class(name) for name in ESTIMATORS}
+    sections |= {f"simulation {name}": scenario_class(name) for name in SCENARIOS}
+    sections |= {f"evaluation {name}": kind for name, kind in EVALUATIONS.items()}
+    keys = {
+        name: [setting["key"] for setting in describe_settings(kind)]
+        for name, kind in sections.items()
+    }
+    return {
+        "flags": {
+            name: [o for p in command.params for o in p.opts if o[0] == "-"]
+            for name, command in commands.items()
+        },
+        "keys": keys | {"top": [*dict.fromkeys([*Config.model_fields, *Comparison.model_fields])]},
+        "python": {
+            **{
+                name: list(inspect.signature(getattr(dsfa_cli, name)).parameters)
+                for name in ("fit", "load", "transform")
+            },
+            "Result": [name for name in vars(dsfa_cli.Result) if name[0] != "_"],
+        },
+    }
+
+
+@pytest.mark.parametrize("part", ["flags", "keys", "python"])
+def test_nothing_pinned_is_gone_and_nothing_new_is_unpinned(part):
+    assert {name: set(items) for name, items in interface()[part].items()} == {
+        name: set(items) for name, items in PINNED[part].items()
+    }
+
+
+def test_tables_keep_their_columns_and_the_docs_list_them(dsfa):
+    dsfa("simulate", "breaks", *sets("series=12", "dates=40", "factors=2"), "-o", "sim")
+    gibbs = sets("model.estimator=bfa", "model.factors=2", "model.draws=20", "model.burn=20")
+    dsfa("fit", "--data", "sim/panel.csv", "-o", "run", *gibbs)
+    dsfa("forecast", "run")
+    documented = dict(
+        re.findall(
+            r"^\| `(\w+)` \| ([\w, ]+) \|.*\|$", (DOCS / "outputs.md").read_text(), re.MULTILINE
+        )
+    )
+    for name, columns in PINNED["columns"].items():
+        assert list(pd.read_parquet(f"run/{name}.parquet"))[: len(columns)] == columns
+        assert documented[name].split(", ") == columns
+
+
+def test_the_config_reference_is_current():
+    reference = runpy.run_path(DOCS / "make_reference.py")["reference"]()
+    assert (DOCS / "config.md").read_text("utf-8") == reference, "run `make docs`"
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [DOCS.parent / "README.md", *DOCS.rglob("*.md")]:
+        for target, anchor in re.findall(
+            r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text("utf-8")
+        ):
+            assert (page.parent / target).exists(), (page, target)
+            if anchor:
+                titles = re.findall(
+                    r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE
+                )
+                assert anchor in [title.lower().replace(" ", "-") for title in titles], (
+                    page,
+                    anchor,
+                )
+
+
+@pytest.mark.parametrize("name", ["dsfa", "pca", "dfm", "sparse-dfm", "simulation", "comparison"])
+def test_a_stored_run_of_format_1_opens_whole(dsfa, name):
+    shutil.copytree(STORED / name, "run")
+    result = dsfa_cli.load("run")
+    for file in result.manifest["files"]:
+        if file.endswith(".parquet"):
+            assert len(result.table(file.removesuffix(".parquet")).columns)
+    dsfa("report", "run")
+    if result.manifest["kind"] == "fit":
+        assert result.loadings_at().shape == (10, result.manifest["factors"])
+        assert result.forecast(2)["sd"].gt(0).sum() == 20
+        Path("c.yaml").write_text(json.dumps(result.manifest["config"]))
+        dsfa("fit", "c.yaml", "-o", "next", "--warm-start", "run")
+        assert list(Run("next").summary.index) == list(Run("run").summary.index)
+        assert not dsfa.json("diff", "run", "next")["factors"]["gone"]
+
+
+def test_a_stored_cache_of_format_1_still_serves(dsfa):
+    shutil.copytree(STORED / "cache", "cache")
+    dsfa("transform", *sets("data.vintage=2011-06"), "-o", "p.csv")
+    assert pd.read_csv("p.csv").shape[1] == 13
