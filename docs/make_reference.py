@@ -22,11 +22,15 @@ comparison has `models` (a `model` section for each label) and `evaluation` in p
 """
 
 
+def _default(setting: dict) -> str:
+    return "required" if setting["required"] else f"`{yaml_value(setting['default'])}`"
+
+
 def _table(
     title: str, section: type, only: set[str] | None = None, without: set[str] | None = None
 ) -> str:
     rows = [
-        f"| `{s['key']}` | {'required' if s['required'] else '`' + yaml_value(s['default']) + '`'} | {s['description']} |"
+        f"| `{s['key']}` | {_default(s)} | {s['description']} |"
         for s in describe_settings(section)
         if (only is None or s["key"] in only) and s["key"] not in (without or ())
     ]

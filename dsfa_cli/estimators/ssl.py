@@ -12,7 +12,7 @@ from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.estimators.base import Context, StaticSettings, ceiling_reached, unconverged
 from dsfa_cli.estimators.fit import Fit, Loadings
 from dsfa_cli.numerics import spike_slab
-from dsfa_cli.numerics.components import leading_components
+from dsfa_cli.numerics.components import leading_components, noise_level
 from dsfa_cli.numerics.spike_slab import Mode, Prior, StaticFactors
 from dsfa_cli.panel.panel import Panel
 
@@ -90,12 +90,11 @@ def _climb_ladder(
 
 
 def _noise_scale(values: Floats, count: int) -> float:
-    """The deviation left by `count` components, allowing for what they overfit."""
     loadings, filled = leading_components(values, count)
     total = np.mean(filled**2)
-    freedom = np.prod([1 - count / max(side, count + 1) for side in values.shape])
-    left = (total - (loadings**2).sum(axis=1).mean()) / freedom
-    return float(np.sqrt(np.clip(left, spike_slab.NOISE_FLOOR * total, total)))
+    return float(
+        np.sqrt(np.clip(noise_level(loadings, filled), spike_slab.NOISE_FLOOR * total, total))
+    )
 
 
 def _starts(values: Floats, count: int, settings: Settings, seed: int) -> list[StaticFactors]:

@@ -40,3 +40,23 @@ def leading_components(values: Floats, count: int, rounds: int = 20) -> tuple[Fl
 def column_signs(loadings: Floats) -> Floats:
     """The signs that make each column's large entries positive, whatever the order of its rows."""
     return np.where((loadings**3).sum(axis=0) < 0, -1.0, 1.0)
+
+
+def noise_level(loadings: Floats, filled: Floats) -> float:
+    """The mean variance that these components leave, allowing for what they overfit."""
+    left = np.mean(filled**2) - (loadings**2).sum(axis=1).mean()
+    return float(left) / _freedom(loadings.shape[1], filled.shape)
+
+
+def above_noise(loadings: Floats, noise: Floats, dates: int) -> int:
+    """How many components are larger, in units of each series' noise, than any that white noise gives.
+
+    The bound is Marchenko and Pastur's, for a noise estimate that the components have overfitted.
+    """
+    series, count = loadings.shape
+    edge = (1 + np.sqrt(series / dates)) ** 2 / _freedom(count, (series, dates))
+    return int(np.count_nonzero(np.linalg.eigvalsh((loadings.T / noise) @ loadings) > edge))
+
+
+def _freedom(count: int, shape: tuple[int, ...]) -> float:
+    return float(np.prod([1 - count / max(side, count + 1) for side in shape]))

@@ -59,7 +59,8 @@ def _blocks(data: Information, active: Bools) -> Floats:
     factors, dates = active.shape
     step = 2 if factors <= VECTOR else VECTOR
     width = -(-factors // step) * step
-    blocks = np.empty((dates, width, width))
+    # A spare row keeps the dates from lying a power of two apart, where they would share cache sets.
+    blocks = np.empty((dates, width + 1, width))
     _by_date(data.precision, active, blocks)
     return blocks
 
@@ -97,13 +98,15 @@ def _by_date(J: Floats, active: Bools, blocks: Floats) -> None:
     K, T = active.shape
     for start in range(0, T, TILE):
         stop = min(start + TILE, T)
-        blocks[start:stop] = 0.0
+        tile = blocks[start:stop]
+        tile[:] = 0.0
         for k in range(K):
-            for m in range(K):
-                for t in range(start, stop):
-                    blocks[t, k, m] = J[k, m, t]
+            for m in range(k + 1):
+                line = J[k, m, start:stop]
+                for t in range(len(line)):
+                    tile[t, k, m] = tile[t, m, k] = line[t]
         for t in range(start, stop):
-            for k in range(blocks.shape[1]):
+            for k in range(blocks.shape[2]):
                 if k < K and not active[k, t]:
                     for m in range(K):
                         blocks[t, k, m] = blocks[t, m, k] = 0.0
@@ -124,13 +127,13 @@ def _smooth(
     """Block elimination. S[t] comes in as I + J[t]. It becomes the covariance of w[t] given
     w[t + 1] and the data to t, and then the covariance given all data."""
     K, T = h.shape
-    width = S.shape[1]
+    width = S.shape[2]
     partial, pivots = np.zeros((T, width)), np.zeros((2, width))
     row, link = np.zeros(width), np.zeros(width)
     for k in range(K):
         link[k] = phi[k] / (1.0 - phi[k] * phi[k])
     for t in range(T):
-        block = S[t]
+        block = S[t, :width]
         for k in range(K):
             block[k, k] += phi[k] * link[k] * ((t > 0) + (t < T - 1))
             row[k] = h[k, t] if active[k, t] else 0.0
@@ -152,20 +155,26 @@ def _smooth(
             for m in range(width):
                 gain[k, m] = S[t, k, m] * link[m]
         np.dot(gain, partial[t + 1], row)
-        np.dot(gain, S[t + 1], cross)
+        np.dot(gain, S[t + 1, :width], cross)
         np.dot(cross, gain.T, spread)
         for k in range(K):
             partial[t, k] += row[k]
             lag[k, t] = cross[k, k]
             for m in range(width):
                 S[t, k, m] += spread[k, m]
+    for k in range(K):
+        for t in range(T):
+            mean[k, t] = partial[t, k]
     for start in range(0, T, TILE):
+        tile = S[start : start + TILE]
         for k in range(K):
-            for t in range(start, min(start + TILE, T)):
-                mean[k, t], var[k, t] = partial[t, k], S[t, k, k]
             for m in range(K):
-                for t in range(start, min(start + TILE, T)):
-                    cov[k, m, t] = S[t, k, m]
+                line = cov[k, m, start : start + TILE]
+                for t in range(len(line)):
+                    line[t] = tile[t, k, m]
+    for k in range(K):
+        for t in range(T):
+            var[k, t] = cov[k, k, t]
 
 
 @kernel
@@ -173,7 +182,7 @@ def _own_information(
     blocks: Floats, J: Floats, h: Floats, active: Bools, precision: Floats, shift: Floats
 ) -> None:
     K, T = h.shape
-    width = blocks.shape[1]
+    width = blocks.shape[2]
     row, mean, spread, pivots = (
         np.zeros(width),
         np.zeros(width),
@@ -181,7 +190,7 @@ def _own_information(
         np.zeros((2, width)),
     )
     for t in range(T):
-        V = blocks[t]
+        V = blocks[t, :width]
         _invert(V, K, pivots)
         for k in range(K):
             row[k] = h[k, t] if active[k, t] else 0.0

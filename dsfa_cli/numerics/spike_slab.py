@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats
-from dsfa_cli.numerics.components import leading_components
+from dsfa_cli.numerics.components import above_noise, leading_components
 from dsfa_cli.numerics.jit import kernel
 from dsfa_cli.numerics.rotation import rotate_to_sparsity
 
@@ -41,11 +41,22 @@ class StaticPosterior(NamedTuple):
     covariance: Floats  # [dates, factors, factors], or [1, ...] if there are no gaps
 
 
-def rotated_components(values: Floats, count: int) -> tuple[StaticFactors, Floats]:
-    """Principal components turned towards sparsity, largest first, and `values` with gaps filled."""
+def rotated_components(
+    values: Floats, count: int, spare: int | None = None
+) -> tuple[StaticFactors, Floats]:
+    """Principal components turned towards sparsity, largest first, and `values` with gaps filled.
+
+    With `spare`, at most that many are kept beyond those that stand above the noise.
+    """
     loadings, filled = leading_components(values, count)
     total = (filled**2).mean(axis=1)
-    noise = np.maximum(total - (loadings**2).sum(axis=1), NOISE_FLOOR * total)
+
+    def left_by(kept: Floats) -> Floats:
+        return np.maximum(total - (kept**2).sum(axis=1), NOISE_FLOOR * total)
+
+    if spare is not None:
+        loadings = loadings[:, : above_noise(loadings, left_by(loadings), filled.shape[1]) + spare]
+    noise = left_by(loadings)
     rotated = rotate_to_sparsity(loadings, SOFTENING * np.sqrt(noise))
     return StaticFactors(rotated[:, np.argsort(-(rotated**2).sum(axis=0))], noise), filled
 
@@ -147,12 +158,23 @@ def weighted_lasso(gram: Floats, cross: Floats, penalty: Floats, loadings: Float
     `gram` may hold one matrix for all rows.
     """
     series, factors = loadings.shape
+    left = np.empty(
+        factors
+    )  # cross - gram b, kept current, so that a zero that stays zero costs nothing
     for j in range(series):
         own = gram[min(j, len(gram) - 1)]
+        for m in range(factors):
+            left[m] = cross[j, m]
+        for k in range(factors):
+            if loadings[j, k] != 0.0:
+                for m in range(factors):
+                    left[m] -= own[k, m] * loadings[j, k]
         for _ in range(COORDINATE_PASSES):
             for k in range(factors):
-                pull = cross[j, k] + own[k, k] * loadings[j, k]
-                for m in range(factors):
-                    pull -= own[k, m] * loadings[j, m]
+                pull = left[k] + own[k, k] * loadings[j, k]
                 size = max(abs(pull) - penalty[j, k], 0.0) / own[k, k]
-                loadings[j, k] = size if pull > 0 else -size
+                step = (size if pull > 0 else -size) - loadings[j, k]
+                if step != 0.0:
+                    loadings[j, k] = size if pull > 0 else -size
+                    for m in range(factors):
+                        left[m] -= own[k, m] * step

@@ -52,10 +52,23 @@ def smooth_paths(precision: Floats, shift: Floats, prior: PathPrior) -> Smoothed
     return result
 
 
-def path_evidence(precision: Floats, shift: Floats, prior: PathPrior) -> Floats:
-    """Log of each path's marginal likelihood over that of a path that is zero throughout."""
+def path_evidence(precision: Floats, shift: Floats, prior: PathPrior, stride: int = 1) -> Floats:
+    """Log of each path's marginal likelihood over that of a path that is zero throughout.
+
+    With a `stride`, paths are taken to move only once in that many dates, which is as much cheaper.
+    """
     evidence = np.empty(len(precision))
-    _evidence(precision, shift, *prior, evidence)
+    drift = np.minimum(prior.drift * stride, prior.slab_variance)
+    _evidence(
+        precision,
+        shift,
+        prior.share_on,
+        drift,
+        prior.slab_variance,
+        prior.hazard * stride,
+        stride,
+        evidence,
+    )
     return evidence
 
 
@@ -157,12 +170,19 @@ def _combine(
 
 
 @kernel
-def _interleave(rows: Floats, first: int, lanes: Floats) -> None:
-    """Lay rows first.. side by side. Spare lanes repeat the last row."""
+def _interleave(rows: Floats, first: int, stride: int, lanes: Floats) -> None:
+    """Lay rows first.. side by side, summed over each `stride` dates. Spare lanes repeat the last row."""
     for i in range(LANES):
         row = rows[min(first + i, len(rows) - 1)]
-        for t in range(len(row)):
-            lanes[t, i] = row[t]
+        if stride == 1:
+            for t in range(len(row)):
+                lanes[t, i] = row[t]
+            continue
+        for step in range(len(lanes)):
+            total = 0.0
+            for t in range(step * stride, min((step + 1) * stride, len(row))):
+                total += row[np.uint64(t)]
+            lanes[step, i] = total
 
 
 @kernel
@@ -194,8 +214,8 @@ def _smooth(
     forward, backward = np.empty((dates, _STATE)), np.empty((dates, _STATE))
     work = np.empty(_WORK)
     for first in range(0, paths, LANES):
-        _interleave(precision, first, a)
-        _interleave(shift, first, c)
+        _interleave(precision, first, 1, a)
+        _interleave(shift, first, 1, c)
         for reverse in (False, True):
             _reset(work, theta, q, v0, first)
             states = backward if reverse else forward
@@ -216,15 +236,16 @@ def _evidence(
     q: Floats,
     v0: float,
     hazard: float,
+    stride: int,
     evidence: Floats,
 ) -> None:
-    paths, dates = precision.shape
+    paths, dates = len(precision), (precision.shape[1] + stride - 1) // stride
     a, c = np.empty((dates, LANES)), np.empty((dates, LANES))
     states = np.empty((dates, _STATE))
     work = np.empty(_WORK)
     for first in range(0, paths, LANES):
-        _interleave(precision, first, a)
-        _interleave(shift, first, c)
+        _interleave(precision, first, stride, a)
+        _interleave(shift, first, stride, c)
         _reset(work, theta, q, v0, first)
         for t in range(0, dates, STEPS_PER_LOG):
             last = min(t + STEPS_PER_LOG, dates)

@@ -98,6 +98,14 @@ def test_a_path_does_not_depend_on_its_neighbours():
         np.testing.assert_array_equal(whole[-2:], part)
 
 
+def test_a_stride_changes_the_evidence_little():
+    a, c = data(np.random.default_rng(0), np.outer([0, 0.3, 1], np.arange(602) > 250))
+    fine, coarse = (
+        path_evidence(a, c, prior(0.2, 1e-3, 3, hazard=1e-3), stride) for stride in (1, 4)
+    )
+    np.testing.assert_allclose(coarse, fine, atol=0.3, rtol=0.02)
+
+
 def test_overwhelming_evidence_stays_finite():
     a = np.full((1, 60), 1e6)
     c = a * np.repeat([3.0, 0.0, -3.0], 20)

@@ -40,6 +40,9 @@ def give_birth(state: State, problem: Problem, explained: Explained, most_factor
     worth_of = dict(zip(state.factors.identity.tolist(), worth, strict=True))
     born = 0
     for proposal in _distinct(_proposals(explained.residual / np.sqrt(state.noise))):
+        full = len(state.factors) == most_factors
+        if full and REPLACEMENT_RATIO * proposal.score < worth.min():
+            break
         trial, after, gain = _try(proposal, state, problem, explained)
         if gain <= 0:
             continue

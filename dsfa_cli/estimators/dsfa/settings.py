@@ -49,7 +49,7 @@ class Settings(ModelSettings):
         300, description="Give up, with a warning, after this many."
     )
     tolerance: float = Field(
-        3e-3,
+        4e-3,
         gt=0,
         description="Stop when an iteration moves the fitted values by this share of their size.",
     )

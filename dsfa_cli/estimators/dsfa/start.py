@@ -7,6 +7,8 @@ from dsfa_cli.estimators.base import Previous
 from dsfa_cli.estimators.dsfa.state import Factors, Observations, Paths, State
 from dsfa_cli.numerics.spike_slab import Prior, StaticFactors, rotated_components, spike_slab_em
 
+# Room for factors too brief to stand out over the whole sample. More would only fit the noise.
+SPARE_COMPONENTS = 5
 SPIKE_LADDER = (5.0, 10.0, 20.0, 30.0)
 # A round here costs a hundredth of a variational iteration, and a better start saves dozens.
 LADDER_ROUNDS, LADDER_TOLERANCE = 100, 0.001
@@ -24,7 +26,9 @@ def static_start(data: Observations, most_factors: int) -> StaticFactors:
     series, dates = data.values.shape
     # More components than this leave too little residual to tell small loadings from large.
     count = max(1, min(most_factors, series // 2, dates // 3))
-    fit, filled = rotated_components(np.where(data.observed, data.values, np.nan), count)
+    fit, filled = rotated_components(
+        np.where(data.observed, data.values, np.nan), count, SPARE_COMPONENTS
+    )
     for spike_rate in SPIKE_LADDER:
         fit = spike_slab_em(
             filled, None, fit, Prior(spike_rate), LADDER_ROUNDS, LADDER_TOLERANCE

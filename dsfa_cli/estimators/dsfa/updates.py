@@ -19,6 +19,8 @@ BATCH = 8 * LANES
 # A path joins when it is more likely than not to be on somewhere, and leaves only well below
 # that, so that none goes in and out for ever.
 JOIN_PROBABILITY, LEAVE_PROBABILITY = 0.5, 0.2
+# Tests of a path's evidence take several dates at a step, if that leaves this many steps.
+LEAST_STEPS, LONGEST_STRIDE = 150, 4
 PERSISTENCE_RANGE = (-0.9, 0.98)
 # Keeps the prior odds finite for a factor that every series loads on.
 MOST_SHARE_ON = 0.95
@@ -31,6 +33,10 @@ DRIFT_SPREAD = 1.5
 
 def _batches(rows: Ints) -> list[Ints]:
     return [rows[first : first + BATCH] for first in range(0, len(rows), BATCH)]
+
+
+def _stride(state: State) -> int:
+    return min(max(state.noise.shape[1] // LEAST_STEPS, 1), LONGEST_STRIDE)
 
 
 def update_paths(state: State, evidence: Evidence, workers: Workers) -> None:
@@ -60,7 +66,9 @@ def admit_paths(state: State, evidence: Evidence, workers: Workers) -> None:
 
     def wanted(rows: Ints) -> Ints:
         prior = state.prior(factor[rows])
-        support = path_evidence(*potentials(series[rows], factor[rows], paths, evidence), prior)
+        support = path_evidence(
+            *potentials(series[rows], factor[rows], paths, evidence), prior, _stride(state)
+        )
         return rows[probability_ever_on(support, prior, dates) > JOIN_PROBABILITY]
 
     if found := workers.map(wanted, _batches(np.arange(len(series)))):
@@ -78,7 +86,12 @@ def tune_drift(state: State, evidence: Evidence, workers: Workers) -> None:
     def support(rows: Ints) -> Floats:
         factor = paths.factor[rows]
         pull = potentials(paths.series[rows], factor, paths, evidence)
-        return np.array([path_evidence(*pull, state.prior(factor, step)) for step in DRIFT_STEPS])
+        return np.array(
+            [
+                path_evidence(*pull, state.prior(factor, step), _stride(state))
+                for step in DRIFT_STEPS
+            ]
+        )
 
     by_path = np.hstack(workers.map(support, _batches(np.arange(len(paths.series)))))
     by_factor = np.array([np.bincount(paths.factor, row, len(factors)) for row in by_path])
