@@ -69,7 +69,7 @@ def compose(run: Run, choices: Choices) -> Page:
         tables = score_tables(run.table("rmse"))
         return Page(run, "comparison.html", {"scores": comparison_plots(run)}, {"tables": tables})
     aligned = align_with_truth(run, choices.truth) if choices.truth else None
-    series = choices.series or headline_series(run.about)
+    series = choices.series or run.targets or headline_series(run.about)
     figures = {
         "truth": plots.truth_plots(run, aligned, choices.dates) if aligned else [],
         "timeline": plots.timeline_figures(run),

@@ -60,7 +60,7 @@ def factor_figures(run: Run) -> list[Plot]:
 
 
 def timeline_figures(run: Run) -> list[Plot]:
-    if run.loadings.constant or not len(run.summary):
+    if run.loadings.constant or run.targets or not len(run.summary):
         return []
     caption = (
         "How many series load on it by more than 0.1 of their standard deviation. White is none."
@@ -87,7 +87,7 @@ def loading_figures(run: Run, wanted: Sequence[str]) -> list[Plot]:
         + " Recessions are shaded." * is_fred(run),
         partial(loading_plots.connectivity, run),
     )
-    return [maps] if run.loadings.constant else [maps, connectivity]
+    return [maps] if run.loadings.constant or run.targets else [maps, connectivity]
 
 
 def variance_figures(run: Run) -> list[Plot]:

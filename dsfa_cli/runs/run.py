@@ -140,6 +140,12 @@ class Run:
         known = (None if table[c].isna().any() else spread(c) for c in ("sd", "inclusion"))
         return Loadings(pairs // count, pairs % count, spread("loading"), *known)
 
+    @property
+    def targets(self) -> list[str]:
+        """The series that a supervised model explains."""
+        named = self.manifest["config"].get("model", {}).get("target") or []
+        return [self.series_named(word) for word in ([named] if isinstance(named, str) else named)]
+
     def series_named(self, word: str) -> str:
         names = list(self.about.index)
         if (name := find_series(word, names)) is None:

@@ -95,4 +95,4 @@ def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
             "likelihood": pd.DataFrame({"iteration": np.arange(len(path)), "log_likelihood": path})
         },
         state=model._asdict(),
-    )
+    ).tidied()
