@@ -44,7 +44,7 @@ def page(browser, run):
     """The report, which must ask nothing of the network, log nothing and open no dialog."""
     page, trouble, address = browser.new_page(), [], (run.path / "report.html").as_uri()
     page.on("console", lambda message: trouble.append(message.text))
-    page.on("pageerror", trouble.append)
+    page.on("pageerror", lambda error: trouble.append(error))
     page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
     page.route(
         lambda url: url != address, lambda route: (trouble.append(route.request.url), route.abort())

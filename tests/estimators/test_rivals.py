@@ -28,6 +28,7 @@ def test_expansion_sheds_the_columns_that_plain_em_keeps():
     assert expanded.factor_count <= plain.factor_count / 2
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
 def test_ordered_shares_match_a_constrained_optimiser():
     slab = np.random.default_rng(0).random((40, 5)) * [0.5, 0.9, 0.3, 0.4, 0.2]
     hits = slab.sum(axis=0)
