@@ -87,9 +87,13 @@ def with_diagnostics(fit: Fit, parameters: dict[str, Floats], settings: SamplerS
     )
     warnings = list(fit.warnings)
     if len(poor):
+        worst = table["rhat"].max()
+        rhat = (
+            "there are too few draws for R-hat" if np.isnan(worst) else f"R-hat reaches {worst:.2f}"
+        )
         warnings.append(
             f"The chains have not converged for {len(poor)} of {counted(len(table), 'parameter')} "
-            f"({listing(poor['parameter'], 3)}): R-hat reaches {table['rhat'].max():.2f} and the effective "
+            f"({listing(poor['parameter'], 3)}): {rhat} and the effective "
             f"sample size falls to {table['ess_bulk'].min():.0f}. Raise model.draws, model.thin or model.burn."
         )
     return replace(

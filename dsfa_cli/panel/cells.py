@@ -210,7 +210,7 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
     _check_size(frame.size, name)
     if not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None):
         labels = [level or "" for level in frame.index.names]
-        frame = frame.reset_index(names=labels, allow_duplicates=True)
+        frame = frame.copy().reset_index(names=labels, allow_duplicates=True)
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         yield 0, [str(column) for column in frame.columns]

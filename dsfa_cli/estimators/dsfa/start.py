@@ -57,14 +57,13 @@ def warm_start(
     data: Observations, previous: Previous, order: Ints, scale: float, most_factors: int
 ) -> State:
     """Take up an earlier fit. `order` and `scale` lead from the panel to `data`."""
-    old, count, dates = previous.loadings, previous.factor_count, data.values.shape[1]
+    old, count = previous.loadings, previous.factor_count
     assert old.sd is not None and old.inclusion is not None
     value, sd, inclusion = old.value / scale, old.sd / scale, old.inclusion
     series = np.argsort(order)[old.series]
     variance = inclusion * (sd**2 + (1 - inclusion) * value**2)
     paths = Paths(series, old.factor, inclusion, inclusion * value, variance)
-    active = np.zeros((count, dates), bool)
-    np.logical_or.at(active, old.factor, value != 0)
+    active = np.array([value[old.factor == k].any(axis=0) for k in range(count)])
     facts = previous.factor_facts
     slab_variance = float((paths.mean**2 + variance).sum() / inclusion.sum())
     factors = Factors(
