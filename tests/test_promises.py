@@ -91,7 +91,9 @@ def test_links_in_the_docs_lead_somewhere():
                 titles = re.findall(
                     r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE
                 )
-                assert anchor in [title.lower().replace(" ", "-") for title in titles], (
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
+                ], (
                     page,
                     anchor,
                 )

@@ -1,26 +1,21 @@
 """What the figures share: the style, the axes of time and of series, and turning one into bytes."""
 
 import io
-import logging
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
-# Without a writable home, as under cron, matplotlib logs that it uses a temporary font cache.
-logging.getLogger("matplotlib").setLevel(logging.ERROR)
-
-import matplotlib as mpl  # noqa: E402
-from matplotlib.axes import Axes  # noqa: E402
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num  # noqa: E402
-from matplotlib.figure import Figure  # noqa: E402
-from matplotlib.rcsetup import cycler  # noqa: E402
-
-from dsfa_cli.arrays import Floats, Ints  # noqa: E402
+from dsfa_cli.arrays import Floats, Ints
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = (
