@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from dsfa_cli.estimators.base import StaticSettings
 from dsfa_cli.estimators.registry import ESTIMATORS, settings_class
+from dsfa_cli.estimators.shared.settings import StaticSettings
 from dsfa_cli.panel.settings import DataSettings
 from dsfa_cli.simulation.registry import SCENARIOS, scenario_class
 from dsfa_cli.workflows.comparison import EVALUATIONS

@@ -6,9 +6,9 @@ from itertools import product
 
 import pandas as pd
 
-from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.favar import Settings
 from dsfa_cli.estimators.registry import estimate
+from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.simulation.favar import RATE, Favar
 from dsfa_cli.simulation.registry import simulate
 from studies.common import Study

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.numerics.matching import assign
+from dsfa_cli.numerics.alignment import assign
 from dsfa_cli.runs.run import Run
 from studies.common import Study
 

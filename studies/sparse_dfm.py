@@ -6,10 +6,10 @@ import pandas as pd
 import yaml
 from threadpoolctl import threadpool_limits
 
-from dsfa_cli.estimators.base import Context
+from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.sparse_dfm import Settings
 from dsfa_cli.estimators.sparse_dfm.posterior import draw_posterior
-from dsfa_cli.numerics.matching import assign, congruence
+from dsfa_cli.numerics.alignment import assign, congruence
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.simulation.kaufmann_schumacher import BASE_RATES, KaufmannSchumacher
 from dsfa_cli.simulation.registry import simulate

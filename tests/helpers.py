@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.registry import estimate, settings_class
+from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.evaluation.truth import Shape, score_loadings
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.simulation.registry import scenario_class, simulate

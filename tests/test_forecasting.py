@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from dsfa_cli.estimators.dynamics import Dynamics
 from dsfa_cli.estimators.registry import settings_class
+from dsfa_cli.estimators.shared.dynamics import Dynamics
 from dsfa_cli.evaluation.forecast_scores import diebold_mariano, standard_error
 from dsfa_cli.forecasting.baselines import best_equation, regressors
 from dsfa_cli.forecasting.choice import basis_of, forecaster
@@ -12,7 +12,7 @@ from dsfa_cli.forecasting.news import split_change
 from dsfa_cli.forecasting.posterior import mixture_moments
 from dsfa_cli.forecasting.state_space import StateSpace
 from dsfa_cli.numerics.autoregression import stationary_covariance
-from dsfa_cli.numerics.linear_factor_model import Parameters
+from dsfa_cli.numerics.state_space import Parameters
 from dsfa_cli.panel.codes import apply_code
 from tests.estimators.test_dfm import as_statsmodels, random_case
 from tests.helpers import fit, panel_of, read, scenario

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.evaluation.truth import Shape, score_loadings
 from tests.helpers import scenario
 

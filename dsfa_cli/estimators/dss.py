@@ -8,9 +8,11 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.base import Context, ModelSettings, unconverged
-from dsfa_cli.estimators.fit import Fit
-from dsfa_cli.estimators.regression import Regression, regression_fit, regression_of
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.regression import Regression, regression_fit, regression_of
+from dsfa_cli.estimators.shared.remarks import unconverged
+from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.numerics.dss_mode import DssPrior, improve_paths
 from dsfa_cli.numerics.switching_paths import PathPrior, path_evidence, smooth_paths, value_if_on
 from dsfa_cli.panel.panel import Panel

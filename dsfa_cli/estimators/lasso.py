@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from dsfa_cli.estimators.base import Context, ModelSettings, unconverged
-from dsfa_cli.estimators.fit import Fit
-from dsfa_cli.estimators.regression import regression_fit, regression_of
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.regression import regression_fit, regression_of
+from dsfa_cli.estimators.shared.remarks import unconverged
+from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.numerics.spike_slab import weighted_lasso
 from dsfa_cli.panel.panel import Panel
 

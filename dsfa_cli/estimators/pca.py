@@ -10,9 +10,11 @@ from pydantic import Field, PositiveInt
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.base import Context, StaticSettings, unconverged
-from dsfa_cli.estimators.fit import Fit, Loadings
-from dsfa_cli.numerics.components import column_signs
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.remarks import unconverged
+from dsfa_cli.estimators.shared.settings import StaticSettings
+from dsfa_cli.numerics.alignment import column_signs
 from dsfa_cli.panel.panel import Panel
 
 CRITERIA = ("ic1", "ic2", "ic3")

@@ -1,13 +1,24 @@
-"""The estimators by name. Each module has a `Settings` class and a function `estimate`."""
+"""The estimators by name.
+
+An estimator is a package with `settings.Settings`, `fitting.estimate` and, if it adds to the run
+folder, `results.OUTPUTS`; or one module with the same three.
+"""
 
 import importlib
+import importlib.util
+from dataclasses import replace
+from types import ModuleType
 
 import numpy as np
 
 from dsfa_cli.errors import EstimationError
-from dsfa_cli.estimators.base import Context, ModelSettings, StaticSettings
-from dsfa_cli.estimators.fit import Fit
-from dsfa_cli.estimators.windows import estimate_windows
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.dynamics import FactorRegressions
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.settings import ModelSettings, StaticSettings
+from dsfa_cli.estimators.shared.tables import Outputs
+from dsfa_cli.estimators.shared.windows import WINDOW_OUTPUTS, estimate_windows
+from dsfa_cli.numerics.clock import set_aside, stopwatch
 from dsfa_cli.numerics.threads import on_one_thread
 from dsfa_cli.panel.panel import Panel
 
@@ -33,22 +44,36 @@ ESTIMATORS = {
 }
 
 
+def _module(name: str, job: str) -> ModuleType:
+    """Each job is imported when it is wanted, so that checking a config loads no compiler."""
+    importing = stopwatch()
+    module = importlib.import_module(ESTIMATORS[name])
+    if hasattr(module, "__path__") and importlib.util.find_spec(f"{module.__name__}.{job}"):
+        module = importlib.import_module(f"{module.__name__}.{job}")
+    set_aside(importing())
+    return module
+
+
 def settings_class(name: str) -> type[ModelSettings]:
-    settings: type[ModelSettings] = importlib.import_module(ESTIMATORS[name]).Settings
+    settings: type[ModelSettings] = _module(name, "settings").Settings
     return settings
+
+
+def outputs_of(name: str) -> Outputs:
+    return getattr(_module(name, "results"), "OUTPUTS", Outputs())
 
 
 @on_one_thread
 def estimate(panel: Panel, settings: ModelSettings, context: Context) -> Fit:
-    """Fit a centred panel, and let no result through that is not finite."""
-    module = importlib.import_module(ESTIMATORS[settings.estimator])
+    """Fit a centred panel, and let no result through that is not finite, or not as declared."""
+    fitting = _module(settings.estimator, "fitting")
 
     def once(part: Panel, inner: Context) -> Fit:
-        return module.estimate(part, settings, inner)
+        return fitting.estimate(part, settings, inner)
 
     hint = "Look for extreme values or copies of a series, or try fewer factors."
     try:
-        if isinstance(settings, StaticSettings) and settings.window:
+        if isinstance(settings, StaticSettings) and settings.windowed:
             fit = estimate_windows(panel, settings, context, once)
         else:
             fit = once(panel, context)
@@ -57,4 +82,19 @@ def estimate(panel: Panel, settings: ModelSettings, context: Context) -> Fit:
     results = (fit.loadings.value, fit.factors, fit.noise_variance, fit.fitted, fit.fitted_sd)
     if not all(np.isfinite(values).all() for values in results):
         raise EstimationError(f"{settings.estimator} ended with numbers that are not finite.", hint)
+    _check_declared(fit, WINDOW_OUTPUTS if settings.windowed else outputs_of(settings.estimator))
+    if fit.dynamics is None and settings.dynamics_type is not None:
+        return replace(fit, dynamics=FactorRegressions())
     return fit
+
+
+def _check_declared(fit: Fit, outputs: Outputs) -> None:
+    undeclared = [
+        *(table.name for table in fit.tables if table not in outputs.tables),
+        *(fit.factor_facts.keys() - outputs.factor_facts),
+        *(fit.details.keys() - outputs.details),
+    ]
+    if undeclared:
+        raise TypeError(f"the estimator's OUTPUTS do not declare {undeclared}")
+    for table, frame in fit.tables.items():
+        table.check(frame)

@@ -10,9 +10,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from dsfa_cli.estimators.base import Context, StaticSettings, unconverged
-from dsfa_cli.estimators.fit import Fit
 from dsfa_cli.estimators.pca import check_rank, projection_fit
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.remarks import unconverged
+from dsfa_cli.estimators.shared.settings import StaticSettings
 from dsfa_cli.numerics.spike_slab import rotated_components
 from dsfa_cli.panel.panel import Panel
 

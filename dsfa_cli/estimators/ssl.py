@@ -9,8 +9,10 @@ import pandas as pd
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from dsfa_cli.arrays import Bools, Floats
-from dsfa_cli.estimators.base import Context, StaticSettings, ceiling_reached, unconverged
-from dsfa_cli.estimators.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.remarks import ceiling_reached, unconverged
+from dsfa_cli.estimators.shared.settings import StaticSettings
 from dsfa_cli.numerics import spike_slab
 from dsfa_cli.numerics.components import leading_components, noise_level
 from dsfa_cli.numerics.spike_slab import Mode, Prior, StaticFactors

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.estimators.base import Context, ModelSettings, StaticSettings
-from dsfa_cli.estimators.previous import Earlier, carry_over
 from dsfa_cli.estimators.registry import estimate
-from dsfa_cli.estimators.sampling import SamplerSettings
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.settings import ModelSettings
+from dsfa_cli.estimators.shared.warm_start import Earlier, carry_over
 from dsfa_cli.evaluation.origins import Backtest, Origin, Training, is_averaged, schedule
-from dsfa_cli.forecasting.base import Predictive
-from dsfa_cli.forecasting.choice import basis_of, forecaster
+from dsfa_cli.forecasting.base import Basis, Predictive
+from dsfa_cli.forecasting.choice import check_forecasts, forecaster
 from dsfa_cli.forecasting.levels import undo_code
 from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.numerics.threads import on_one_thread
@@ -37,12 +37,11 @@ class Record(NamedTuple):
 def model_record(
     model: ModelSettings, origins: list[Origin], settings: Backtest, standardize: bool, seed: int
 ) -> Record:
-    """A dynamic sampler cannot filter new data through its draws, so it is refitted at every origin."""
+    """A model whose dynamics cannot take in new data is refitted at every origin."""
     elapsed, converged = stopwatch(), []
     forecasts: list[Forecast] = []
     earlier: Earlier | None = None
-    dynamic_sampler = isinstance(model, SamplerSettings) and not isinstance(model, StaticSettings)
-    every = 1 if dynamic_sampler else settings.refit_every
+    every = settings.refit_every if check_forecasts(model).takes_new_data else 1
     for position, (origin, training, fresh) in enumerate(
         schedule(origins, settings, standardize, every)
     ):
@@ -50,11 +49,13 @@ def model_record(
         if fresh:
             previous = None if earlier is None else carry_over(earlier, panel)
             fit = estimate(panel, model, Context(seed, 1, previous=previous))
-            earlier = Earlier.of(fit, panel) if model.can_resume(model.model_dump()) else None
+            earlier = Earlier.of(fit, panel) if model.can_resume(model) else None
             converged.append(fit.converged)
             targets = match_series(settings.targets, panel.series)
             chosen = np.array([panel.series.index(name) for name in targets.values()], int)
-            engine = forecaster(basis_of(fit, panel, model), chosen, max(settings.horizons))
+            engine = forecaster(
+                fit.dynamics, Basis.of(fit, panel.values), chosen, max(settings.horizons)
+            )
         if targets:
             predictive = engine.predict(training.values(origin))
             forecasts += _quantities(

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-from dsfa_cli.estimators.base import Context, ModelSettings
-from dsfa_cli.estimators.fit import Fit
 from dsfa_cli.estimators.registry import estimate
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.settings import Section

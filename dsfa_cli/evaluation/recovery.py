@@ -5,8 +5,9 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from dsfa_cli.estimators.base import ModelSettings
-from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.regression import COEFFICIENTS
+from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.evaluation.base import ALL, Evaluation, Score, Trial, timed_fit
 from dsfa_cli.evaluation.truth import Shape, score_loadings
 from dsfa_cli.panel.panel import Panel
@@ -32,9 +33,7 @@ def recovery_trial(
     if truth.targets and fit.targets == truth.targets:
         scores = [_coefficient_score(fit, truth)]
     else:
-        scores = _loading_scores(
-            fit, truth, panel, evaluation.periods, bool(getattr(model, "window", None))
-        )
+        scores = _loading_scores(fit, truth, panel, evaluation.periods, model.windowed)
     errors = (fit.fitted * panel.scale + panel.center - truth.fitted)[
         :, list(truth.targets) or slice(None)
     ]
@@ -59,7 +58,7 @@ def _loading_scores(
 
 
 def _coefficient_score(fit: Fit, truth: Fit) -> Score:
-    true, found = truth.tables["coefficients"], fit.tables["coefficients"]
+    true, found = truth.tables[COEFFICIENTS], fit.tables[COEFFICIENTS]
     keys = ["target", "series"] + ["date"] * bool(
         found["date"].notna().any() and true["date"].notna().any()
     )

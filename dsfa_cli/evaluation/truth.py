@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.fit import Loadings
-from dsfa_cli.numerics.matching import Match, assign
+from dsfa_cli.estimators.shared.fit import Loadings
+from dsfa_cli.numerics.alignment import Match, assign
 
 # A loading counts as active above this, as in Ročková's slides.
 ACTIVE = 0.1

@@ -1,10 +1,9 @@
 """What every way of forecasting takes and gives."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.base import ForecastMethod
-from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
 
 # A forecast covers this many of the last dates as well, so that it holds the ragged edge jointly.
 EDGE = 14
@@ -12,7 +11,7 @@ Z_90 = 1.6448536269514722
 
 
 class Basis(NamedTuple):
-    """What forecasts need of a fit, whether it is in memory or in a run folder."""
+    """What forecasts need of a fit beside its dynamics, whether it is in memory or in a run folder."""
 
     values: Floats  # the centred panel, [dates, series]
     loadings: Loadings
@@ -20,9 +19,12 @@ class Basis(NamedTuple):
     noise_variance: Floats  # [dates or 1, series]
     fitted: Floats
     fitted_sd: Floats
-    persistence: Floats | None  # of each factor, where the model has one
-    state: dict[str, Floats]
-    method: ForecastMethod
+
+    @classmethod
+    def of(cls, fit: Fit, values: Floats) -> Self:
+        return cls(
+            values, fit.loadings, fit.factor_count, fit.noise_variance, fit.fitted, fit.fitted_sd
+        )
 
 
 class Predictive(NamedTuple):
@@ -43,7 +45,7 @@ class Forecaster(Protocol):
 
 class LinearForecaster(Forecaster, Protocol):
     def expected(self, values: Floats) -> Floats:
-        """Every series' mean over all dates and the horizon. Linear in the values that are there."""
+        """Every series' mean over all dates and the horizon. Affine in the values that are there."""
         ...
 
 

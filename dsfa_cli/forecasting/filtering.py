@@ -27,16 +27,14 @@ class Filtered(NamedTuple):
 class Filter:
     """Dates after the fit's last take that date's loadings and variances."""
 
-    def __init__(self, basis: Basis) -> None:
+    def __init__(self, basis: Basis, persistence: Floats | None) -> None:
         self.basis, series = basis, basis.values.shape[1]
         self.floor = NOISE_FLOOR * np.nanmean(basis.values**2, axis=0)
         self.noise_transition = np.zeros((series, NOISE_LAGS))
         self.noise_innovation = np.ones(series)
-        self.persistence = (
-            np.zeros(basis.factor_count) if basis.persistence is None else basis.persistence
-        )
+        self.persistence = np.zeros(basis.factor_count) if persistence is None else persistence
         first = self.run(basis.values)
-        if basis.persistence is None:
+        if persistence is None:
             lag_one = (first.factors[1:] * first.factors[:-1]).sum(axis=0)
             self.persistence = lag_one / ((first.factors**2).sum(axis=0) + 1e-12)
         self._fit_noise(first.noise, ~np.isnan(basis.values))

@@ -26,12 +26,13 @@ def split_change(model: LinearForecaster, old: Floats, new: Floats, date: int, s
     expected = model.expected(revised)
     surprise = np.where(released, new - expected[: len(new)], 0.0)
     nothing = np.where(np.isnan(new), np.nan, 0.0)
+    baseline = model.expected(nothing)[date, series]
     releases, latest = np.zeros(new.shape[1]), np.full(new.shape[1], np.nan)
     for j in np.flatnonzero(released.any(axis=0)):
         alone = nothing.copy()
         alone[:, j] += surprise[:, j]
         releases[j], latest[j] = (
-            model.expected(alone)[date, series],
+            model.expected(alone)[date, series] - baseline,
             surprise[released[:, j], j][-1],
         )
     before, as_expected = (

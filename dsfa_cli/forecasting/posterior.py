@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.dynamics import Dynamics
+from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
 
 
@@ -13,6 +13,7 @@ from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
 class Posterior:
     """It holds draws of the state at the fit's last date, so it forecasts from that date only."""
 
+    draws: DrawnDynamics
     basis: Basis
     series: Ints
     horizon: int
@@ -22,7 +23,7 @@ class Posterior:
         assert len(values) == len(self.basis.values)
         missing = np.isnan(values[-edge:, chosen])
         filled = np.where(missing, self.basis.fitted[-edge:, chosen], values[-edge:, chosen])
-        mean, future = mixture_moments(Dynamics(**self.basis.state), chosen, self.horizon)
+        mean, future = mixture_moments(self.draws, chosen, self.horizon)
         covariance = np.zeros((len(chosen), edge + self.horizon, edge + self.horizon))
         covariance[:, edge:, edge:] = future
         covariance[:, range(edge), range(edge)] = (
@@ -48,7 +49,7 @@ def _responses(transition: Floats, horizon: int) -> Floats:
     return np.concatenate([first[None], _run_on(transition, impact, horizon)[:-1]])
 
 
-def _volatility(draws: Dynamics, horizon: int) -> Floats:
+def _volatility(draws: DrawnDynamics, horizon: int) -> Floats:
     """The mean of exp(h), [horizon, draws, series + factors]."""
     count, series, factors = draws.loadings.shape
     if draws.volatility is None:
@@ -60,7 +61,7 @@ def _volatility(draws: Dynamics, horizon: int) -> Floats:
     )
 
 
-def mixture_moments(draws: Dynamics, chosen: Ints, horizon: int) -> tuple[Floats, Floats]:
+def mixture_moments(draws: DrawnDynamics, chosen: Ints, horizon: int) -> tuple[Floats, Floats]:
     """Means [horizon, chosen] and each series' covariance over the horizons."""
     count, series, _ = draws.loadings.shape
     loadings, own = (

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.shared.dynamics import FactorRegressions
 from dsfa_cli.forecasting.base import EDGE, Basis, Predictive, edge_of
 from dsfa_cli.forecasting.filtering import LARGEST_RADIUS, NOISE_LAGS, Filter, Filtered
 from dsfa_cli.numerics.autoregression import companion, histories, within_radius
@@ -41,9 +42,12 @@ def _iterated(transition: Floats, horizon: int, lags: int) -> Floats:
 
 
 class Regressions:
-    def __init__(self, basis: Basis, series: Ints, horizon: int) -> None:
+    def __init__(
+        self, dynamics: FactorRegressions, basis: Basis, series: Ints, horizon: int
+    ) -> None:
+        self.method = dynamics.method
         self.basis, self.series, self.horizon = basis, series, horizon
-        self.filter = Filter(basis)
+        self.filter = Filter(basis, dynamics.persistence)
         self.past = self.filter.run(basis.values)
         self.factor_history = histories(self.past.factors, FACTOR_LAGS)
         self._weights: dict[int, Floats] = {}
@@ -57,7 +61,7 @@ class Regressions:
                 "direct": [self._direct],
                 "average": [self._joint_dynamics, self._direct],
             }
-            self._weights[j] = np.mean([method(j) for method in methods[self.basis.method]], axis=0)
+            self._weights[j] = np.mean([method(j) for method in methods[self.method]], axis=0)
         return self._weights[j]
 
     @cached_property

@@ -1,30 +1,38 @@
-"""The exact forecasts of `dfm`: the future is more gaps."""
-
-from dataclasses import dataclass
+"""The exact forecasts of a linear model: the future is more gaps."""
 
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.forecasting.base import Predictive, edge_of
-from dsfa_cli.numerics.linear_factor_model import Parameters, link_cells, predict_cells, smooth
+from dsfa_cli.estimators.shared.dynamics import LinearDynamics
+from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
+from dsfa_cli.numerics.state_space import Parameters, link_cells, predict_cells, smooth
 
 
-@dataclass(frozen=True)
 class StateSpace:
-    model: Parameters
-    series: Ints
-    horizon: int
+    def __init__(
+        self, dynamics: LinearDynamics, _: Basis | None, series: Ints, horizon: int
+    ) -> None:
+        self.model = Parameters(*(getattr(dynamics, name) for name in Parameters._fields))
+        self.mean = 0.0 if dynamics.mean is None else dynamics.mean
+        self.first_date, self.series, self.horizon = dynamics.first_date, series, horizon
 
     def _extended(self, values: Floats) -> Floats:
         return np.vstack([values, np.full((self.horizon, values.shape[1]), np.nan)])
 
+    def _modelled(self, values: Floats) -> Floats:
+        """The deviations that the equations describe, over the horizon too."""
+        deviations = self._extended(values) - self.mean
+        deviations[: self.first_date] = np.nan
+        return deviations
+
     def expected(self, values: Floats) -> Floats:
-        values = self._extended(values)
-        return np.where(np.isnan(values), predict_cells(values, self.model).mean, values)
+        known = self._extended(values)
+        predicted = self.mean + predict_cells(self._modelled(values), self.model).mean
+        return np.where(np.isnan(known), predicted, known)
 
     def predict(self, values: Floats) -> Predictive:
         rows, model = edge_of(values) + self.horizon, self.model
-        extended = self._extended(values)
+        extended = self._modelled(values)
         dates = np.arange(len(extended) - rows, len(extended))
         reach = dates, np.full(rows, dates[0])
         smoothed = smooth(
@@ -40,6 +48,6 @@ class StateSpace:
             # What is left of a path once its known cells have told what they can through the noise.
             left = np.eye(rows)
             left[:, known] -= np.linalg.solve(noise[np.ix_(known, known)], noise[known]).T
-            left[known] = 0.0
+            left[~np.isnan(self._extended(values[:, j : j + 1])[dates, 0])] = 0.0
             covariance[i] = left @ (common + noise) @ left.T
         return Predictive(self.expected(values)[dates][:, self.series], covariance)

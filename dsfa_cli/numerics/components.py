@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsfa_cli.arrays import Floats
+from dsfa_cli.numerics.alignment import column_signs
 
 # Extra directions, which make the last wanted component converge about as fast as the first.
 OVERSAMPLING = 10
@@ -35,11 +36,6 @@ def leading_components(values: Floats, count: int, rounds: int = 20) -> tuple[Fl
             shrunk = loadings * np.clip(1.0 - rest / power[:count], 0.0, 1.0)
             np.copyto(filled, shrunk @ over_dates[:count], where=missing)
     return loadings * column_signs(loadings) / np.sqrt(dates), filled
-
-
-def column_signs(loadings: Floats) -> Floats:
-    """The signs that make each column's large entries positive, whatever the order of its rows."""
-    return np.where((loadings**3).sum(axis=0) < 0, -1.0, 1.0)
 
 
 def noise_level(loadings: Floats, filled: Floats) -> float:

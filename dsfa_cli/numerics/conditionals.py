@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.numerics.banded import draw_dense
 from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.linalg import draw_dense
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
@@ -10,31 +10,20 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from dsfa_cli.arrays import Floats
+from dsfa_cli.numerics.moments import Moments, Tally, pooled
+from dsfa_cli.numerics.schedule import SNAPSHOTS, Schedule
 from dsfa_cli.numerics.threads import available_cores, process_pool
 from dsfa_cli.progress import Progress, no_progress
 
 State = TypeVar("State")
 Arrays = dict[str, Floats]
 
-# Snapshots kept over all chains, however many draws there are.
-SNAPSHOTS = 400
 # Chains report back about this often, and go to other processes only if that can save this long.
 ROUND_SECONDS, WORTH_PROCESSES = 1.0, 4.0
 
 
-class Schedule(NamedTuple):
-    draws: int  # kept in each chain
-    burn: int
-    thin: int
-    chains: int
-
-    @property
-    def sweeps(self) -> int:
-        return self.burn + self.draws * self.thin
-
-
 class Record(NamedTuple):
-    """What one kept draw adds. In a batch, every array has a leading axis of draws."""
+    """What one kept draw adds."""
 
     averaged: Arrays  # large things, of which only a mean and a variance are kept
     saved: Arrays  # small parameters, of which every draw is kept
@@ -43,7 +32,7 @@ class Record(NamedTuple):
 class Sampler(Generic[State]):
     """A Markov chain. It holds only data and priors, and it and its states can be pickled."""
 
-    # Kept draws in one call of `sample`. Fixed, because the rounding of the summaries follows it.
+    # Kept draws in one call of `sample`. Fixed, because the rounding of compiled sums follows it.
     batch = 10
 
     def start(self, rng: np.random.Generator) -> State:
@@ -65,35 +54,20 @@ class Sampler(Generic[State]):
         return state
 
     def sample(
-        self, rng: np.random.Generator, state: State, count: int, thin: int
-    ) -> tuple[State, Record]:
-        """A batch of kept draws. A sampler whose sweep takes microseconds compiles this and `advance`."""
-        averaged, saved = [], []
+        self, rng: np.random.Generator, state: State, count: int, thin: int, tally: Tally
+    ) -> tuple[State, Arrays]:
+        """Add `count` draws to the tally, and return what is saved of them, [count, ...].
+
+        A sampler whose sweep takes microseconds compiles this and `advance`.
+        """
+        saved = []
         for _ in range(count):
             state = self.advance(rng, state, thin)
             record = self.record(state)
-            averaged.append(_copied(record.averaged))
+            for name, values in record.averaged.items():
+                tally.add(name, values)
             saved.append(_copied(record.saved))
-        return state, Record(stacked(averaged), stacked(saved))
-
-
-class Moments(NamedTuple):
-    draws: int
-    mean: Floats
-    variance: Floats
-
-    @property
-    def sd(self) -> Floats:
-        return np.sqrt(self.variance)
-
-
-def pooled(parts: Iterable[Moments]) -> Moments:
-    total, *others = parts
-    for part in others:
-        share, step = part.draws / (total.draws + part.draws), part.mean - total.mean
-        variance = (1 - share) * (total.variance + share * step**2) + share * part.variance
-        total = Moments(total.draws + part.draws, total.mean + share * step, variance)
-    return total
+        return state, stacked(saved)
 
 
 class Chain(NamedTuple):
@@ -112,6 +86,26 @@ def joined(parts: list[Arrays]) -> Arrays:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
+class Draws(NamedTuple):
+    """All chains together, once they share their labels and signs."""
+
+    moments: dict[str, Moments]
+    saved: Arrays  # [chains, draws, ...]
+    snapshots: Arrays  # [snapshots, ...]
+
+    @classmethod
+    def of(cls, chains: list[Chain]) -> "Draws":
+        return cls(
+            {name: pooled(chain.moments[name] for chain in chains) for name in chains[0].moments},
+            stacked([chain.saved for chain in chains]),
+            joined([chain.snapshots for chain in chains]),
+        )
+
+
+def thinned(snapshots: Arrays, most: int) -> Arrays:
+    return {name: draws[:: -(-len(draws) // most)] for name, draws in snapshots.items()}
+
+
 def _copied(arrays: Arrays) -> Arrays:
     return {name: np.array(values, float) for name, values in arrays.items()}
 
@@ -128,7 +122,7 @@ class _Leg(NamedTuple):
 class _Walker(Generic[State]):
     rng: np.random.Generator
     state: State
-    moments: dict[str, Moments] = field(default_factory=dict)
+    moments: Tally = field(default_factory=Tally)
 
 
 def _legs(schedule: Schedule, batch: int) -> list[_Leg]:
@@ -155,13 +149,10 @@ def _walk(
         if leg.burn:
             walker.state = sampler.advance(walker.rng, walker.state, leg.burn)
             continue
-        walker.state, record = sampler.sample(walker.rng, walker.state, leg.draws, thin)
-        saved.append(record.saved)
-        for name, values in record.averaged.items():
-            new = Moments(leg.draws, values.mean(axis=0), values.var(axis=0))
-            walker.moments[name] = (
-                pooled([walker.moments[name], new]) if name in walker.moments else new
-            )
+        walker.state, draws = sampler.sample(
+            walker.rng, walker.state, leg.draws, thin, walker.moments
+        )
+        saved.append(draws)
         if leg.snapshot:
             snapshots.append(_copied(sampler.snapshot(walker.state)))
     return walker, saved, snapshots

@@ -28,7 +28,7 @@ class Event(NamedTuple):
 
 
 def structural_changes(run: Run) -> list[Event]:
-    if run.loadings.constant or run.manifest["config"].get("model", {}).get("window"):
+    if run.loadings.constant or run.windowed:
         return []
     teller = _Teller(run)
     events = [event for k in range(len(run.summary)) for event in teller.switches(k)]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.errors import listing
-from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.panel import Panel
 

@@ -1,6 +1,5 @@
 """Reading a run folder."""
 
-import zipfile
 from functools import cached_property
 from pathlib import Path
 
@@ -11,11 +10,14 @@ import pyarrow.parquet as pq
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError, listing, suggestion
-from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.estimators.registry import settings_class
+from dsfa_cli.estimators.shared.dynamics import KINDS, Dynamics, Unversioned
+from dsfa_cli.estimators.shared.fit import Loadings
+from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.selection import find_series, locate_period
+from dsfa_cli.runs.dynamics import STATE_FILE, UNREADABLE, read_arrays
 from dsfa_cli.runs.manifest import read_manifest
-from dsfa_cli.runs.tables import STATE_FILE
 
 
 class Run:
@@ -82,15 +84,33 @@ class Run:
         return self.wide("fitted", "observed").std() / self.about["scale"]
 
     @cached_property
-    def state(self) -> dict[str, Floats]:
-        """The arrays that an estimator with dynamics stored for forecasts."""
-        if STATE_FILE not in self.manifest["files"]:
-            return {}
+    def settings(self) -> ModelSettings:
+        """Of a fit's model."""
+        return settings_class(self.estimator).model_validate(self.manifest["config"]["model"])
+
+    @cached_property
+    def dynamics(self) -> Dynamics | None:
+        """Of a fit, with its factors in the order of `summary`. None if it cannot forecast."""
+        if self.settings.dynamics_type is None:
+            return None
         try:
-            with np.load(self._folder / STATE_FILE, allow_pickle=False) as arrays:
-                return dict(arrays)
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            arrays = read_arrays(self._folder) if STATE_FILE in self.manifest["files"] else {}
+            if (entry := self.manifest.get("dynamics")) is None:
+                facts = {str(name): column.to_numpy() for name, column in self.summary.items()}
+                stored = Unversioned(arrays, facts, self.manifest["config"]["model"])
+                return self.settings.dynamics_type.from_unversioned(stored)
+            if (kind := KINDS.get(entry["kind"])) is None or entry["version"] > kind.version:
+                raise InputError(
+                    f"{self.path}: its dynamics are of a later kind than this dsfa knows.",
+                    f"Upgrade to dsfa {self.manifest['package_version']} or later.",
+                )
+            return kind(**entry["fields"], **arrays)
+        except (*UNREADABLE, TypeError):
             raise self._damaged(STATE_FILE) from None
+
+    @property
+    def windowed(self) -> bool:
+        return self.manifest["kind"] == "fit" and self.settings.windowed
 
     def _damaged(self, name: str) -> InputError:
         return InputError(
@@ -143,8 +163,8 @@ class Run:
     @property
     def targets(self) -> list[str]:
         """The series that a supervised model explains."""
-        named = self.manifest["config"].get("model", {}).get("target") or []
-        return [self.series_named(word) for word in ([named] if isinstance(named, str) else named)]
+        words = self.settings.targets if self.manifest["kind"] == "fit" else []
+        return [self.series_named(word) for word in words]
 
     def series_named(self, word: str) -> str:
         names = list(self.about.index)

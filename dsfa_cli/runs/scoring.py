@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.evaluation.truth import LoadingScores, Shape, score_loadings
 from dsfa_cli.runs.run import Run
 
@@ -31,6 +31,5 @@ def align_with_truth(run: Run, truth: Run) -> Aligned:
     value = true.over(len(truth.dates))[:, truth.dates.get_indexer(run.dates)]
     kept = series >= 0
     shape = Shape(len(run.dates), len(run.about), len(truth.summary), len(run.summary))
-    windowed = bool(run.manifest["config"].get("model", {}).get("window"))
     shared = Loadings(series[kept], true.factor[kept], value[kept])
-    return Aligned(shared, run.loadings_in_data_units(), shape, windowed)
+    return Aligned(shared, run.loadings_in_data_units(), shape, run.windowed)

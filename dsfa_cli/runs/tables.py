@@ -1,6 +1,5 @@
 """A `Fit` as the long tables of a run folder."""
 
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.files import spreadsheet_text
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs.labels import factor_summary
 
-STATE_FILE = "state.npz"
 # Dates are written this many cells at a time, so that a long table is never in memory whole.
 CELLS_PER_PIECE = 250_000
 
@@ -51,7 +49,7 @@ def write_fit_tables(
         "series": panel.about.assign(center=panel.center, scale=panel.scale)
         .rename_axis("series")
         .reset_index(),
-        "factor_summary": _by_number(factor_summary(fit, panel, names)),
+        "factor_summary": factor_summary(fit, panel, names).iloc[by_number(names)],
         "shares": _shares(fit, panel, names),
     }
     if model is not None:
@@ -59,9 +57,7 @@ def write_fit_tables(
         frames["rmse"] = pd.DataFrame(
             {"model": model, "metric": "rmse", "segment": panel.series, "value": rmse, "se": np.nan}
         )
-    frames |= {name: _with_names(frame, names) for name, frame in fit.tables.items()}
-    if fit.state:
-        np.savez_compressed(folder / STATE_FILE, **fit.state)  # type: ignore[arg-type]
+    frames |= {table.name: table.named(frame, names) for table, frame in fit.tables.items()}
     for name, frame in frames.items():
         if "date" in frame and frame["date"].isna().all():
             frame = frame.assign(
@@ -70,26 +66,6 @@ def write_fit_tables(
                 )
             )
         write_frame(folder / f"{name}.parquet", frame)
-
-
-def _with_names(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """An estimator's table speaks of its factors by position, or as F1, F2... in their order."""
-    if "factor" in frame and frame["factor"].dtype.kind == "i":
-        frame = frame.assign(factor=np.array(names, object)[frame["factor"]])
-    final = {
-        first: name
-        for first, name in zip(first_names(len(names)), names, strict=True)
-        if first != name
-    }
-    for column in frame.columns.intersection(
-        ["parameter", "source", "shock", "response"] if final else []
-    ):
-        words = {
-            word: re.sub(r"\bF\d+\b", lambda found: final.get(found[0], found[0]), word)
-            for word in frame[column].unique()
-        }
-        frame = frame.assign(**{column: frame[column].map(words)})
-    return frame
 
 
 def write_frame(path: Path, frame: pd.DataFrame) -> None:
@@ -179,8 +155,9 @@ def _loading_pieces(
         yield pa.table(keys | numbers)
 
 
-def _by_number(summary: pd.DataFrame) -> pd.DataFrame:
-    return summary.iloc[np.argsort([int(name[1:]) for name in summary["factor"]])]
+def by_number(names: Sequence[str]) -> Ints:
+    """The order in which a run folder lists its factors, and in which `Run` has them."""
+    return np.argsort([int(name[1:]) for name in names])
 
 
 def _shares(fit: Fit, panel: Panel, names: Sequence[str]) -> pd.DataFrame:

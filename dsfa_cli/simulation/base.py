@@ -8,7 +8,7 @@ from pydantic import Field, PositiveInt
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.panel import limits
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.settings import Section

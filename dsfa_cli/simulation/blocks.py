@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.simulation.base import Scenario, Simulation, check_size
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from dsfa_cli.arrays import Bools, Floats
-from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.settings import Names, Section
 from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
 

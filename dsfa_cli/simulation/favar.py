@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field, PositiveInt
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
 

@@ -8,10 +8,10 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.fit import Loadings
 from dsfa_cli.estimators.hierarchical.described import described, place_columns, share_table
 from dsfa_cli.estimators.hierarchical.settings import Settings
 from dsfa_cli.estimators.hierarchical.tree import Place, Tree, build_tree
+from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
 
 # Ranges of uniform draws: a factor's free loadings, and the share of a series that factors explain.

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from dsfa_cli.estimators.fit import Fit, Loadings
-from dsfa_cli.estimators.regression import coefficient_table
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.regression import COEFFICIENTS, coefficient_table
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.simulation.base import (
     Scenario,
@@ -51,7 +51,7 @@ class Intermittent(Scenario):
             common,
             np.broadcast_to(np.sqrt(noise), values.shape),
             tables={
-                "coefficients": coefficient_table(
+                COEFFICIENTS: coefficient_table(
                     panel, 0, np.arange(1, len(names)), coefficient=paths
                 )
             },

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
 
 BASE_RATES = {"high": (0.2, 0.2, 0.1), "low": (0.9, 0.75, 0.5)}

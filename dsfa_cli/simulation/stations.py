@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
-from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.estimators.spatial.geography import distances, matern
 from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
 

@@ -7,8 +7,8 @@ import pandas as pd
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.fit import Loadings
-from dsfa_cli.estimators.regression import coefficient_table
+from dsfa_cli.estimators.shared.fit import Loadings
+from dsfa_cli.estimators.shared.regression import COEFFICIENTS, coefficient_table
 from dsfa_cli.estimators.supervised.factor_model import FactorModel, Structure
 from dsfa_cli.estimators.supervised.latent import implied_regression
 from dsfa_cli.panel.panel import Panel
@@ -84,5 +84,5 @@ class Supervised(Scenario):
         )
         targets = tuple(range(split, series))
         return Simulation(
-            panel, replace(truth, tables={"coefficients": coefficients}, targets=targets)
+            panel, replace(truth, tables={COEFFICIENTS: coefficients}, targets=targets)
         )

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.fit import Loadings
+from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
 
 # Loadings that are not zero have sizes in this range, and this share of them is negative.

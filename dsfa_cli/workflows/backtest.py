@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from dsfa_cli.errors import EstimationError, InputError, counted
-from dsfa_cli.estimators.regression import series_position
+from dsfa_cli.estimators.shared.regression import series_position
 from dsfa_cli.evaluation.backtest import Forecast, Record, model_record
 from dsfa_cli.evaluation.base import ALL
 from dsfa_cli.evaluation.baselines import baseline_record
 from dsfa_cli.evaluation.forecast_scores import BENCHMARK, backtest_scores
 from dsfa_cli.evaluation.origins import Backtest, Origin, outcomes
-from dsfa_cli.forecasting.choice import method_of
+from dsfa_cli.forecasting.choice import check_forecasts
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.fred.fetch import fetch
 from dsfa_cli.panel.selection import choose_rows
@@ -30,7 +30,7 @@ LEAST_HISTORY = 24
 
 def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Listener) -> Findings:
     for model in config.models.values():
-        method_of(model)
+        check_forecasts(model)
     releases = _releases(config, settings, listener)
     panel = releases[-1].prepared.panel
     check_models(config, panel.values.shape)

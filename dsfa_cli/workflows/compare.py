@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dsfa_cli.errors import EstimationError, counted
-from dsfa_cli.estimators.regression import series_position
+from dsfa_cli.estimators.shared.regression import series_position
 from dsfa_cli.evaluation.base import Score, Trial
 from dsfa_cli.evaluation.holdout import Holdout, holdout_trial, split
 from dsfa_cli.evaluation.origins import Backtest
@@ -141,8 +141,7 @@ def _on_hidden_cells(
 
 def _targets(config: Comparison) -> list[str]:
     """A supervised model predicts only its targets, so then all models are scored on those."""
-    named = (getattr(model, "target", None) or [] for model in config.models.values())
-    return [name for names in named for name in ([names] if isinstance(names, str) else names)]
+    return [name for model in config.models.values() for name in model.targets]
 
 
 def _averaged(

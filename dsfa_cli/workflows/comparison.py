@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, SerializeAsAny
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.base import ModelSettings
+from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.evaluation.base import Evaluation
 from dsfa_cli.evaluation.holdout import Holdout
 from dsfa_cli.evaluation.origins import Backtest

@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import Field, NonNegativeInt, PositiveInt, SerializeAsAny
 
 from dsfa_cli.errors import InputError, listing, suggestion
-from dsfa_cli.estimators.base import ModelSettings
 from dsfa_cli.estimators.registry import DEFAULT_ESTIMATOR, ESTIMATORS, settings_class
+from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings
 from dsfa_cli.settings import Names, Section
 from dsfa_cli.simulation.base import Scenario

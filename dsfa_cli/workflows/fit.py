@@ -5,18 +5,22 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.fit import Fit
+import numpy as np
+
 from dsfa_cli.estimators.registry import estimate
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.remarks import moved, named
 from dsfa_cli.files import read_bytes
 from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.panel import limits
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.settings import FRED_SOURCES
+from dsfa_cli.runs.dynamics import write_dynamics
 from dsfa_cli.runs.manifest import write_manifest
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.staging import check_target, staged
-from dsfa_cli.runs.tables import write_fit_tables, write_frame, write_long
+from dsfa_cli.runs.tables import by_number, write_fit_tables, write_frame, write_long
 from dsfa_cli.workflows.config import Common, Config
 from dsfa_cli.workflows.data import Data, describe_input, load_data
 from dsfa_cli.workflows.listener import Listener
@@ -69,10 +73,10 @@ def fit_data(
         panel, config.model, Context(config.seed, config.threads, listener.progress, previous)
     )
     seconds = elapsed()
-    listener.notes.extend(result.warnings)
+    naming = name_factors(result, panel, ancestor)
+    listener.notes.extend(named(result.warnings, naming.names))
     if not result.factor_count:
         listener.notes.append("No factor was found: the series share no movement beyond noise.")
-    naming = name_factors(result, panel, ancestor)
     lineage = ancestor and {
         "run": str(ancestor.run.path.resolve()),
         "sha256": ancestor.run.manifest["input"]["sha256"],
@@ -102,7 +106,8 @@ def recipe(config: Common, without: tuple[str, ...] = ()) -> str:
 
 def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:
     config, (prepared, origin), panel, result = fitted[:4]
-    write_fit_tables(folder, result, panel, fitted.naming.names, config.model.estimator)
+    names = fitted.naming.names
+    write_fit_tables(folder, result, panel, names, config.model.estimator)
     levels = prepared.levels
     write_long(
         folder / "levels.parquet", levels.index, "series", list(levels), level=levels.to_numpy()
@@ -114,6 +119,9 @@ def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:
         del resolved["data"]["source"]
     elif config.data.source in FRED_SOURCES:
         resolved["data"]["vintage"] = origin.vintage
+    order = by_number(names)
+    details = result.details | {"statements": result.statements}
+    dynamics = result.dynamics and result.dynamics.relabelled(order, np.ones(len(order)))
     fields = {
         "estimator": config.model.estimator,
         "config": resolved,
@@ -126,6 +134,7 @@ def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:
         "iterations": int(result.iterations),
         "seconds": round(fitted.seconds, 3),
         "warnings": list(warnings),
-        "details": result.details,
+        "details": named(moved(details, order.argsort()), [names[k] for k in order]),
+        "dynamics": write_dynamics(folder, dynamics),
     }
     write_manifest(folder, "fit", fields)

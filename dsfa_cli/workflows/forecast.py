@@ -7,10 +7,9 @@ import pandas as pd
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import InputError, listing
-from dsfa_cli.estimators.registry import settings_class
 from dsfa_cli.files import replacing
 from dsfa_cli.forecasting.base import Z_90, Basis, LinearForecaster
-from dsfa_cli.forecasting.choice import forecaster, method_of
+from dsfa_cli.forecasting.choice import check_forecasts, forecaster
 from dsfa_cli.forecasting.levels import undo_code
 from dsfa_cli.forecasting.news import split_change
 from dsfa_cli.numerics.threads import on_one_thread
@@ -28,7 +27,7 @@ def _centred(run: Run, values: Floats) -> Floats:
 
 
 def _basis(run: Run) -> Basis:
-    model = settings_class(run.estimator).model_validate(run.manifest["config"]["model"])
+    check_forecasts(run.settings)
     observed, fitted, sd = (
         run.wide("fitted", column).to_numpy() for column in ("observed", "fitted", "sd")
     )
@@ -39,9 +38,6 @@ def _basis(run: Run) -> Basis:
         run.wide("variances", "variance").to_numpy(),
         _centred(run, fitted),
         sd / run.about["scale"].to_numpy(),
-        run.summary["persistence"].to_numpy() if run.estimator == "dsfa" else None,
-        run.state,
-        method_of(model),
     )
 
 
@@ -52,7 +48,7 @@ def forecast_table(run: Run, horizon: int, series: Ints | None = None) -> pd.Dat
         raise InputError(f"The horizon is {horizon}.", f"Choose one from 1 to {MOST_HORIZON}.")
     basis = _basis(run.require("fit"))
     series = np.arange(len(run.about)) if series is None else series
-    predictive = forecaster(basis, series, horizon).predict(basis.values)
+    predictive = forecaster(run.dynamics, basis, series, horizon).predict(basis.values)
     edge, levels = len(predictive.mean) - horizon, run.wide("levels", "level").to_numpy()
     dates = run.dates[-edge:].append(following_dates(run.dates, horizon))
     parts = []
@@ -109,7 +105,7 @@ def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
         old.series_named(name),
         match_series(list(old.about.index), list(new.about.index)),
     )
-    _check_comparable(old, new, basis, then, name)
+    _check_comparable(old, new, then, name)
     later = new.dates[new.dates.get_loc(old.dates[-1]) + 1 :]
     observed = new.wide("fitted", "observed").rename(
         columns={after: before for before, after in pairs.items()}
@@ -120,7 +116,9 @@ def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
     outside = np.flatnonzero(~old.dates.isin(new.dates))
     values[outside] = basis.values[outside]
     j = old.about.index.get_loc(then)
-    model = cast(LinearForecaster, forecaster(basis, np.array([j]), len(later) + horizon))
+    model = cast(
+        LinearForecaster, forecaster(old.dynamics, basis, np.array([j]), len(later) + horizon)
+    )
     found = split_change(model, basis.values, values, len(values) + horizon - 1, j)
     scale = old.about["scale"].to_numpy()
     before = found.old * scale[j] + old.about["center"].iloc[j]
@@ -156,8 +154,8 @@ def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
     }
 
 
-def _check_comparable(old: Run, new: Run, basis: Basis, then: str, name: str) -> None:
-    if "factor_tail" in basis.state:
+def _check_comparable(old: Run, new: Run, then: str, name: str) -> None:
+    if not check_forecasts(old.settings).takes_new_data:
         raise InputError(
             f"{old.path}: {old.estimator} is a sampler, whose draws cannot take in new data.",
             "News needs dsfa, dfm or a static estimator.",

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.base import ModelSettings
+from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.files import MEGABYTE
 
 # Python, the libraries and the compiled kernels.

@@ -7,10 +7,10 @@ import pandas as pd
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError, listing
-from dsfa_cli.estimators.base import ModelSettings, Previous
-from dsfa_cli.estimators.fit import Fit, Loadings
-from dsfa_cli.estimators.previous import Earlier, carry_over
-from dsfa_cli.numerics.matching import Match, assign, congruence, correlation
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.settings import ModelSettings
+from dsfa_cli.estimators.shared.warm_start import Earlier, Previous, carry_over
+from dsfa_cli.numerics.alignment import Match, assign, congruence, correlation
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs.run import Run
@@ -67,16 +67,18 @@ def match_factors(old: Outline, new: Outline) -> Match:
 
 
 def name_factors(fit: Fit, panel: Panel, ancestor: Ancestor | None) -> Naming:
-    """A factor keeps its name and sign. A new one takes a number that was never used."""
+    """A factor keeps its name and sign. A new one takes a number that was never used.
+
+    So does one that has turned over, if its sign is part of what it is.
+    """
     names, signs, number = [""] * fit.factor_count, np.ones(fit.factor_count), 1
     if ancestor is not None:
         run = ancestor.run
         outline = Outline.of(fit.factors, fit.loadings, panel.dates, panel.about.index)
         for old, new, similarity in zip(*match_factors(Outline.of_run(run), outline), strict=True):
-            names[new], signs[new] = (
-                run.summary.index[old],
-                1.0 if fit.identified else np.sign(similarity),
-            )
+            if similarity > 0 or new not in fit.fixed_signs:
+                names[new] = run.summary.index[old]
+                signs[new] = np.sign(similarity)
         number = max(run.manifest["next_factor_number"], ancestor.next_number)
     for k, name in enumerate(names):
         if not name:
@@ -97,14 +99,11 @@ def previous_fit(
             f"{run.path}: has none of this panel's series ({listing(panel.series, 3)}).",
             "Start from a run on the same data, or from none.",
         )
-    if not settings.can_resume(run.manifest["config"]["model"]):
+    if not settings.can_resume(run.settings):
         return None
-    facts = {
-        str(name): values.to_numpy() for name, values in run.summary.select_dtypes("number").items()
-    }
     noise = run.wide("variances", "variance").to_numpy()
     previous = carry_over(
-        Earlier(run.dates, run.spread, run.loadings, noise, len(run.summary), facts), panel
+        Earlier(run.dates, run.spread, run.loadings, noise, len(run.summary), run.dynamics), panel
     )
     if previous is None:
         notes.append(

@@ -5,7 +5,7 @@ from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
 from dsfa_cli.estimators.dfm import em
 from dsfa_cli.numerics.autoregression import companion, stationary_covariance, within_radius
-from dsfa_cli.numerics.linear_factor_model import Parameters, link_cells, predict_cells, smooth
+from dsfa_cli.numerics.state_space import Parameters, link_cells, predict_cells, smooth
 from tests.helpers import fit, read, scenario
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dsfa_cli.estimators.base import Context
+from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.runs.labels import factor_summary
 from dsfa_cli.runs.tables import first_names
 from tests.helpers import fit, hide, panel_of, read, scenario, scores

@@ -5,10 +5,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.bfa import conditionals, evidence, sampler
 from dsfa_cli.estimators.bfa.model import LEAST_LOADINGS, Data, Prior, State
 from dsfa_cli.estimators.bfa.start import Sketch
+from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.runs.run import Run
 from studies.bfa import LOG_MARGINAL_LIKELIHOODS, SLIDES, posterior_means
 from tests.geweke import geweke_scores, passes

@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 from scipy.stats import norm, truncnorm
 
-from dsfa_cli.estimators.sampling import diagnostics, named_draws
+from dsfa_cli.estimators.shared.sampling import diagnostics, named_draws
 from dsfa_cli.numerics import mcmc
 from dsfa_cli.numerics.autoregression import spectral_radius
-from dsfa_cli.numerics.banded import draw_banded
 from dsfa_cli.numerics.conditionals import draw_autoregression, draw_spike_slab, is_stationary
-from dsfa_cli.numerics.mcmc import Record, Sampler, Schedule, pooled, run_chains
+from dsfa_cli.numerics.linalg import draw_banded
+from dsfa_cli.numerics.mcmc import Record, Sampler, run_chains
+from dsfa_cli.numerics.moments import pooled
+from dsfa_cli.numerics.schedule import Schedule
 
 
 class Autoregression(Sampler):

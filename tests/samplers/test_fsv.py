@@ -6,11 +6,11 @@ import pytest
 from scipy import stats
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.dynamics import Dynamics
 from dsfa_cli.estimators.fsv import Settings, conditionals, log_variances, mixture, moves
 from dsfa_cli.estimators.fsv.fitting import free_loadings
 from dsfa_cli.estimators.fsv.model import Data, State
 from dsfa_cli.estimators.fsv.sampler import Scratch, VolatilitySampler, sweep
+from dsfa_cli.estimators.shared.dynamics import Dynamics
 from dsfa_cli.forecasting.posterior import mixture_moments
 from dsfa_cli.runs.run import Run
 from tests.geweke import geweke_scores, passes

@@ -6,12 +6,12 @@ import pytest
 from scipy.linalg import solve_discrete_lyapunov, toeplitz
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.dynamics import Dynamics
 from dsfa_cli.estimators.hierarchical import Settings, steps
 from dsfa_cli.estimators.hierarchical.results import dynamics
 from dsfa_cli.estimators.hierarchical.sampler import HierarchicalSampler
 from dsfa_cli.estimators.hierarchical.stationary import gap_draw, stationary_terms, weigh
 from dsfa_cli.estimators.hierarchical.tree import build_tree
+from dsfa_cli.estimators.shared.dynamics import Dynamics
 from dsfa_cli.numerics.autoregression import companion, spectral_radius
 from dsfa_cli.numerics.mcmc import stacked
 from dsfa_cli.runs.run import Run

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.base import Context
+from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.sparse_dfm.noise import precision_steps, weighted_data
 from dsfa_cli.estimators.sparse_dfm.paths import draw_paths
 from dsfa_cli.estimators.sparse_dfm.posterior import relabelled
-from dsfa_cli.numerics.matching import assign, congruence
+from dsfa_cli.numerics.alignment import assign, congruence
 from dsfa_cli.numerics.mcmc import Chain
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs.run import Run

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.linalg import block_diag, toeplitz
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.dynamics import Dynamics
+from dsfa_cli.estimators.shared.dynamics import Dynamics
 from dsfa_cli.estimators.spatial import Settings, conditionals, jumps
 from dsfa_cli.estimators.spatial import model as model_module
 from dsfa_cli.estimators.spatial.geography import distances, matern
@@ -18,7 +18,7 @@ from dsfa_cli.estimators.spatial.paths import collapse
 from dsfa_cli.estimators.spatial.results import dynamics
 from dsfa_cli.estimators.spatial.sampler import SpatialSampler
 from dsfa_cli.forecasting.posterior import mixture_moments
-from dsfa_cli.numerics.matching import assign, congruence
+from dsfa_cli.numerics.alignment import assign, congruence
 from dsfa_cli.runs.run import Run
 from tests.geweke import geweke_scores, passes
 from tests.helpers import fit, scenario, sets

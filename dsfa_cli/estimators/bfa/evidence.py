@@ -14,9 +14,9 @@ from scipy.special import gammaln, log_expit, logsumexp
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import EstimationError
-from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.bfa.model import Data, Prior, State
 from dsfa_cli.estimators.bfa.sampler import scattered, walk
+from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.numerics.threads import available_cores
 
 # In each direction: the fewest that give a usable spread.

@@ -8,15 +8,15 @@ from scipy.special import softmax
 
 from dsfa_cli.arrays import Ints
 from dsfa_cli.errors import counted, listing
-from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.bfa import checks, evidence
 from dsfa_cli.estimators.bfa.model import Data
 from dsfa_cli.estimators.bfa.results import summarise
 from dsfa_cli.estimators.bfa.sampler import FactorSampler
 from dsfa_cli.estimators.bfa.settings import WATCHED_SERIES, Settings
 from dsfa_cli.estimators.bfa.start import Sketch, leading
-from dsfa_cli.estimators.fit import Fit
-from dsfa_cli.estimators.sampling import sample, with_diagnostics
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.sampling import sample, with_diagnostics
 from dsfa_cli.numerics.spike_slab import StaticFactors, log_likelihood
 from dsfa_cli.panel.panel import Panel
 

@@ -9,9 +9,10 @@ from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.bfa import checks
 from dsfa_cli.estimators.bfa.model import LEAST_LOADINGS
 from dsfa_cli.estimators.bfa.sampler import FactorSampler
-from dsfa_cli.estimators.fit import Fit, Loadings
-from dsfa_cli.estimators.sampling import named_draws
-from dsfa_cli.numerics.mcmc import Chain, pooled
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.sampling import named_draws
+from dsfa_cli.numerics.mcmc import Chain
+from dsfa_cli.numerics.moments import pooled
 
 # The median probability model: a loading is reported if it is more likely there than not.
 REPORTED_INCLUSION = 0.5

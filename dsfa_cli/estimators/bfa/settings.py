@@ -4,9 +4,8 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from dsfa_cli.estimators.base import StaticSettings
 from dsfa_cli.estimators.bfa.model import Prior
-from dsfa_cli.estimators.sampling import SamplerSettings
+from dsfa_cli.estimators.shared.settings import SamplerSettings, StaticSettings
 from dsfa_cli.settings import Names
 
 # The slides' 1 / C0, nu and s^2.

@@ -9,10 +9,12 @@ from pydantic import Field, PositiveInt
 
 from dsfa_cli.errors import InputError, listing
 from dsfa_cli.estimators import pca
-from dsfa_cli.estimators.base import Context, StaticSettings, unconverged
 from dsfa_cli.estimators.dfm import em
-from dsfa_cli.estimators.fit import Fit, Loadings
-from dsfa_cli.numerics.linear_factor_model import predict_cells
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.remarks import unconverged
+from dsfa_cli.estimators.shared.settings import StaticSettings
+from dsfa_cli.numerics.state_space import predict_cells
 from dsfa_cli.panel.panel import Panel
 
 

@@ -3,14 +3,15 @@
 import numpy as np
 
 from dsfa_cli.arrays import Floats
+from dsfa_cli.numerics.alignment import column_signs
 from dsfa_cli.numerics.autoregression import (
     lagged,
     spectral_radius,
     stationary_covariance,
     within_radius,
 )
-from dsfa_cli.numerics.components import column_signs, leading_components
-from dsfa_cli.numerics.linear_factor_model import (
+from dsfa_cli.numerics.components import leading_components
+from dsfa_cli.numerics.state_space import (
     Links,
     Parameters,
     Smoothed,

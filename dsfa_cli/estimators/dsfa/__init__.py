@@ -1,8 +1,8 @@
 """Dynamic sparse factor analysis, after Ročková, McAlinn and Saha. See docs/models/dsfa.md."""
 
-from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.dsfa.settings import Settings
-from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.panel.panel import Panel
 
 __all__ = ["Settings", "estimate"]

@@ -7,13 +7,14 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.base import Context, ceiling_reached, unconverged
 from dsfa_cli.estimators.dsfa.iteration import Problem
 from dsfa_cli.estimators.dsfa.settings import Settings
 from dsfa_cli.estimators.dsfa.start import cold_start, warm_start
 from dsfa_cli.estimators.dsfa.state import Observations, State
 from dsfa_cli.estimators.dsfa.variational import Limits, Outcome, optimise
-from dsfa_cli.estimators.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.remarks import ceiling_reached, unconverged
 from dsfa_cli.numerics.switching_paths import value_if_on
 from dsfa_cli.numerics.threads import workers
 from dsfa_cli.panel.panel import Panel

@@ -10,12 +10,13 @@ from scipy.ndimage import gaussian_filter1d
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import EstimationError
-from dsfa_cli.estimators.base import Context, unconverged
 from dsfa_cli.estimators.dsfa.moments import common_component, factor_information, potentials
 from dsfa_cli.estimators.dsfa.settings import Settings
 from dsfa_cli.estimators.dsfa.start import static_start
 from dsfa_cli.estimators.dsfa.state import Evidence, Observations, Paths
-from dsfa_cli.estimators.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.remarks import unconverged
 from dsfa_cli.numerics.dss_mode import DssPrior, improve_paths
 from dsfa_cli.numerics.factor_smoother import FactorPosterior, smooth_factors
 from dsfa_cli.numerics.volatility import discount_variance

@@ -4,7 +4,8 @@ from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from dsfa_cli.estimators.base import ForecastMethod, ModelSettings
+from dsfa_cli.estimators.shared.dynamics import ForecastMethod
+from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.settings import Section
 
 # The static start keeps about this many loadings a series, and the fit ends with about half.

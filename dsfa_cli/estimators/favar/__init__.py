@@ -1,8 +1,8 @@
 """Beyeler and Kaufmann, "Factor augmented VAR revisited - A sparse dynamic factor model approach"."""
 
-from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.favar.settings import Settings
-from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.panel.panel import Panel
 
 __all__ = ["Settings", "estimate"]

@@ -6,11 +6,11 @@ import numpy as np
 
 from dsfa_cli.arrays import Bools, Ints
 from dsfa_cli.errors import InputError, counted, listing
-from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.favar.responses import response_tables
 from dsfa_cli.estimators.favar.settings import Settings
-from dsfa_cli.estimators.fit import Fit
-from dsfa_cli.estimators.regression import series_position
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.regression import series_position
 from dsfa_cli.estimators.sparse_dfm.model import InnovationPrior
 from dsfa_cli.estimators.sparse_dfm.posterior import Observed, Posterior, draw_posterior
 from dsfa_cli.estimators.sparse_dfm.result import summarise

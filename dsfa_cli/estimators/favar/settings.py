@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from dsfa_cli.estimators.sparse_dfm import settings as sparse
-from dsfa_cli.numerics.mcmc import SNAPSHOTS
+from dsfa_cli.numerics.schedule import SNAPSHOTS
 from dsfa_cli.settings import Names
 
 

@@ -1,9 +1,9 @@
 """Factor stochastic volatility, after Kastner, Frühwirth-Schnatter and Lopes, "Efficient Bayesian
 inference for multivariate FSV models"."""
 
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.fit import Fit
 from dsfa_cli.estimators.fsv.settings import Settings
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.panel.panel import Panel
 
 __all__ = ["Settings", "estimate"]

@@ -5,8 +5,8 @@ import numpy as np
 from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.errors import InputError, counted, listing
 from dsfa_cli.estimators.bfa.checks import check_leaders, identifiable
-from dsfa_cli.estimators.fit import Fit
 from dsfa_cli.estimators.fsv.settings import Settings
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.selection import locate_period

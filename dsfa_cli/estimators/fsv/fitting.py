@@ -6,15 +6,15 @@ import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.errors import counted, listing
-from dsfa_cli.estimators.base import Context
 from dsfa_cli.estimators.bfa.start import Sketch
-from dsfa_cli.estimators.fit import Fit
 from dsfa_cli.estimators.fsv import checks
 from dsfa_cli.estimators.fsv.model import Data
 from dsfa_cli.estimators.fsv.results import summarise
 from dsfa_cli.estimators.fsv.sampler import VolatilitySampler
 from dsfa_cli.estimators.fsv.settings import WATCHED_SERIES, Settings
-from dsfa_cli.estimators.sampling import sample, with_diagnostics
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.sampling import sample, with_diagnostics
 from dsfa_cli.numerics.rotation import varimax
 from dsfa_cli.panel.panel import Panel
 

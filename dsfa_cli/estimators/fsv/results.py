@@ -5,12 +5,13 @@ import pandas as pd
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.bfa.checks import posterior_warnings
-from dsfa_cli.estimators.dynamics import Dynamics
-from dsfa_cli.estimators.fit import Fit, Loadings
 from dsfa_cli.estimators.fsv.sampler import VolatilitySampler
-from dsfa_cli.estimators.sampling import named_draws
-from dsfa_cli.numerics.components import column_signs
-from dsfa_cli.numerics.mcmc import Arrays, Chain, joined, pooled
+from dsfa_cli.estimators.shared.dynamics import Dynamics
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.sampling import named_draws
+from dsfa_cli.numerics.alignment import column_signs
+from dsfa_cli.numerics.mcmc import Arrays, Chain, joined
+from dsfa_cli.numerics.moments import pooled
 from dsfa_cli.panel.panel import Panel
 
 FORECAST_DRAWS = 200

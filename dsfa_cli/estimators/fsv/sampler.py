@@ -10,8 +10,8 @@ from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.fsv import conditionals, log_variances, mixture, moves
 from dsfa_cli.estimators.fsv.model import Data, State
 from dsfa_cli.estimators.fsv.settings import Settings
+from dsfa_cli.numerics.alignment import assign, congruence
 from dsfa_cli.numerics.jit import kernel
-from dsfa_cli.numerics.matching import assign, congruence
 from dsfa_cli.numerics.mcmc import Arrays, Record, Sampler, stacked
 
 # Chains start with loadings this far apart, relative to the noise, and with a typical AR(1).

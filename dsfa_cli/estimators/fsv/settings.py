@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
-from dsfa_cli.estimators.sampling import SamplerSettings
-from dsfa_cli.numerics.mcmc import SNAPSHOTS
+from dsfa_cli.estimators.shared.settings import SamplerSettings
+from dsfa_cli.numerics.schedule import SNAPSHOTS
 from dsfa_cli.settings import Names
 
 # Every draw is kept, and diagnosed, for this many series and for the leaders.

@@ -3,11 +3,11 @@
 import numpy as np
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.fit import Fit
 from dsfa_cli.estimators.hierarchical.settings import Settings
 from dsfa_cli.estimators.hierarchical.tree import build_tree
-from dsfa_cli.estimators.sampling import sample
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.sampling import sample
 from dsfa_cli.numerics.clock import set_aside, stopwatch
 from dsfa_cli.panel.panel import Panel
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.fit import Fit
 from dsfa_cli.estimators.hierarchical.tree import SOURCES, Place, Tree
+from dsfa_cli.estimators.shared.fit import Fit
 
 # As many series as the summary of any other estimator names for a factor.
 NAMED_SERIES = 5

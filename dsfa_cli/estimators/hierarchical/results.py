@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.dynamics import Dynamics
-from dsfa_cli.estimators.fit import Fit, Loadings
 from dsfa_cli.estimators.hierarchical import remarks
 from dsfa_cli.estimators.hierarchical.comparison import compare
 from dsfa_cli.estimators.hierarchical.described import (
@@ -18,8 +16,11 @@ from dsfa_cli.estimators.hierarchical.described import (
 )
 from dsfa_cli.estimators.hierarchical.settings import Settings
 from dsfa_cli.estimators.hierarchical.tree import SOURCES, Tree
-from dsfa_cli.estimators.sampling import named_draws, with_diagnostics
-from dsfa_cli.numerics.mcmc import Arrays, Chain, Moments, joined, pooled
+from dsfa_cli.estimators.shared.dynamics import Dynamics
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.sampling import named_draws, with_diagnostics
+from dsfa_cli.numerics.mcmc import Arrays, Chain, joined
+from dsfa_cli.numerics.moments import Moments, pooled
 from dsfa_cli.panel.panel import Panel
 
 # Enough for a forecast's quantiles, and for the small part of `fitted_sd` that is not noise.

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from dsfa_cli.estimators.sampling import SamplerSettings
-from dsfa_cli.numerics.mcmc import SNAPSHOTS
+from dsfa_cli.estimators.shared.settings import SamplerSettings
+from dsfa_cli.numerics.schedule import SNAPSHOTS
 from dsfa_cli.settings import Names
 
 # Two years of monthly data. A sweep's cost grows with the square of the order.

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.numerics.banded import draw_banded
 from dsfa_cli.numerics.jit import inlined, kernel
+from dsfa_cli.numerics.linalg import draw_banded
 
 
 @kernel

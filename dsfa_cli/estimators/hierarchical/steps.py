@@ -13,8 +13,8 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.hierarchical.stationary import add, dot, gap_draw, stationary_terms, weigh
-from dsfa_cli.numerics.banded import draw_banded
 from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.linalg import draw_banded
 
 
 class Layout(NamedTuple):

@@ -1,8 +1,8 @@
 """Kaufmann and Schumacher, "Bayesian estimation of sparse dynamic factor models with
 order-independent identification"."""
 
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.sparse_dfm.settings import Settings
 from dsfa_cli.panel.panel import Panel
 

@@ -8,9 +8,9 @@ no data at all.
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.numerics.banded import draw_banded
 from dsfa_cli.numerics.conditionals import draw_autoregression
 from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.linalg import draw_banded
 
 
 @kernel

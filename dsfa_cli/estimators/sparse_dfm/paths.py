@@ -4,8 +4,8 @@ import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.sparse_dfm.model import Model, State
-from dsfa_cli.numerics.banded import draw_banded
 from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.linalg import draw_banded
 
 
 def draw_paths(

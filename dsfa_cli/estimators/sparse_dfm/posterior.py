@@ -7,8 +7,8 @@ import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.errors import InputError, counted
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.sampling import sample
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.sampling import sample
 from dsfa_cli.estimators.sparse_dfm.model import InnovationPrior, arrange, model_of
 from dsfa_cli.estimators.sparse_dfm.sampler import (
     SparseSampler,
@@ -17,8 +17,9 @@ from dsfa_cli.estimators.sparse_dfm.sampler import (
     turned_transition,
 )
 from dsfa_cli.estimators.sparse_dfm.settings import Settings
-from dsfa_cli.numerics.matching import correlation
-from dsfa_cli.numerics.mcmc import Arrays, Chain, Moments, joined, pooled
+from dsfa_cli.numerics.alignment import correlation
+from dsfa_cli.numerics.mcmc import Arrays, Chain, joined
+from dsfa_cli.numerics.moments import Moments, pooled
 from dsfa_cli.panel.panel import Panel
 
 # Arrays whose last axis is over factors: those that change sign with a factor, and the others.

@@ -5,9 +5,9 @@ import pandas as pd
 
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.errors import counted, listing
-from dsfa_cli.estimators.dynamics import Dynamics
-from dsfa_cli.estimators.fit import Fit, Loadings
-from dsfa_cli.estimators.sampling import named_draws, with_diagnostics
+from dsfa_cli.estimators.shared.dynamics import Dynamics
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.sampling import named_draws, with_diagnostics
 from dsfa_cli.estimators.sparse_dfm.posterior import Posterior
 from dsfa_cli.estimators.sparse_dfm.settings import Settings
 from dsfa_cli.numerics.mcmc import Arrays

@@ -8,7 +8,7 @@ import numpy as np
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.sparse_dfm.model import Data, Model, State, associated_at_zero
 from dsfa_cli.estimators.sparse_dfm.sweep import current_noise, sweep
-from dsfa_cli.numerics.matching import assign, correlation
+from dsfa_cli.numerics.alignment import assign, correlation
 from dsfa_cli.numerics.mcmc import Arrays, Record, Sampler
 from dsfa_cli.numerics.spike_slab import rotated_components
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from dsfa_cli.estimators.sampling import SamplerSettings
-from dsfa_cli.numerics.mcmc import SNAPSHOTS
+from dsfa_cli.estimators.shared.settings import SamplerSettings
+from dsfa_cli.numerics.schedule import SNAPSHOTS
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
 

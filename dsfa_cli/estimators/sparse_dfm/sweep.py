@@ -16,7 +16,7 @@ from dsfa_cli.estimators.sparse_dfm.model import (
 from dsfa_cli.estimators.sparse_dfm.noise import draw_noise, precision_steps, weighted_data
 from dsfa_cli.estimators.sparse_dfm.paths import draw_paths
 from dsfa_cli.numerics.autoregression import lagged, spectral_radius
-from dsfa_cli.numerics.banded import draw_dense
+from dsfa_cli.numerics.linalg import draw_dense
 
 # Draws of the VAR before the current one is kept. Any number leaves the posterior as it is.
 STATIONARY_TRIES = 10

@@ -1,7 +1,7 @@
 """Lopes, Salazar and Gamerman, "Spatial Dynamic Factor Analysis"."""
 
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.spatial.settings import Settings
 from dsfa_cli.numerics.clock import set_aside, stopwatch
 from dsfa_cli.panel.panel import Panel

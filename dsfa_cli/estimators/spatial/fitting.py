@@ -7,16 +7,16 @@ import pandas as pd
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import counted
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.fit import Fit
-from dsfa_cli.estimators.sampling import sample, with_diagnostics
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.sampling import sample, with_diagnostics
 from dsfa_cli.estimators.spatial.interpolation import interpolate
 from dsfa_cli.estimators.spatial.model import Data, Model
 from dsfa_cli.estimators.spatial.network import most_factors, network_of
 from dsfa_cli.estimators.spatial.results import summarise
 from dsfa_cli.estimators.spatial.sampler import SpatialSampler, aligned
 from dsfa_cli.estimators.spatial.settings import Settings
-from dsfa_cli.numerics.components import column_signs
+from dsfa_cli.numerics.alignment import column_signs
 from dsfa_cli.numerics.mcmc import joined
 from dsfa_cli.panel.panel import Panel
 

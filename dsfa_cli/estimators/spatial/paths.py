@@ -7,8 +7,8 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.spatial.model import Data, Model, State
-from dsfa_cli.numerics.banded import factorise, solve_lower, solve_upper
 from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.linalg import factorise, solve_lower, solve_upper
 
 
 class Collapsed(NamedTuple):

@@ -7,13 +7,14 @@ import pandas as pd
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import listing
-from dsfa_cli.estimators.dynamics import Dynamics
-from dsfa_cli.estimators.fit import Fit, Loadings
-from dsfa_cli.estimators.sampling import named_draws
+from dsfa_cli.estimators.shared.dynamics import Dynamics
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.sampling import named_draws
 from dsfa_cli.estimators.spatial.interpolation import surface_table
 from dsfa_cli.estimators.spatial.model import Model
 from dsfa_cli.estimators.spatial.network import Network
-from dsfa_cli.numerics.mcmc import Arrays, Chain, Moments, joined, pooled
+from dsfa_cli.numerics.mcmc import Arrays, Chain, joined
+from dsfa_cli.numerics.moments import Moments, pooled
 from dsfa_cli.panel.panel import Panel
 
 # Enough for a forecast's quantiles.

@@ -9,8 +9,8 @@ from dsfa_cli.estimators.spatial import conditionals, jumps
 from dsfa_cli.estimators.spatial.model import PACES, Data, Model, State
 from dsfa_cli.estimators.spatial.paths import collapse, draw_paths
 from dsfa_cli.estimators.spatial.remixing import remix
+from dsfa_cli.numerics.alignment import assign
 from dsfa_cli.numerics.components import leading_components
-from dsfa_cli.numerics.matching import assign
 from dsfa_cli.numerics.mcmc import Arrays, Record, Sampler
 
 # Attempts in a sweep. Together they cost about as much as the rest of it.

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from dsfa_cli.estimators.sampling import SamplerSettings
-from dsfa_cli.numerics.mcmc import SNAPSHOTS
+from dsfa_cli.estimators.shared.settings import SamplerSettings
+from dsfa_cli.numerics.schedule import SNAPSHOTS
 from dsfa_cli.settings import Listed
 
 # A surface's range takes one of this many values, each about 1.5 times the last.

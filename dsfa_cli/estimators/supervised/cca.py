@@ -2,8 +2,8 @@
 
 from pydantic import Field, NonNegativeInt
 
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.supervised.classical import Classical, correlation_directions
 from dsfa_cli.estimators.supervised.fitting import estimate_supervised
 from dsfa_cli.estimators.supervised.latent import Latent

@@ -1,7 +1,7 @@
 """Latent factor regression: every factor is shared, and every series has a noise of its own size."""
 
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.supervised.fitting import estimate_supervised
 from dsfa_cli.estimators.supervised.latent import Latent
 from dsfa_cli.estimators.supervised.settings import SupervisedSettings

@@ -6,9 +6,9 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import InputError, counted
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.fit import Fit, Loadings
-from dsfa_cli.estimators.regression import series_position
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.regression import series_position
 from dsfa_cli.estimators.supervised import remarks
 from dsfa_cli.estimators.supervised.results import Outcome, tables
 from dsfa_cli.estimators.supervised.settings import SupervisedSettings

@@ -1,7 +1,7 @@
 """Principal component regression. Its latent form is Yu, Yu, Tresp and Wu's supervised PCA."""
 
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.supervised.classical import Classical, principal_directions
 from dsfa_cli.estimators.supervised.fitting import estimate_supervised
 from dsfa_cli.estimators.supervised.latent import Latent

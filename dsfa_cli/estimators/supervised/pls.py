@@ -1,7 +1,7 @@
 """Partial least squares. In its latent form the regressors also have factors of their own."""
 
-from dsfa_cli.estimators.base import Context
-from dsfa_cli.estimators.fit import Fit
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.supervised.classical import Classical, covariance_directions
 from dsfa_cli.estimators.supervised.fitting import estimate_supervised
 from dsfa_cli.estimators.supervised.latent import Latent

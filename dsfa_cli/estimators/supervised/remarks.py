@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dsfa_cli.errors import counted, listing
-from dsfa_cli.estimators.base import unconverged
+from dsfa_cli.estimators.shared.remarks import unconverged
 from dsfa_cli.estimators.supervised.results import Outcome
 from dsfa_cli.estimators.supervised.settings import SupervisedSettings
 

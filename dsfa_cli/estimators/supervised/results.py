@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.estimators.fit import Fit
-from dsfa_cli.estimators.regression import coefficient_table
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.regression import coefficient_table
 from dsfa_cli.estimators.supervised.canonical import Canonical
 from dsfa_cli.estimators.supervised.solution import Sample, Solution
 from dsfa_cli.estimators.supervised.validation import Validation

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.base import ModelSettings
+from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.settings import Names
 
 

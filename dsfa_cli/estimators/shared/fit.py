@@ -7,6 +7,11 @@ import numpy as np
 import pandas as pd
 
 from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.shared import remarks
+from dsfa_cli.estimators.shared.dynamics import Dynamics
+from dsfa_cli.estimators.shared.remarks import Text
+from dsfa_cli.estimators.shared.tables import Table
+from dsfa_cli.numerics.alignment import signs_of
 
 
 class Loadings(NamedTuple):
@@ -55,16 +60,19 @@ class Fit:
     fitted_sd: Floats  # predictive, noise included
     converged: bool = True
     iterations: int = 0
-    warnings: list[str] = field(default_factory=list)
-    details: dict[str, Any] = field(default_factory=dict)  # for the manifest
-    factor_facts: dict[str, Floats] = field(default_factory=dict)  # one value a factor
-    tables: dict[str, pd.DataFrame] = field(
-        default_factory=dict
-    )  # a `factor` column holds positions
-    state: dict[str, Floats] = field(default_factory=dict)  # what a forecast needs; stored as it is
+    warnings: list[Text] = field(default_factory=list)
+    statements: list[Text] = field(default_factory=list)  # findings, for the summary and the report
+    # The estimator's `Outputs` declare these three.
+    details: dict[str, Any] = field(default_factory=dict)
+    factor_facts: dict[str, np.ndarray] = field(default_factory=dict)  # one value a factor
+    tables: dict[Table, pd.DataFrame] = field(default_factory=dict)
+    dynamics: Dynamics | None = None  # left out, they are regressions on the factors
     labels: list[str] | None = None  # where the model itself says what each factor is
     targets: tuple[int, ...] = ()  # the series that a supervised model explains
-    identified: bool = False  # the model fixes the factors' signs, so a warm start leaves them
+    fixed_signs: tuple[int, ...] = ()  # factors that are defined as a series, or in its units
+    # Each series' variance from each factor, [series, factors + 1] with the noise last, where the
+    # loadings do not tell it: in a hierarchy, a factor reaches series through other factors.
+    parts: Floats | None = None
 
     @property
     def factor_count(self) -> int:
@@ -72,30 +80,49 @@ class Fit:
 
     def variance_parts(self) -> tuple[Floats, Floats]:
         """Each series' mean variance from each factor, [series, factors], and from its noise."""
+        if self.parts is not None:
+            return self.parts[:, :-1], self.parts[:, -1]
         second = (self.factors**2 + np.nan_to_num(self.factor_sd) ** 2).T
         by_pair = (self.loadings.value**2 * second[self.loadings.factor]).mean(axis=1)
         parts = self.loadings.matrix(by_pair, self.fitted.shape[1], self.factor_count)
         return parts, self.noise_variance.mean(axis=0)
 
+    def table(self, name: str) -> pd.DataFrame:
+        return {table.name: frame for table, frame in self.tables.items()}[name]
+
     def with_signs(self, signs: Floats) -> Self:
+        """Each factor times its sign, in every table too."""
         value = self.loadings.value * signs[self.loadings.factor, None]
         return replace(
-            self, loadings=self.loadings._replace(value=value), factors=self.factors * signs
+            self,
+            loadings=self.loadings._replace(value=value),
+            factors=self.factors * signs,
+            tables={table: table.with_signs(rows, signs) for table, rows in self.tables.items()},
+            dynamics=self.dynamics and self.dynamics.relabelled(np.arange(len(signs)), signs),
+        )
+
+    def reordered(self, order: Ints) -> Self:
+        """The new factor k is the old `order[k]`, in every table and remark too."""
+        position = np.argsort(order)
+        return replace(
+            self,
+            loadings=self.loadings._replace(factor=position[self.loadings.factor]),
+            factors=self.factors[:, order],
+            factor_sd=self.factor_sd[:, order],
+            warnings=remarks.moved(self.warnings, position),
+            statements=remarks.moved(self.statements, position),
+            details=remarks.moved(self.details, position),
+            factor_facts={name: values[order] for name, values in self.factor_facts.items()},
+            tables={table: table.moved(rows, position) for table, rows in self.tables.items()},
+            dynamics=self.dynamics and self.dynamics.relabelled(order, np.ones(len(order))),
+            labels=self.labels and [self.labels[k] for k in order],
+            fixed_signs=tuple(int(position[k]) for k in self.fixed_signs),
+            parts=None if self.parts is None else self.parts[:, [*order, -1]],
         )
 
     def tidied(self, signs: bool = True) -> Self:
         """Factors by falling share of variance, and with `signs` their large loadings positive."""
-        loadings = self.loadings
-        skew = np.bincount(
-            loadings.factor, (loadings.value**2 * loadings.value).sum(axis=1), self.factor_count
-        )
-        signed = self.with_signs(np.where(signs & (skew < 0), -1.0, 1.0))
+        value = self.loadings.value
+        skew = np.bincount(self.loadings.factor, (value**2 * value).sum(axis=1), self.factor_count)
         order = np.argsort(-self.variance_parts()[0].sum(axis=0), kind="stable")
-        return replace(
-            signed,
-            loadings=signed.loadings._replace(factor=np.argsort(order)[loadings.factor]),
-            factors=signed.factors[:, order],
-            factor_sd=self.factor_sd[:, order],
-            labels=self.labels and [self.labels[k] for k in order],
-            factor_facts={name: values[order] for name, values in self.factor_facts.items()},
-        )
+        return (self.with_signs(signs_of(skew)) if signs else self).reordered(order)

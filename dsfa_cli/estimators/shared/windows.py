@@ -10,12 +10,18 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import InputError, counted
-from dsfa_cli.estimators.base import Context, StaticSettings
-from dsfa_cli.estimators.fit import Fit, Loadings
-from dsfa_cli.numerics.matching import assign, congruence
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.dynamics import Placement
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.remarks import Text, moved, remark
+from dsfa_cli.estimators.shared.settings import StaticSettings
+from dsfa_cli.estimators.shared.tables import Outputs
+from dsfa_cli.numerics.alignment import Alignment, align, congruence
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.prepare import usable_series
 from dsfa_cli.progress import no_progress
+
+WINDOW_OUTPUTS = Outputs(details={"windows": "How many windows were fitted"})
 
 
 class Window(NamedTuple):
@@ -49,7 +55,7 @@ def estimate_windows(
             f"model.window is {settings.window}, but the panel has {dates} dates.", "Lower it."
         )
     plan, total = list(windows(dates, settings)), _Assembly(panel)
-    failures, iterations, warned = 0, 0, Counter[str]()
+    failures, iterations, warned = 0, 0, Counter[Text]()
     for done, window in enumerate(plan):
         context.progress(done, len(plan), f"window {done + 1} of {len(plan)}")
         frame = panel.frame().iloc[window.fitted]
@@ -60,22 +66,25 @@ def estimate_windows(
             )
         part = Panel.of(frame.iloc[:, columns], panel.about).centred(panel.standardized)
         fit = estimate(part, replace(context, progress=no_progress, previous=None))
-        total.add(window, columns, part, fit)
+        slots = total.add(window, columns, part, fit)
         failures, iterations = failures + (not fit.converged), iterations + fit.iterations
-        notes = fit.warnings + ["Some series have too few values, and get no loadings."] * (
-            len(columns) < series
-        )
-        warned.update(notes)
+        warned.update(moved(fit.warnings, slots))
+        if len(columns) < series:
+            warned["Some series have too few values, and get no loadings."] += 1
     warnings = [
-        f"In {n} of {counted(len(plan), 'window')}: {note}" for note, n in warned.most_common(5)
+        remark(f"In {n} of {counted(len(plan), 'window')}: ", note)
+        for note, n in warned.most_common(5)
     ]
+    variance = np.nanmean(panel.values**2, axis=0)
+    last = Placement(window.fitted.start, columns, part.center, part.scale, variance)
     return replace(
-        total.fit().tidied(),
+        total.fit(),
         converged=not failures,
         iterations=iterations,
         warnings=warnings,
         details={"windows": len(plan)},
-    )
+        dynamics=fit.dynamics and fit.dynamics.placed(last),
+    ).tidied()
 
 
 class _Assembly:
@@ -89,7 +98,8 @@ class _Assembly:
         self.noise = np.tile(np.nanmean(panel.values**2, axis=0), (self.dates, 1))
         self.fitted_sd = np.sqrt(self.noise)
 
-    def add(self, window: Window, columns: Ints, part: Panel, fit: Fit) -> None:
+    def add(self, window: Window, columns: Ints, part: Panel, fit: Fit) -> Ints:
+        """Returns the place of each of the window's factors among those of all windows."""
         rows = window.reported
         own = slice(rows.start - window.fitted.start, rows.stop - window.fitted.start)
         loadings = np.zeros((len(self.reference), fit.factor_count))
@@ -104,14 +114,14 @@ class _Assembly:
         self.fitted_sd[rows, columns] = fit.fitted_sd[own] * part.scale
         noise = np.broadcast_to(fit.noise_variance, fit.fitted.shape)
         self.noise[rows, columns] = noise[own] * part.scale**2
+        return slots
 
-    def _align(self, loadings: Floats) -> tuple[Ints, Floats]:
+    def _align(self, loadings: Floats) -> Alignment:
         extra = max(loadings.shape[1] - self.reference.shape[1], 0)
         self.reference = np.pad(self.reference, ((0, 0), (0, extra)))
-        _, slots, similarity = assign(congruence(loadings, self.reference))
-        signs = np.where(similarity < 0, -1.0, 1.0)
+        slots, signs = align(congruence(loadings, self.reference))
         self.reference[:, slots] = loadings * signs
-        return slots, signs
+        return Alignment(slots, signs)
 
     def fit(self) -> Fit:
         loadings = np.zeros((*self.reference.shape, self.dates))

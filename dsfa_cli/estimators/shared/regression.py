@@ -10,9 +10,21 @@ import pandas as pd
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import InputError, counted, listing, suggestion
-from dsfa_cli.estimators.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.tables import Column, Table
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.selection import find_series
+
+COEFFICIENTS = Table.of(
+    "coefficients",
+    "In the data's own units, for every regressor. `date` is null for a constant one",
+    "date",
+    "target",
+    "series",
+    "coefficient",
+    Column("sd", optional=True),
+    Column("inclusion", optional=True),
+)
 
 
 class Regression(NamedTuple):
@@ -117,7 +129,8 @@ def regression_fit(
         ]
         if gaps
         else [],
-        tables={"coefficients": table},
+        tables={COEFFICIENTS: table},
         labels=[panel.series[j] for j in data.regressors[used]],
         targets=(data.target,),
+        fixed_signs=tuple(range(len(used))),
     ).tidied(signs=False)

@@ -8,7 +8,6 @@ from matplotlib.ticker import MaxNLocator
 
 from dsfa_cli.report import drawing
 from dsfa_cli.report.drawing import Plot
-from dsfa_cli.report.panels import sparse_dfm
 from dsfa_cli.runs.run import Run
 
 # Shown first where the panel has them: FRED's names, then Bernanke, Boivin and Eliasz's.
@@ -96,4 +95,4 @@ def plots(run: Run) -> list[Plot]:
         "Shares of the error variance by horizon, for levels where the responses are cumulated.",
         partial(error_shares, run),
     )
-    return [*figures, shares, *sparse_dfm.plots(run)]
+    return [*figures, shares]

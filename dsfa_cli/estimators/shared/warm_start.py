@@ -6,13 +6,24 @@ import numpy as np
 import pandas as pd
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.base import Previous
-from dsfa_cli.estimators.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.dynamics import Dynamics
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.panel import Panel
 
 # Estimates carry over only to a panel that has at least this share of its series and dates in common.
 LEAST_OVERLAP = 0.5
+
+
+class Previous(NamedTuple):
+    """An earlier fit, laid over the dates and series of the new panel and in its units."""
+
+    loadings: Loadings
+    noise_variance: Floats  # [dates, series], NaN for a new series
+    factor_count: int
+    dynamics: Dynamics | None  # as the earlier fit left them
+    dates: Ints  # each date's position in the earlier fit, or that of the last before it
+    series: Ints  # each series' position there, or -1
 
 
 class Earlier(NamedTuple):
@@ -21,7 +32,7 @@ class Earlier(NamedTuple):
     loadings: Loadings
     noise_variance: Floats  # [dates, series]
     factor_count: int
-    factor_facts: dict[str, Floats]
+    dynamics: Dynamics | None
 
     @classmethod
     def of(cls, fit: Fit, panel: Panel) -> Self:
@@ -32,7 +43,7 @@ class Earlier(NamedTuple):
             fit.loadings,
             noise,
             fit.factor_count,
-            fit.factor_facts,
+            fit.dynamics,
         )
 
 
@@ -65,8 +76,8 @@ def carry_over(earlier: Earlier, panel: Panel) -> Previous | None:
     )
     noise = np.full(panel.values.shape, np.nan)
     noise[:, column[kept]] = (earlier.noise_variance[dates] * ratio**2)[:, kept]
-    return (
-        Previous(loadings, noise, earlier.factor_count, earlier.factor_facts)
-        if value.any()
-        else None
-    )
+    if not value.any():
+        return None
+    series = np.full(len(panel.series), -1)
+    series[column[kept]] = np.flatnonzero(kept)
+    return Previous(loadings, noise, earlier.factor_count, earlier.dynamics, dates, series)

@@ -1,0 +1,81 @@
+"""The bases of the `model` section of a config."""
+
+from typing import ClassVar, Literal
+
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from dsfa_cli.estimators.shared.dynamics import Dynamics, FactorRegressions
+from dsfa_cli.numerics.schedule import Schedule
+from dsfa_cli.settings import Section
+
+# These mean the same to every estimator that has them. Any other key may not: `tolerance` is a
+# share of the fitted values to one, and of the log likelihood to the next.
+PORTABLE = frozenset(
+    {"factors", "max_factors", "lags", "idiosyncratic_lags", "leaders", "target", "max_iterations"}
+)
+
+
+class ModelSettings(Section):
+    """The `model` section of a config. A subclass's docstring describes its estimator."""
+
+    # What its fits leave for forecasts; None if they cannot forecast.
+    dynamics_type: ClassVar[type[Dynamics] | None] = FactorRegressions
+
+    estimator: str
+
+    @property
+    def windowed(self) -> bool:
+        """Whether the result joins separate fits, whose factors have no identity over time."""
+        return False
+
+    @property
+    def targets(self) -> list[str]:
+        """The series that a supervised model explains, in the user's words."""
+        return []
+
+    def working_cells(self, dates: int, series: int) -> int:
+        """About how many numbers the fit holds at its peak, beyond copies of the panel."""
+        return 0
+
+    def can_resume(self, earlier: "ModelSettings") -> bool:
+        """Whether a fit with the `earlier` settings can serve as `Context.previous`."""
+        return False
+
+
+class StaticSettings(ModelSettings):
+    """For an estimator with constant loadings, which can be refitted window by window."""
+
+    window: int | None = Field(None, ge=5, description="Refit on windows of this many dates.")
+    window_kind: Literal["rolling", "blocks"] = Field(
+        "rolling", description="Windows that end at each date, or consecutive blocks."
+    )
+    window_step: PositiveInt = Field(1, description="Dates between refits of a rolling window.")
+
+    @property
+    def windowed(self) -> bool:
+        return self.window is not None
+
+
+class RegressionSettings(ModelSettings):
+    """For a model of one series given the others at the same date."""
+
+    dynamics_type = None
+
+    target: str = Field(description="The series to explain by all the others.")
+
+    @property
+    def targets(self) -> list[str]:
+        return [self.target]
+
+
+class SamplerSettings(ModelSettings):
+    """A sampler restates the fields whose defaults its paper sets otherwise."""
+
+    draws: int = Field(2000, ge=4, description="Draws kept in each chain.")
+    burn: NonNegativeInt = Field(1000, description="Sweeps discarded first.")
+    thin: PositiveInt = Field(1, description="Sweeps for each kept draw.")
+    chains: int = Field(2, ge=1, le=64, description="Independent chains, run side by side.")
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.draws, self.burn, self.thin, self.chains)

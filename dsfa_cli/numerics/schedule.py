@@ -1,0 +1,17 @@
+"""How long chains run. Apart from the driver, so that checking a config loads no compiler."""
+
+from typing import NamedTuple
+
+# Snapshots kept over all chains, however many draws there are.
+SNAPSHOTS = 400
+
+
+class Schedule(NamedTuple):
+    draws: int  # kept in each chain
+    burn: int
+    thin: int
+    chains: int
+
+    @property
+    def sweeps(self) -> int:
+        return self.burn + self.draws * self.thin

@@ -1,0 +1,55 @@
+"""The tables that every fit has. Each estimator declares its own in its `OUTPUTS`."""
+
+from dsfa_cli.estimators.shared.tables import Table
+
+_FORECAST = ("date", "series", "horizon", "mean", "sd", "q05", "q95")
+_LEVELS = ("level", "level_q05", "level_q95")
+
+LOADINGS = Table.of(
+    "loadings",
+    "In the units of the fit. A missing row is an exact zero; `sd` and `inclusion` are null where unknown",
+    *("date", "series", "factor", "loading", "sd", "inclusion"),
+)
+FACTORS = Table.of(
+    "factors",
+    "Where a factor is off, its value is only its prior's",
+    *("date", "factor", "value", "sd"),
+)
+VARIANCES = Table.of(
+    "variances", "Idiosyncratic, in the units of the fit", "date", "series", "variance"
+)
+FITTED = Table.of(
+    "fitted",
+    "Every cell, in the units of `dsfa transform`. `sd` is predictive, noise included",
+    *("date", "series", "observed", "fitted", "sd"),
+)
+RMSE = Table.of(
+    "rmse", "In sample; `segment` is the series", "model", "metric", "segment", "value", "se"
+)
+SHARES = Table.of(
+    "shares",
+    "Of a series' variance, by factor and `idiosyncratic`. Covariances between factors are left out, "
+    "and the shares sum to one",
+    *("series", "source", "share", "sd"),
+)
+FACTOR_SUMMARY = Table.of(
+    "factor_summary",
+    "`series` counts those that ever load. An estimator may add its factors' parameters",
+    *("factor", "label", "share", "series", "active_share", "active", "leaders"),
+)
+SERIES = Table.of(
+    "series",
+    "And the columns of `data.metadata`",
+    *("series", "name", "group", "topic", "tcode", "center", "scale"),
+)
+LEVELS = Table.of("levels", "The file's own values", "date", "series", "level")
+OUTLIERS = Table.of("outliers", "What the outlier rule removed", "date", "series", "value")
+FORECASTS = Table.of("forecasts", "From `dsfa forecast`", *_FORECAST, *_LEVELS)
+NOWCASTS = Table.of(
+    "nowcasts", "The ragged edge, with horizons of 0 and less", *_FORECAST, *_LEVELS
+)
+
+FIT_TABLES = (
+    *(LOADINGS, FACTORS, VARIANCES, FITTED, RMSE, SHARES, FACTOR_SUMMARY, SERIES),
+    *(LEVELS, OUTLIERS, FORECASTS, NOWCASTS),
+)
