@@ -7,6 +7,7 @@ import numpy as np
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
+from dsfa_cli.numerics.autoregression import responses, run_on
 
 
 @dataclass(frozen=True)
@@ -32,23 +33,6 @@ class Posterior:
         return Predictive(np.vstack([filled, mean]), covariance)
 
 
-def _run_on(transition: Floats, tail: Floats, horizon: int) -> Floats:
-    """An autoregression without shocks. `tail` is [..., lags * size, columns]; a leading axis of steps is added."""
-    size, path = transition.shape[-2], []
-    for _ in range(horizon):
-        path.append(transition @ tail)
-        tail = np.concatenate([path[-1], tail], axis=-2)[..., : tail.shape[-2], :]
-    return np.array(path).reshape(horizon, *tail.shape[:-2], size, -1)
-
-
-def _responses(transition: Floats, horizon: int) -> Floats:
-    """To unit shocks, [horizon, ..., size, size]."""
-    size, width = transition.shape[-2:]
-    impact = np.broadcast_to(np.eye(width, size), (*transition.shape[:-2], width, size))
-    first = np.broadcast_to(np.eye(size), (*transition.shape[:-2], size, size))
-    return np.concatenate([first[None], _run_on(transition, impact, horizon)[:-1]])
-
-
 def _volatility(draws: DrawnDynamics, horizon: int) -> Floats:
     """The mean of exp(h), [horizon, draws, series + factors]."""
     count, series, factors = draws.loadings.shape
@@ -63,22 +47,25 @@ def _volatility(draws: DrawnDynamics, horizon: int) -> Floats:
 
 def mixture_moments(draws: DrawnDynamics, chosen: Ints, horizon: int) -> tuple[Floats, Floats]:
     """Means [horizon, chosen] and each series' covariance over the horizons."""
-    count, series, _ = draws.loadings.shape
+    count, series, factors = draws.loadings.shape
     loadings, own = (
         draws.loadings[:, chosen].astype(float),
         draws.noise_transition[:, chosen, None].astype(float),
     )
-    common = loadings @ _run_on(draws.transition, draws.factor_tail[..., None], horizon)
-    noise = _run_on(own, draws.noise_tail[:, chosen, :, None], horizon)
+    common = loadings @ run_on(draws.transition, draws.factor_tail[..., None], horizon)
+    noise = run_on(own, draws.noise_tail[:, chosen, :, None], horizon)
     means = draws.mean[:, chosen] + common[..., 0] + noise[..., 0, 0]
     spread = means - means.mean(axis=1, keepdims=True)
     covariance = np.einsum("adj,bdj->jab", spread, spread) / count
-    scale, carried = np.sqrt(_volatility(draws, horizon)), _responses(own, horizon)[..., 0, 0]
-    responses = _responses(draws.transition, horizon)
+    scale, carried = (
+        np.sqrt(_volatility(draws, horizon)),
+        responses(own, np.eye(1), horizon)[..., 0, 0],
+    )
+    shocked = responses(draws.transition, np.eye(factors), horizon)
     for d in range(count):
         values, vectors = np.linalg.eigh(draws.innovation[d].astype(float))
         root = vectors * np.sqrt(np.maximum(values, 0.0))
-        through = (loadings[d] @ responses[:, d]).transpose(1, 0, 2)
+        through = (loadings[d] @ shocked[:, d]).transpose(1, 0, 2)
         for step in range(horizon):
             left = horizon - step
             shared = through[:, :left] @ (scale[step, d, series:, None] * root)

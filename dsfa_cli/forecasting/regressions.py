@@ -14,7 +14,7 @@ from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.shared.dynamics import FactorRegressions
 from dsfa_cli.forecasting.base import EDGE, Basis, Predictive, edge_of
 from dsfa_cli.forecasting.filtering import LARGEST_RADIUS, NOISE_LAGS, Filter, Filtered
-from dsfa_cli.numerics.autoregression import companion, histories, within_radius
+from dsfa_cli.numerics.autoregression import histories, run_on, within_radius
 
 # These were chosen on FRED-MD's forecasts for 1980 to 1999. A shrinkage is the prior precision of
 # a first lag's coefficient, with all series at unit variance; lag l has l^2 times as much.
@@ -34,11 +34,8 @@ def _penalty(shrinkage: float, lags: int, size: int) -> Floats:
 def _iterated(transition: Floats, horizon: int, lags: int) -> Floats:
     """An autoregression's forecast weights, [horizon, size, lags * size]."""
     size, width = transition.shape
-    step = companion(np.pad(transition, ((0, 0), (0, lags * size - width))))
-    weights = [step[:size]]
-    for _ in range(horizon - 1):
-        weights.append(weights[-1] @ step)
-    return np.array(weights)
+    padded = np.pad(transition, ((0, 0), (0, lags * size - width)))
+    return run_on(padded, np.eye(lags * size), horizon)
 
 
 class Regressions:

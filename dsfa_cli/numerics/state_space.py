@@ -1,12 +1,16 @@
-"""Exact smoothing in a dynamic factor model with AR(1) noise and any gaps.
+"""Exact smoothing in the general linear factor model, with any gaps.
 
-    y[t] = loadings w[t] + e[t]       w is a stationary VAR       e[j, t] = rho[j] e[j, t-1] + noise
+    y[j, t] = loadings[j] (span[j, 0] w[t] + span[j, 1] w[t-1] + ...) + e[j, t]
+    w is a stationary VAR with correlated innovations        e[j, t] = rho[j] e[j, t-1] + noise
+
+Most series have the span (1). A quarter's growth is (1, 2, 3, 2, 1) / 3 times five months'.
 
 Each observed cell is linked to its series' previous observation, d dates before. Then
-y[t] - rho^d y[t-d] has independent noise and depends on w[t] and w[t-d] alone, so the noise never
+y[t] - rho^d y[t-d] has independent noise and depends on a few dates of w alone, so the noise never
 enters the state and all work is in the factors' dimension.
 """
 
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -32,14 +36,28 @@ class Parameters(NamedTuple):
 
 
 class Links(NamedTuple):
-    """The cells grouped by date and distance to the previous observation. Tables are [links, series]."""
+    """The cells of series with one span, by date and distance to the previous observation."""
 
-    date: Ints
+    series: Ints
+    span: Floats
+    date: Ints  # [links]
     gap: Ints  # 0 where there is no previous observation, or the noise is white
-    present: Floats
+    present: Floats  # [links, series]
     now: Floats
     before: Floats
+
+
+class Observations(NamedTuple):
+    groups: list[Links]
     envelope: Envelope
+
+
+class Weights(NamedTuple):
+    """[links, series]."""
+
+    carry: Floats  # rho^d
+    precision: Floats  # of the independent noise
+    fresh: Floats  # y[t] - rho^d y[t-d]
 
 
 class Smoothed(NamedTuple):
@@ -71,58 +89,97 @@ def neighbours(observed: np.ndarray) -> tuple[Ints, Ints]:
 
 
 def link_cells(
-    values: Floats, lags: int, persistent: bool, reach: tuple[Ints, Ints] | None = None
-) -> Links:
-    """`values` is [dates, series] with NaN in gaps. `reach` lists more covariances to be kept."""
-    dates, observed = len(values), ~np.isnan(values)
+    values: Floats,
+    lags: int,
+    persistent: bool,
+    reach: tuple[Ints, Ints] | None = None,
+    spans: Floats | None = None,
+) -> Observations:
+    """`values` is [dates, series] with NaN in gaps. `reach` lists more covariances to be kept.
+
+    `spans` is [series, widest span]. No span may reach before the first date: add empty dates.
+    """
+    if spans is None:
+        spans = np.ones((values.shape[1], 1))
+    kinds, kind = np.unique(spans, axis=0, return_inverse=True)
+    groups = [
+        _links(values, np.flatnonzero(kind == number), np.trim_zeros(span, "b"), persistent)
+        for number, span in enumerate(kinds)
+    ]
+    every = np.arange(len(values))
+    pairs = [(every, np.maximum(every - lags, 0)), *([reach] if reach else [])]
+    pairs += [(links.date, links.date - links.gap - len(links.span) + 1) for links in groups]
+    rows, columns = map(np.concatenate, zip(*pairs, strict=True))
+    if columns.min() < 0:
+        raise ValueError("an observation spans dates before the first")
+    return Observations(groups, Envelope.covering(len(values), rows, columns))
+
+
+def _links(values: Floats, series: Ints, span: Floats, persistent: bool) -> Links:
+    values = values[:, series]
+    dates = len(values)
+    observed = ~np.isnan(values)
     t, j = np.nonzero(observed)
     previous = neighbours(observed)[0][t, j]
     gap = np.where(persistent & (previous >= 0), t - previous, 0)
     keys, link = np.unique(t * dates + gap, return_inverse=True)
-    present, now, before = np.zeros((3, len(keys), values.shape[1]))
-    present[link, j], now[link, j], before[link, j] = 1.0, values[t, j], values[t - gap, j]
-    every = np.arange(dates)
-    pairs = [(every, np.maximum(every - lags, 0)), (keys // dates, keys // dates - keys % dates)]
-    rows, columns = map(np.concatenate, zip(*pairs, *([reach] if reach else []), strict=True))
-    return Links(
-        keys // dates, keys % dates, present, now, before, Envelope.covering(dates, rows, columns)
-    )
+    present, now, before = np.zeros((3, len(keys), len(series)))
+    present[link, j] = 1.0
+    now[link, j] = values[t, j]
+    before[link, j] = values[t - gap, j]
+    return Links(series, span, keys // dates, keys % dates, present, now, before)
 
 
-def link_weights(links: Links, model: Parameters) -> tuple[Floats, Floats, Floats]:
-    """For each cell: rho^d, the precision of its independent noise, and y[t] - rho^d y[t-d]."""
+def link_weights(links: Links, model: Parameters) -> Weights:
+    variance = model.noise_variance[links.series]
     if not links.gap.any():
-        return np.zeros_like(links.now), links.present / model.noise_variance, links.now
+        return Weights(np.zeros_like(links.now), links.present / variance, links.now)
     gaps, which = np.unique(links.gap, return_inverse=True)
-    carry = (model.noise_persistence ** gaps[:, None] * (gaps[:, None] > 0))[which]
-    weight = links.present / (model.noise_variance * (1 - carry**2))
-    return carry, weight, links.now - carry * links.before
+    carry = (model.noise_persistence[links.series] ** gaps[:, None] * (gaps[:, None] > 0))[which]
+    precision = links.present / (variance * (1 - carry**2))
+    return Weights(carry, precision, links.now - carry * links.before)
 
 
 def outer_rows(matrix: Floats) -> Floats:
     return (matrix[:, :, None] * matrix[:, None]).reshape(len(matrix), -1)
 
 
-def smooth(links: Links, model: Parameters) -> Smoothed:
-    envelope, size = links.envelope, model.loadings.shape[1]
-    dates = len(envelope.starts) - 1
+def smooth(observations: Observations, model: Parameters) -> Smoothed:
+    envelope = observations.envelope
     precision, prior_log_determinant = _prior_precision(envelope, model)
-    flat, shift = precision.reshape(len(precision), -1), np.zeros((dates, size))
-    carry, weight, fresh = link_weights(links, model)
-    products, pull = outer_rows(model.loadings), weight * fresh
-    add_blocks(flat, envelope.starts[links.date], weight @ products)
-    add_blocks(shift, links.date, pull @ model.loadings)
-    volume = links.present.sum(axis=0) @ np.log(2 * np.pi * model.noise_variance)
-    if links.gap.any():
-        earlier = links.date - links.gap
-        add_blocks(flat, envelope.starts[earlier], (weight * carry**2) @ products)
-        add_blocks(flat, envelope.find(links.date, earlier), -(weight * carry) @ products)
-        add_blocks(shift, earlier, -(pull * carry) @ model.loadings)
-        volume += np.vdot(links.present, np.log1p(-(carry**2)))
+    shift = np.zeros((len(envelope.starts) - 1, model.loadings.shape[1]))
+    deviance = sum(
+        _add_links(links, model, envelope, precision, shift) for links in observations.groups
+    )
     mean, covariance, log_determinant = solve_envelope(envelope, precision, shift)
-    squares = np.vdot(pull, fresh) - np.vdot(shift, mean)
-    likelihood = 0.5 * float(prior_log_determinant - log_determinant - volume - squares)
-    return Smoothed(mean, covariance, envelope, likelihood)
+    deviance += log_determinant - prior_log_determinant - np.vdot(shift, mean)
+    return Smoothed(mean, covariance, envelope, -0.5 * float(deviance))
+
+
+def _add_links(
+    links: Links, model: Parameters, envelope: Envelope, precision: Floats, shift: Floats
+) -> float:
+    """Add what the cells say of the factors. Returns their deviance if the factors were zero."""
+    carry, weight, fresh = link_weights(links, model)
+    loadings = model.loadings[links.series]
+    products = outer_rows(loadings)
+    flat = precision.reshape(len(precision), -1)
+    weighted = weight * fresh
+    # The dates of w that a link depends on, each with its multiple of the loadings.
+    terms = [(links.date - lag, share) for lag, share in enumerate(links.span)]
+    volume = links.present.sum(axis=0) @ np.log(2 * np.pi * model.noise_variance[links.series])
+    if links.gap.any():
+        terms += [(date - links.gap, -share * carry) for date, share in terms]
+        volume += np.vdot(links.present, np.log1p(-(carry**2)))
+    for date, multiple in terms:
+        add_blocks(shift, date, (weighted * multiple) @ loadings)
+    for first, second in combinations_with_replacement(terms, 2):
+        blocks = (weight * (first[1] * second[1])) @ products
+        if first is not second:  # Only one triangle is stored, but a diagonal block gets both.
+            blocks[first[0] == second[0]] *= 2
+        place = envelope.find(np.maximum(first[0], second[0]), np.minimum(first[0], second[0]))
+        add_blocks(flat, place, blocks)
+    return float(volume + np.vdot(weighted, fresh))
 
 
 def _prior_precision(envelope: Envelope, model: Parameters) -> tuple[Floats, float]:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from dsfa_cli.estimators.dsfa import merging, moments, structure
-from dsfa_cli.estimators.dsfa.iteration import Problem
+from dsfa_cli.estimators.dsfa.model import Evidence, Observations, Paths
 from dsfa_cli.estimators.dsfa.start import cold_start, constant_state
-from dsfa_cli.estimators.dsfa.state import Evidence, Observations, Paths
+from dsfa_cli.estimators.dsfa.steps import merging, moments, structure
+from dsfa_cli.estimators.dsfa.steps.iteration import Problem
 from dsfa_cli.estimators.dsfa.variational import Limits, optimise
 from dsfa_cli.numerics.threads import Workers
 from tests.helpers import scenario
@@ -51,8 +51,12 @@ def test_a_factors_evidence_matches_dense_densities():
     by_date = multivariate_normal(cov=np.outer(b, b) + np.diag(noise)).logpdf(y.T)
     by_date -= norm(scale=np.sqrt(b**2 + noise)).logpdf(y.T).sum(axis=1)
     factor = rng.normal(size=(1, 20))
-    surplus = structure.surplus(state, Observations.with_gaps(y), y - b[:, None] * factor, factor)
-    assert surplus[0] == pytest.approx(by_date.sum() - by_date.max() - structure.price(3, 3, 20))
+    net_evidence = structure.net_evidence(
+        state, Observations.with_gaps(y), y - b[:, None] * factor, factor
+    )
+    assert net_evidence[0] == pytest.approx(
+        by_date.sum() - by_date.max() - structure.price(3, 3, 20)
+    )
 
 
 @pytest.fixture

@@ -1,9 +1,10 @@
 """The settings of the `dsfa` estimator."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
+from dsfa_cli.estimators.dsfa.dynamics import SparseDynamics
 from dsfa_cli.estimators.shared.dynamics import ForecastMethod
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.settings import Section
@@ -35,6 +36,8 @@ class MapSettings(Section):
 
 class Settings(ModelSettings):
     """Dynamic sparse factor analysis: loadings that are mostly zero, drift, and switch on and off."""
+
+    dynamics_type = SparseDynamics
 
     factors: PositiveInt = Field(
         30, description="The most factors allowed; the fit finds the number."
@@ -68,11 +71,7 @@ class Settings(ModelSettings):
         paths = factors if self.inference == "map" else min(factors, PATHS_PER_SERIES)
         return dates * (7 * factors**2 + 9 * series * paths)
 
-    def forecast_method(self) -> ForecastMethod:
-        return self.forecast
-
-    def can_resume(self, earlier: dict[str, Any]) -> bool:
+    def can_resume(self, earlier: ModelSettings) -> bool:
         return (
-            earlier["estimator"] == "dsfa"
-            and earlier["inference"] == self.inference == "variational"
+            isinstance(earlier, Settings) and earlier.inference == self.inference == "variational"
         )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.dsfa.state import Factors, Observations, Paths, State
+from dsfa_cli.estimators.dsfa.dynamics import SparseDynamics
+from dsfa_cli.estimators.dsfa.model import Approximation, Factors, Observations, Paths
 from dsfa_cli.estimators.shared.warm_start import Previous
 from dsfa_cli.numerics.spike_slab import Prior, StaticFactors, rotated_components, spike_slab_em
 
@@ -16,7 +17,7 @@ FIRST_SHARE_ON = 0.3
 FIRST_DRIFT = 0.001  # as a share of the slab's variance
 
 
-def cold_start(data: Observations, most_factors: int) -> State:
+def cold_start(data: Observations, most_factors: int) -> Approximation:
     loadings, noise = static_start(data, most_factors)
     return constant_state(loadings, np.repeat(noise[:, None], data.values.shape[1], axis=1))
 
@@ -37,7 +38,7 @@ def static_start(data: Observations, most_factors: int) -> StaticFactors:
     return fit._replace(loadings=loadings[:, np.argsort(-(loadings**2).sum(axis=0))])
 
 
-def constant_state(loadings: Floats, noise: Floats) -> State:
+def constant_state(loadings: Floats, noise: Floats) -> Approximation:
     """Hold `loadings` [series, factors] constant over time, with every factor on."""
     count, dates = loadings.shape[1], noise.shape[1]
     squares = loadings[loadings != 0] ** 2
@@ -50,12 +51,12 @@ def constant_state(loadings: Floats, noise: Floats) -> State:
         drift=np.full(count, FIRST_DRIFT * slab_variance),
     )
     paths = Paths.from_matrix(loadings, dates)
-    return State(paths, factors, noise, slab_variance, count)
+    return Approximation(paths, factors, noise, slab_variance, count)
 
 
 def warm_start(
     data: Observations, previous: Previous, order: Ints, scale: float, most_factors: int
-) -> State:
+) -> Approximation:
     """Take up an earlier fit. `order` and `scale` lead from the panel to `data`."""
     old, count = previous.loadings, previous.factor_count
     assert old.sd is not None and old.inclusion is not None
@@ -64,18 +65,19 @@ def warm_start(
     variance = inclusion * (sd**2 + (1 - inclusion) * value**2)
     paths = Paths(series, old.factor, inclusion, inclusion * value, variance)
     active = np.array([value[old.factor == k].any(axis=0) for k in range(count)])
-    facts = previous.factor_facts
+    dynamics = previous.dynamics
+    assert isinstance(dynamics, SparseDynamics) and dynamics.persistence is not None
     slab_variance = float((paths.mean**2 + variance).sum() / inclusion.sum())
     factors = Factors(
         np.arange(count),
         active,
-        facts["persistence"].copy(),
-        facts["share_on"].copy(),
-        facts["relative_drift"] * slab_variance,
+        dynamics.persistence.copy(),
+        dynamics.share_on.copy(),
+        dynamics.relative_drift * slab_variance,
     )
     noise = np.ascontiguousarray(previous.noise_variance.T[order]) / scale**2
     noise = np.where(np.isnan(noise), data.variance[:, None], noise)
-    state = State(
+    state = Approximation(
         paths.take(np.lexsort((old.factor, series))), factors, noise, slab_variance, count
     )
     strength = np.bincount(old.factor, (value**2).sum(axis=1), count)

@@ -125,4 +125,4 @@ class Fit:
         value = self.loadings.value
         skew = np.bincount(self.loadings.factor, (value**2 * value).sum(axis=1), self.factor_count)
         order = np.argsort(-self.variance_parts()[0].sum(axis=0), kind="stable")
-        return (self.with_signs(signs_of(skew)) if signs else self).reordered(order)
+        return (self.with_signs(signs_of(skew * 1.0)) if signs else self).reordered(order)

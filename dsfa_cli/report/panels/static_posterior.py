@@ -99,9 +99,6 @@ _FIGURES = {
 
 
 def plots(run: Run) -> list[Plot]:
-    """A fit on windows keeps no draws, and gets none of these."""
-    if not run.has("draws"):
-        return []
     return [
         Plot(f"bfa-{table.replace('_', '-')}", title, caption, partial(draw, run))
         for table, (title, caption, draw) in _FIGURES.items()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.dsfa.state import Observations, State
+from dsfa_cli.estimators.dsfa.model import Approximation, Observations
 from dsfa_cli.numerics.factor_smoother import Information, own_information
 from dsfa_cli.numerics.spells import best_spells, spell_score
 
@@ -26,7 +26,7 @@ def switch_cost(dates: int) -> float:
     return 2 * math.log(dates)
 
 
-def revise_spells(state: State, information: Information, weight: Floats) -> None:
+def revise_spells(state: Approximation, information: Information, weight: Floats) -> None:
     """Switch each factor off where the data are likelier without it, and on where with it."""
     active = state.factors.active
     precision, shift = own_information(information, active)
@@ -41,7 +41,7 @@ def revise_spells(state: State, information: Information, weight: Floats) -> Non
             old[:] = new
 
 
-def _shared_part(state: State, weight: Floats) -> Floats:
+def _shared_part(state: Approximation, weight: Floats) -> Floats:
     """The part of each factor's signal that is not its strongest series', [factors, dates].
 
     Only that part of its evidence counts. Otherwise a factor could stay on as one series' noise.
@@ -55,7 +55,7 @@ def _shared_part(state: State, weight: Floats) -> Floats:
     return part
 
 
-def breadth(state: State) -> Floats:
+def breadth(state: Approximation) -> Floats:
     """How many series load on each factor at each date, [factors, dates]."""
     counts = np.zeros(state.factors.active.shape)
     live = state.live()
@@ -64,7 +64,9 @@ def breadth(state: State) -> Floats:
     return counts
 
 
-def surplus(state: State, data: Observations, residual: Floats, factor_mean: Floats) -> Floats:
+def net_evidence(
+    state: Approximation, data: Observations, residual: Floats, factor_mean: Floats
+) -> Floats:
     """Each factor's log evidence less its price.
 
     With r the residual plus the factor's part, the evidence is the sum over dates of
@@ -79,8 +81,8 @@ def surplus(state: State, data: Observations, residual: Floats, factor_mean: Flo
         rows = np.flatnonzero(paths.factor == k)
         series, b = paths.series[rows], paths.mean[rows] * active
         weight = data.observed[series] / state.noise[series]
-        signal, pull = weight * b * b, weight * b * (residual[series] + b * factor_mean[k])
-        by_date = log_ratio(signal.sum(axis=0), pull.sum(axis=0)) - log_ratio(signal, pull).sum(0)
+        signal, shift = weight * b * b, weight * b * (residual[series] + b * factor_mean[k])
+        by_date = log_ratio(signal.sum(axis=0), shift.sum(axis=0)) - log_ratio(signal, shift).sum(0)
         cost = price(len(residual), int(ever[rows].sum()), int(active.sum()))
         cost += switch_cost(len(active)) * np.count_nonzero(active[1:] != active[:-1]) / 2
         result[k] = by_date.sum() - by_date.max() - cost

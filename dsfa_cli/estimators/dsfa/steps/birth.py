@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.dsfa import merging, structure, updates
-from dsfa_cli.estimators.dsfa.iteration import CYCLE, SPELLS, Explained, Problem, iterate
+from dsfa_cli.estimators.dsfa.model import Approximation, Observations
 from dsfa_cli.estimators.dsfa.start import constant_state
-from dsfa_cli.estimators.dsfa.state import Observations, State
+from dsfa_cli.estimators.dsfa.steps import merging, structure, updates
+from dsfa_cli.estimators.dsfa.steps.iteration import Explained, Extra, Problem, iterate
 
 SHORTEST_WINDOW = 12
 # Standardised residuals are clipped here, so that one wild cell proposes nothing.
@@ -22,7 +22,7 @@ MEMBER_T = 2.5
 # The share of the full price that a proposal must promise: the noise has absorbed part of it.
 PROPOSAL_PRICE = 0.5
 TRIALS = 3
-TRIAL_ITERATIONS = 2 * CYCLE
+TRIAL_SCHEDULE = 2 * (Extra.SPELLS, Extra.ADMIT, Extra.DRIFT)
 # With no room left, a newcomer must be worth this many times the weakest factor to replace it.
 REPLACEMENT_RATIO = 2.0
 
@@ -34,9 +34,13 @@ class Proposal(NamedTuple):
     loadings: Floats  # [series], in units of the noise's standard deviation
 
 
-def give_birth(state: State, problem: Problem, explained: Explained, most_factors: int) -> int:
+def give_birth(
+    state: Approximation, problem: Problem, explained: Explained, most_factors: int
+) -> int:
     """Add the proposed factors that pay for themselves, and return how many there were."""
-    worth = structure.surplus(state, problem.data, explained.residual, explained.posterior.mean)
+    worth = structure.net_evidence(
+        state, problem.data, explained.residual, explained.posterior.mean
+    )
     worth_of = dict(zip(state.factors.identity.tolist(), worth, strict=True))
     born = 0
     for proposal in _distinct(_proposals(explained.residual / np.sqrt(state.noise))):
@@ -80,19 +84,19 @@ def _proposals(standardised: Floats) -> list[Proposal]:
 def _sparse_component(residuals: Floats, first: int, last: int) -> Proposal | None:
     """Power iteration on one window, keeping at the end only the series that stand out."""
     window, dates = np.ascontiguousarray(residuals[:, first:last]), last - first
-    pull = window[:, np.argmax((window**2).sum(axis=0))]
+    direction = window[:, np.argmax((window**2).sum(axis=0))]
     for step in range(DENSE_STEPS + SPARSE_STEPS):
-        factor = pull @ window
-        pull = window @ factor / (np.linalg.norm(factor) + 1e-12)
+        factor = direction @ window
+        direction = window @ factor / (np.linalg.norm(factor) + 1e-12)
         if step >= DENSE_STEPS:
-            pull = np.where(np.abs(pull) > MEMBER_T, pull, 0.0)
-    members = int(np.count_nonzero(pull))
+            direction = np.where(np.abs(direction) > MEMBER_T, direction, 0.0)
+    members = int(np.count_nonzero(direction))
     if members < 2:
         return None
-    power = max(float(pull @ pull) / dates, 1.0)
+    power = max(float(direction @ direction) / dates, 1.0)
     evidence = 0.5 * dates * (power - 1 - math.log(power))
-    score = evidence - PROPOSAL_PRICE * structure.price(len(pull), members, dates)
-    return Proposal(score, first, last, pull / math.sqrt(dates))
+    score = evidence - PROPOSAL_PRICE * structure.price(len(direction), members, dates)
+    return Proposal(score, first, last, direction / math.sqrt(dates))
 
 
 def _distinct(proposals: list[Proposal]) -> list[Proposal]:
@@ -111,9 +115,9 @@ def _cosine(a: Floats, b: Floats) -> float:
 
 
 def _try(
-    proposal: Proposal, state: State, problem: Problem, explained: Explained
-) -> tuple[State, Explained, float]:
-    """Fit the proposal alone to the residuals. Returns it, what is then left, and its surplus."""
+    proposal: Proposal, state: Approximation, problem: Problem, explained: Explained
+) -> tuple[Approximation, Explained, float]:
+    """Fit the proposal alone to the residuals. Returns it, what is then left, and its net evidence."""
     window = slice(proposal.first, proposal.last)
     loadings = proposal.loadings * np.sqrt(state.noise[:, window].mean(axis=1))
     trial = constant_state(loadings[:, None], state.noise)
@@ -121,10 +125,10 @@ def _try(
     trial.factors.active[:, window] = True
     data = Observations(explained.residual, problem.data.observed, problem.data.variance)
     rest = replace(problem, data=data, outside_variance=explained.variance)
-    for step in range(TRIAL_ITERATIONS):
-        after = iterate(trial, rest, (step + SPELLS) % CYCLE)
+    for extra in TRIAL_SCHEDULE:
+        after = iterate(trial, rest, extra)
         if structure.breadth(trial).max() < 2:
             return trial, after, -math.inf
-        gain = structure.surplus(trial, data, after.residual, after.posterior.mean)[0]
-        updates.expand(trial, after.posterior)
+        gain = structure.net_evidence(trial, data, after.residual, after.posterior.mean)[0]
+        updates.expand(trial, updates.second_moments(trial, after.posterior))
     return trial, after, float(gain)

@@ -7,15 +7,16 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.dsfa.iteration import Problem
+from dsfa_cli.estimators.dsfa import remarks
+from dsfa_cli.estimators.dsfa.model import Observations
+from dsfa_cli.estimators.dsfa.results import summarise
 from dsfa_cli.estimators.dsfa.settings import Settings
 from dsfa_cli.estimators.dsfa.start import cold_start, warm_start
-from dsfa_cli.estimators.dsfa.state import Observations, State
-from dsfa_cli.estimators.dsfa.variational import Limits, Outcome, optimise
+from dsfa_cli.estimators.dsfa.steps.iteration import Problem, explain, infer_factors
+from dsfa_cli.estimators.dsfa.variational import variational_steps
 from dsfa_cli.estimators.shared.context import Context
-from dsfa_cli.estimators.shared.fit import Fit, Loadings
-from dsfa_cli.estimators.shared.remarks import ceiling_reached, unconverged
-from dsfa_cli.numerics.switching_paths import value_if_on
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.numerics.em import converge
 from dsfa_cli.numerics.threads import workers
 from dsfa_cli.panel.panel import Panel
 
@@ -68,7 +69,7 @@ def _check_scales(panel: Panel) -> list[str]:
     return []
 
 
-def estimate_dsfa(panel: Panel, settings: Settings, context: Context) -> Fit:
+def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
     check_size(panel)
     warnings = _check_scales(panel)
     canonical = _canonical(panel.values)
@@ -79,10 +80,8 @@ def estimate_dsfa(panel: Panel, settings: Settings, context: Context) -> Fit:
         fit = fit_mode(canonical.data, settings, context)
     else:
         fit = _fit_variational(canonical, settings, context)
-    warnings += fit.warnings
-    if fit.factor_count == settings.factors:
-        warnings.append(ceiling_reached(settings.factors))
-    return replace(_restored(fit, canonical), warnings=warnings).tidied()
+    fit = _restored(fit, canonical)
+    return replace(fit, warnings=[*warnings, *remarks.warnings(fit, settings)]).tidied()
 
 
 def _restored(fit: Fit, canonical: Canonical) -> Fit:
@@ -108,40 +107,9 @@ def _fit_variational(canonical: Canonical, settings: Settings, context: Context)
     else:
         state = cold_start(data, settings.factors)
 
-    def report(iteration: int, change: float) -> None:
-        context.progress(
-            iteration,
-            None,
-            f"iteration {iteration}: {len(state.factors)} factors, change {change:.4f}",
-        )
-
-    limits = Limits(settings.factors, settings.max_iterations, settings.tolerance, warm)
     with workers(context.threads) as pool:
-        return _result(
-            state, optimise(state, Problem(data, settings.discount, pool), limits, report)
-        )
-
-
-def _result(state: State, outcome: Outcome) -> Fit:
-    """A loading is reported where it is more likely on than off, at its value if on."""
-    live, explained = state.live(), outcome.explained
-    ever = np.any(live, axis=1)
-    paths = state.paths.take(ever)
-    value, sd = value_if_on(paths.inclusion, paths.mean, paths.variance)
-    return Fit(
-        loadings=Loadings(paths.series, paths.factor, value * live[ever], sd, paths.inclusion),
-        factors=explained.posterior.mean.T,
-        factor_sd=np.sqrt(explained.posterior.variance.T),
-        noise_variance=state.noise.T,
-        fitted=explained.fitted.T,
-        fitted_sd=np.sqrt(explained.variance + state.noise).T,
-        converged=outcome.converged,
-        iterations=outcome.iterations,
-        warnings=[] if outcome.converged else [unconverged(outcome.iterations)],
-        details={"last_change": outcome.change},
-        factor_facts={
-            "persistence": state.factors.persistence,
-            "share_on": state.factors.share_on,
-            "relative_drift": state.factors.drift / state.slab_variance,
-        },
-    )
+        problem = Problem(data, settings.discount, pool)
+        steps = variational_steps(state, problem, settings.factors, settings.tolerance, warm)
+        outcome = converge(steps, settings.max_iterations, context.progress)
+        explained = explain(state, problem, *infer_factors(state, problem))
+    return summarise(state, explained, outcome, settings)

@@ -103,7 +103,7 @@ class Evidence(NamedTuple):
 
 
 @dataclass
-class State:
+class Approximation:
     paths: Paths
     factors: Factors
     noise: Floats  # [series, dates]
@@ -127,11 +127,11 @@ class State:
         self.paths.factor[:] = (np.cumsum(kept) - 1)[self.paths.factor]
         self.factors = self.factors.take(kept)
 
-    def with_factors_of(self, other: "State") -> "State":
+    def with_factors_of(self, other: "Approximation") -> "Approximation":
         """A copy with the factors that `other` fitted to this state's residuals, and its noise."""
         paths = replace(other.paths, factor=other.paths.factor + len(self.factors))
         factors = replace(other.factors, identity=other.factors.identity + self.next_identity)
-        return State(
+        return Approximation(
             self.paths.joined(paths),
             self.factors.joined(factors),
             other.noise,
@@ -139,5 +139,5 @@ class State:
             self.next_identity + other.next_identity,
         )
 
-    def become(self, other: "State") -> None:
+    def become(self, other: "Approximation") -> None:
         vars(self).update(vars(other))

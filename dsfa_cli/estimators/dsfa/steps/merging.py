@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.dsfa.state import Observations, Paths, State
-from dsfa_cli.estimators.dsfa.structure import log_ratio, price
+from dsfa_cli.estimators.dsfa.model import Approximation, Observations, Paths
+from dsfa_cli.estimators.dsfa.steps.structure import log_ratio, price
 
 # Two factors take turns if they hardly share a date and their series are this alike (a cosine).
 MOST_SHARED_DATES, SAME_SERIES = 0.25, 0.65
@@ -15,7 +15,7 @@ MOST_SHARED_DATES, SAME_SERIES = 0.25, 0.65
 TWINS_TESTED = 6
 
 
-def merge_turns(state: State) -> bool:
+def merge_turns(state: Approximation) -> bool:
     """Join two factors that take turns on the same series, keeping the older. True if it did."""
     paths, active = state.paths, state.factors.active
     length = active.sum(axis=1)
@@ -33,7 +33,9 @@ def merge_turns(state: State) -> bool:
     return False
 
 
-def merge_twins(state: State, data: Observations, residual: Floats, factor_mean: Floats) -> bool:
+def merge_twins(
+    state: Approximation, data: Observations, residual: Floats, factor_mean: Floats
+) -> bool:
     """Join two factors that move together, if two are not worth a second entry fee. True if it did."""
     active = state.factors.active
     mean = factor_mean * active
@@ -57,7 +59,7 @@ def merge_twins(state: State, data: Observations, residual: Floats, factor_mean:
     return False
 
 
-def _loadings(state: State, factor: int, masked: bool = True) -> Floats:
+def _loadings(state: Approximation, factor: int, masked: bool = True) -> Floats:
     """One factor's mean loadings, [series, dates]."""
     loadings, own = np.zeros_like(state.noise), state.paths.factor == factor
     loadings[state.paths.series[own]] = state.paths.mean[own]
@@ -78,7 +80,7 @@ def _gain_of_one(first: Floats, second: Floats, values: Floats, weight: Floats) 
     return float((together - apart).sum())
 
 
-def _absorb(state: State, older: int, newer: int, sign: float) -> None:
+def _absorb(state: Approximation, older: int, newer: int, sign: float) -> None:
     """Add the newer factor's loadings to the older's, wherever the newer is on."""
     paths, active = state.paths, state.factors.active
     donor, given = paths.take(paths.factor == newer), active[newer]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.dsfa.moments import path_totals, potentials
-from dsfa_cli.estimators.dsfa.state import Evidence, Paths, State
+from dsfa_cli.estimators.dsfa.model import Approximation, Evidence, Paths
+from dsfa_cli.estimators.dsfa.steps.moments import path_totals, potentials
 from dsfa_cli.numerics.factor_smoother import FactorPosterior
 from dsfa_cli.numerics.switching_paths import (
     LANES,
@@ -35,11 +35,11 @@ def _batches(rows: Ints) -> list[Ints]:
     return [rows[first : first + BATCH] for first in range(0, len(rows), BATCH)]
 
 
-def _stride(state: State) -> int:
+def _stride(state: Approximation) -> int:
     return min(max(state.noise.shape[1] // LEAST_STEPS, 1), LONGEST_STRIDE)
 
 
-def update_paths(state: State, evidence: Evidence, workers: Workers) -> None:
+def update_paths(state: Approximation, evidence: Evidence, workers: Workers) -> None:
     """Smooth every path given the rest: factor after factor in a series, series side by side."""
     paths = state.paths
     rank = np.arange(len(paths.series)) - np.searchsorted(paths.series, paths.series)
@@ -49,14 +49,14 @@ def update_paths(state: State, evidence: Evidence, workers: Workers) -> None:
         for turn in range(rank[mine].max(initial=-1) + 1):
             for rows in _batches(np.flatnonzero(mine & (rank == turn))):
                 factor = paths.factor[rows]
-                pull = potentials(paths.series[rows], factor, paths, evidence)
-                smoothed = smooth_paths(*pull, state.prior(factor))
+                potential = potentials(paths.series[rows], factor, paths, evidence)
+                smoothed = smooth_paths(*potential, state.prior(factor))
                 paths.inclusion[rows], paths.mean[rows], paths.variance[rows] = smoothed
 
     workers.map(update_share, range(workers.count))
 
 
-def admit_paths(state: State, evidence: Evidence, workers: Workers) -> None:
+def admit_paths(state: Approximation, evidence: Evidence, workers: Workers) -> None:
     """Test the paths that are held at zero, and let in those that the data now ask for."""
     paths = state.paths
     count, dates = state.noise.shape
@@ -77,7 +77,7 @@ def admit_paths(state: State, evidence: Evidence, workers: Workers) -> None:
         state.paths = paths.joined(empty)
 
 
-def tune_drift(state: State, evidence: Evidence, workers: Workers) -> None:
+def tune_drift(state: Approximation, evidence: Evidence, workers: Workers) -> None:
     """Halve, keep or double each factor's drift variance, by its paths' summed evidence."""
     paths, factors = state.paths, state.factors
     if not len(paths.series):
@@ -85,10 +85,10 @@ def tune_drift(state: State, evidence: Evidence, workers: Workers) -> None:
 
     def support(rows: Ints) -> Floats:
         factor = paths.factor[rows]
-        pull = potentials(paths.series[rows], factor, paths, evidence)
+        potential = potentials(paths.series[rows], factor, paths, evidence)
         return np.array(
             [
-                path_evidence(*pull, state.prior(factor, step), _stride(state))
+                path_evidence(*potential, state.prior(factor, step), _stride(state))
                 for step in DRIFT_STEPS
             ]
         )
@@ -103,7 +103,7 @@ def tune_drift(state: State, evidence: Evidence, workers: Workers) -> None:
     factors.drift[:] *= DRIFT_STEPS[score.argmax(axis=0)]
 
 
-def update_slab(state: State, release: bool) -> None:
+def update_slab(state: Approximation, release: bool) -> None:
     """Theta, the share of series on a factor while it is on, and v0, the slab's variance.
 
     With `release`, the paths that are nowhere likely to be on are then set to zero.
@@ -122,7 +122,7 @@ def update_slab(state: State, release: bool) -> None:
         state.paths = paths.take(kept)
 
 
-def update_persistence(state: State, posterior: FactorPosterior) -> None:
+def update_persistence(state: Approximation, posterior: FactorPosterior) -> None:
     """Regress each factor on its lag, over the dates when it is on."""
     active, mean = state.factors.active, posterior.mean
     both = active[:, 1:] & active[:, :-1]
@@ -131,15 +131,18 @@ def update_persistence(state: State, posterior: FactorPosterior) -> None:
     state.factors.persistence[:] = np.clip(cross / np.maximum(square, 1e-9), *PERSISTENCE_RANGE)
 
 
-def expand(state: State, posterior: FactorPosterior) -> None:
-    """Move any excess of a factor's second moment over one into its loadings.
-
-    Plain coordinate updates pass scale between the two very slowly. Dates count by how much the
-    data say of the factor.
-    """
+def second_moments(state: Approximation, posterior: FactorPosterior) -> Floats:
+    """Each factor's mean square. Dates count by how much the data say of it."""
     variance = posterior.variance
     informed = np.maximum(1 - variance, 0) * state.factors.active + 1e-12
-    second = ((variance + posterior.mean**2) * informed).sum(axis=1) / informed.sum(axis=1)
+    return ((variance + posterior.mean**2) * informed).sum(axis=1) / informed.sum(axis=1)
+
+
+def expand(state: Approximation, second: Floats) -> None:
+    """Move any excess of a factor's second moment over one into its loadings.
+
+    Plain coordinate updates pass scale between the two very slowly.
+    """
     paths = state.paths
     paths.mean[:] *= np.sqrt(second)[paths.factor, None]
     paths.variance[:] *= second[paths.factor, None]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.estimators.dsfa.state import Evidence, Paths
+from dsfa_cli.estimators.dsfa.model import Evidence, Paths
 from dsfa_cli.numerics.factor_smoother import Information
 from dsfa_cli.numerics.jit import kernel
 

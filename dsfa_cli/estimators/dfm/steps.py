@@ -1,16 +1,16 @@
 """The EM steps of the dense dynamic factor model. None can lower the exact likelihood."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.numerics.alignment import column_signs
 from dsfa_cli.numerics.autoregression import (
-    lagged,
     spectral_radius,
     stationary_covariance,
-    within_radius,
 )
-from dsfa_cli.numerics.components import leading_components
+from dsfa_cli.numerics.em import Step
 from dsfa_cli.numerics.state_space import (
     Links,
     Parameters,
@@ -20,50 +20,39 @@ from dsfa_cli.numerics.state_space import (
     outer_rows,
     smooth,
 )
-from dsfa_cli.progress import Progress
 
 # The least noise, as a share of a series' variance. Identities among the series, such as FRED-MD's
 # spreads, would otherwise drive it to zero and the likelihood to infinity.
 NOISE_FLOOR = 1e-4
-FIRST_RADIUS, LARGEST_RADIUS = 0.98, 0.9999
+# Roots stay this far inside the unit circle, so that the stationary variances are finite.
+LARGEST_RADIUS = 0.9999
 LARGEST_PERSISTENCE = 0.999
 # The search for rho narrows tenfold in each round.
 SEARCH_GRID, SEARCH_ROUNDS = np.linspace(-1, 1, 21), 5
+# A step of the VAR that lowers the likelihood is halved this often, and then not taken.
 HALVINGS = 8
 
 
-def first_parameters(values: Floats, count: int, lags: int) -> Parameters:
-    """Principal components, and a VAR on them by least squares."""
-    loadings, filled = leading_components(values.T, count)
-    factors = np.linalg.lstsq(loadings, filled)[0].T
-    total = np.nanmean(values**2, axis=0)
-    noise = np.maximum(np.nanmean((values - factors @ loadings.T) ** 2, axis=0), 0.01 * total)
-    past = lagged(factors, lags)
-    transition = within_radius(np.linalg.lstsq(past, factors[lags:])[0].T, FIRST_RADIUS)
-    shocks = factors[lags:] - past @ transition.T
-    innovation = shocks.T @ shocks / len(shocks) + 1e-6 * np.eye(count)
-    return Parameters(loadings, transition, innovation, noise, np.zeros(len(noise)))
+class Estimate(NamedTuple):
+    model: Parameters
+    log_likelihoods: list[float]  # of the start, and after each step
 
 
-def climb(
-    values: Floats,
-    model: Parameters,
-    persistent: bool,
-    iterations: int,
-    tolerance: float,
-    progress: Progress,
-) -> tuple[Parameters, list[float], bool]:
-    """The last parameters, the log likelihood before each step and after the last, and convergence."""
-    links = link_cells(values, model.lags, persistent)
-    floor, path = NOISE_FLOOR * np.nanmean(values**2, axis=0), []
+def em_steps(
+    values: Floats, model: Parameters, persistent: bool, tolerance: float
+) -> Iterator[Step[Estimate]]:
+    """They have converged when the log likelihood rises by less than `tolerance` a cell."""
+    observations = link_cells(values, model.lags, persistent)
+    (links,) = observations.groups
+    floor = NOISE_FLOOR * np.nanmean(values**2, axis=0)
+    smoothed = smooth(observations, model)
+    path = [smoothed.log_likelihood]
     while True:
-        smoothed = smooth(links, model)
-        path.append(smoothed.log_likelihood)
-        progress(len(path), None, f"iteration {len(path)}: log likelihood {path[-1]:.1f}")
-        converged = len(path) > 1 and bool(path[-1] - path[-2] < tolerance * links.present.sum())
-        if converged or len(path) > iterations:
-            return model, path, converged
         model = update_dynamics(update_observation(links, model, smoothed, floor), smoothed)
+        smoothed = smooth(observations, model)
+        path.append(smoothed.log_likelihood)
+        converged = path[-1] - path[-2] < tolerance * links.present.sum()
+        yield Step(Estimate(model, path), converged, f"log likelihood {path[-1]:.1f}")
 
 
 def update_observation(
@@ -167,19 +156,3 @@ def update_dynamics(model: Parameters, smoothed: Smoothed) -> Parameters:
             (innovation + model.innovation) / 2,
         )
     return model
-
-
-def normalised(model: Parameters) -> Parameters:
-    """The same model with uncorrelated unit-variance factors and orthogonal loadings, largest first."""
-    size = len(model.innovation)
-    root = np.linalg.cholesky(
-        stationary_covariance(model.transition, model.innovation)[:size, :size]
-    )
-    turn = root @ np.linalg.svd(model.loadings @ root, full_matrices=False)[2].T
-    turn *= column_signs(model.loadings @ turn)
-    back = np.linalg.inv(turn)
-    return model._replace(
-        loadings=model.loadings @ turn,
-        transition=back @ model.transition @ np.kron(np.eye(model.lags), turn),
-        innovation=back @ model.innovation @ back.T,
-    )

@@ -1,21 +1,27 @@
 """One iteration of the variational fit."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.dsfa import structure, updates
-from dsfa_cli.estimators.dsfa.moments import common_component, factor_information
-from dsfa_cli.estimators.dsfa.state import NOISE_FLOOR, Evidence, Observations, State
+from dsfa_cli.estimators.dsfa.model import NOISE_FLOOR, Approximation, Evidence, Observations
+from dsfa_cli.estimators.dsfa.steps import structure, updates
+from dsfa_cli.estimators.dsfa.steps.moments import common_component, factor_information
 from dsfa_cli.numerics.factor_smoother import FactorPosterior, smooth_factors
 from dsfa_cli.numerics.threads import Workers
 from dsfa_cli.numerics.volatility import discount_variance
 
-# The costly side steps take turns, one in each iteration of a cycle.
-CYCLE = 3
-ADMIT, DRIFT, SPELLS, PLAIN = range(CYCLE + 1)
+
+class Extra(Enum):
+    """The costly side steps, of which an iteration takes at most one."""
+
+    NONE = auto()
+    ADMIT = auto()  # test the paths that are held at zero
+    DRIFT = auto()  # tune how fast loadings move
+    SPELLS = auto()  # revise when each factor is on
 
 
 @dataclass(frozen=True)
@@ -38,15 +44,15 @@ class Explained(NamedTuple):
     residual: Floats  # zero in gaps
 
 
-def iterate(state: State, problem: Problem, turn: int) -> Explained:
+def iterate(state: Approximation, problem: Problem, extra: Extra) -> Explained:
     """Update the factors, the loading paths, the noise and the priors' parameters, in that order."""
-    posterior, evidence = infer_factors(state, problem, revise_spells=turn == SPELLS)
-    if turn == ADMIT:
+    posterior, evidence = infer_factors(state, problem, revise_spells=extra is Extra.SPELLS)
+    if extra is Extra.ADMIT:
         updates.admit_paths(state, evidence, problem.workers)
     updates.update_paths(state, evidence, problem.workers)
-    if turn == DRIFT:
+    if extra is Extra.DRIFT:
         updates.tune_drift(state, evidence, problem.workers)
-    updates.update_slab(state, release=turn in (ADMIT, SPELLS))
+    updates.update_slab(state, release=extra in (Extra.ADMIT, Extra.SPELLS))
     explained = explain(state, problem, posterior, evidence)
     update_noise(state, problem, explained.residual**2 + explained.variance)
     updates.update_persistence(state, posterior)
@@ -54,7 +60,7 @@ def iterate(state: State, problem: Problem, turn: int) -> Explained:
 
 
 def infer_factors(
-    state: State, problem: Problem, revise_spells: bool = False
+    state: Approximation, problem: Problem, revise_spells: bool = False
 ) -> tuple[FactorPosterior, Evidence]:
     values = problem.data.values
     weight = problem.data.observed / state.noise
@@ -71,13 +77,13 @@ def infer_factors(
 
 
 def explain(
-    state: State, problem: Problem, posterior: FactorPosterior, evidence: Evidence
+    state: Approximation, problem: Problem, posterior: FactorPosterior, evidence: Evidence
 ) -> Explained:
     fitted, variance = common_component(state.paths, evidence)
     residual = (problem.data.values - fitted) * problem.data.observed
     return Explained(posterior, fitted, variance + problem.outside_variance, residual)
 
 
-def update_noise(state: State, problem: Problem, squares: Floats) -> None:
+def update_noise(state: Approximation, problem: Problem, squares: Floats) -> None:
     smoothed = discount_variance(squares, problem.data.observed, problem.discount)
     state.noise = np.maximum(smoothed, NOISE_FLOOR * problem.data.variance[:, None])

@@ -1,0 +1,1 @@
+"""The updates of the variational fit, and the decisions about whole factors."""
