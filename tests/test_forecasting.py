@@ -2,20 +2,44 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from dsfa_cli.estimators.registry import settings_class
-from dsfa_cli.estimators.shared.dynamics import Dynamics
+from dsfa_cli.estimators.shared.dynamics import DrawnDynamics, LinearDynamics
+from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.evaluation.forecast_scores import diebold_mariano, standard_error
+from dsfa_cli.forecasting.base import Basis
 from dsfa_cli.forecasting.baselines import best_equation, regressors
-from dsfa_cli.forecasting.choice import basis_of, forecaster
+from dsfa_cli.forecasting.choice import forecaster
+from dsfa_cli.forecasting.filtering import Filter
 from dsfa_cli.forecasting.levels import undo_code
 from dsfa_cli.forecasting.news import split_change
 from dsfa_cli.forecasting.posterior import mixture_moments
 from dsfa_cli.forecasting.state_space import StateSpace
 from dsfa_cli.numerics.autoregression import stationary_covariance
-from dsfa_cli.numerics.state_space import Parameters
+from dsfa_cli.numerics.state_space import link_cells, smooth
 from dsfa_cli.panel.codes import apply_code
-from tests.estimators.test_dfm import as_statsmodels, random_case
+from tests.estimators.test_dfm import as_statsmodels, parameters_of, random_case
 from tests.helpers import fit, panel_of, read, scenario
+
+
+def exact(model, series, horizon):
+    return StateSpace(LinearDynamics(**model._asdict()), None, series, horizon)
+
+
+def engine_of(result, panel, series, horizon):
+    return forecaster(
+        result.dynamics, Basis.of(result, panel.centred(False).values), series, horizon
+    )
+
+
+def test_the_filter_ends_where_the_general_smoother_does():
+    values, model = random_case(0, 1, False)
+    phi = np.array([0.8, -0.3])
+    model = model._replace(transition=np.diag(phi), innovation=np.diag(1 - phi**2))
+    basis = Basis(values, Loadings.dense(model.loadings), 2, model.noise_variance[None], None, None)
+    filtered = Filter(basis, phi).run(values)
+    for date in (5, 30, 59):
+        smoothed = smooth(link_cells(values[: date + 1], 1, False), model)
+        np.testing.assert_allclose(filtered.factors[date], smoothed.mean[-1], atol=1e-10)
+    np.testing.assert_allclose(filtered.covariance, smoothed.blocks[-1], atol=1e-10)
 
 
 @pytest.mark.parametrize("persistent", [False, True])
@@ -23,7 +47,7 @@ def test_dfm_forecasts_match_statsmodels(persistent):
     values, model = random_case(0, 2, persistent)
     peer, ours = (
         as_statsmodels(values, model).get_forecast(5),
-        StateSpace(model, np.arange(7), 5).predict(values),
+        exact(model, np.arange(7), 5).predict(values),
     )
     np.testing.assert_allclose(ours.mean[-5:], peer.predicted_mean, atol=1e-6)
     np.testing.assert_allclose(
@@ -33,10 +57,10 @@ def test_dfm_forecasts_match_statsmodels(persistent):
 
 def test_a_long_forecast_of_fred_md_stays_stable(fred):
     panel = read(fred / "fred-md-2026-03.csv", start="1960", end="1999-01")[0].panel
-    model = Parameters(
-        **fit(panel, "dfm", True, factors=8, lags=2, idiosyncratic_lags=1, tolerance=1e-4).state
+    model = parameters_of(
+        fit(panel, "dfm", True, factors=8, lags=2, idiosyncratic_lags=1, tolerance=1e-4)
     )
-    covariance = StateSpace(model, np.arange(2), 60).predict(panel.centred(True).values).covariance
+    covariance = exact(model, np.arange(2), 60).predict(panel.centred(True).values).covariance
     stationary = stationary_covariance(model.transition, model.innovation)[:8, :8]
     limit = np.diag(model.loadings @ stationary @ model.loadings.T) + model.noise_variance
     np.testing.assert_allclose(covariance[:, -1, -1], limit[:2], rtol=0.05)
@@ -45,10 +69,10 @@ def test_a_long_forecast_of_fred_md_stays_stable(fred):
 def test_dfm_covariance_across_horizons_matches_conditioning():
     """Learning one future value must move the others by their regression on it."""
     values, model = random_case(1, 1, True)
-    prior = StateSpace(model, np.array([1]), 3).predict(values)
+    prior = exact(model, np.array([1]), 3).predict(values)
     later = np.vstack([values, np.full(7, np.nan)])
     later[-1, 1] = prior.mean[-3, 0] + 1
-    moved = StateSpace(model, np.array([1]), 2).predict(later).mean[-7:, 0] - prior.mean[-7:, 0]
+    moved = exact(model, np.array([1]), 2).predict(later).mean[-7:, 0] - prior.mean[-7:, 0]
     np.testing.assert_allclose(
         moved, prior.covariance[0, -3, -7:] / prior.covariance[0, -3, -3], atol=1e-8
     )
@@ -66,7 +90,7 @@ def test_dfm_news_matches_statsmodels(persistent):
         impacted_variable="y3",
         comparison_type="previous",
     )
-    ours = split_change(StateSpace(model, np.array([3]), 4), old, new, 61, 3)
+    ours = split_change(exact(model, np.array([3]), 4), old, new, 61, 3)
     effects = peer.details_by_impact["impact"].groupby("updated variable").sum()
     assert ours.old == pytest.approx(peer.prev_impacted_forecasts["y3"].iloc[0], abs=1e-6)
     assert ours.revisions == pytest.approx(peer.revision_impacts["y3"].iloc[0], abs=1e-6)
@@ -86,10 +110,7 @@ def persistent_panel():
 @pytest.mark.parametrize("method", ["ar", "var", "direct", "average"])
 def test_dsfa_forecasts_are_near_the_best_possible_and_calibrated(persistent_panel, method):
     panel = panel_of(persistent_panel[:500])
-    model = settings_class("dsfa")(estimator="dsfa", factors=4, forecast=method)
-    engine = forecaster(
-        basis_of(fit(panel, factors=4), panel.centred(False), model), np.arange(8), 1
-    )
+    engine = engine_of(fit(panel, factors=4, forecast=method), panel, np.arange(8), 1)
     values = persistent_panel - panel.values.mean(axis=0)
     predictions = [engine.predict(values[:t]) for t in range(500, 900, 4)]
     errors = values[500::4, :8] - [p.mean[-1] for p in predictions]
@@ -101,8 +122,8 @@ def test_dsfa_forecasts_are_near_the_best_possible_and_calibrated(persistent_pan
 def test_dsfa_news_adds_up_to_the_change(persistent_panel):
     panel = panel_of(persistent_panel[:300].copy())
     panel.values[-1, :10] = np.nan
-    centred, model = panel.centred(False), settings_class("dsfa")(estimator="dsfa")
-    engine = forecaster(basis_of(fit(panel, factors=4), centred, model), np.array([0]), 3)
+    centred = panel.centred(False)
+    engine = engine_of(fit(panel, factors=4), panel, np.array([0]), 3)
     new = persistent_panel[:301] - centred.center
     new[-1, 5:9], new[-3] = np.nan, new[-3] + 0.3
     news = split_change(engine, centred.values, new, 301, 0)
@@ -140,7 +161,7 @@ def test_a_level_known_after_a_hole_is_used():
 
 def test_a_samplers_forecast_matches_simulating_its_draws():
     rng, count = np.random.default_rng(0), 60_000
-    draws = Dynamics(
+    draws = DrawnDynamics(
         rng.normal(size=(2, 2)),
         rng.normal(size=(2, 2, 2)),
         rng.normal(0, 0.3, (2, 2, 4)),
@@ -151,7 +172,7 @@ def test_a_samplers_forecast_matches_simulating_its_draws():
         rng.normal(size=(2, 2, 2)),
         rng.uniform(0.1, 0.6, (2, 4, 4)),
     )
-    each = Dynamics(*(values.repeat(count // 2, axis=0) for values in draws))
+    each = DrawnDynamics(*(values.repeat(count // 2, axis=0) for values in vars(draws).values()))
     w, e, (level, phi, sd, h), paths = (
         each.factor_tail,
         each.noise_tail,

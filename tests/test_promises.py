@@ -16,6 +16,7 @@ from dsfa_cli.cli.app import app
 from dsfa_cli.estimators.registry import ESTIMATORS, settings_class
 from dsfa_cli.panel.settings import DataSettings
 from dsfa_cli.runs.run import Run
+from dsfa_cli.runs.schema import FIT_TABLES
 from dsfa_cli.simulation.registry import SCENARIOS, scenario_class
 from dsfa_cli.workflows.comparison import EVALUATIONS, Comparison
 from dsfa_cli.workflows.config import Config, ForecastSettings
@@ -73,12 +74,14 @@ def test_tables_keep_their_columns_and_the_docs_list_them(dsfa):
     )
     for name, columns in PINNED["columns"].items():
         assert list(pd.read_parquet(f"run/{name}.parquet"))[: len(columns)] == columns
-        assert documented[name].split(", ") == columns
+        assert documented[name].split(", ")[: len(columns)] == columns
+    for table in FIT_TABLES:
+        table.check(pd.read_parquet(f"run/{table.name}.parquet"))
 
 
-def test_the_config_reference_is_current():
-    reference = runpy.run_path(DOCS / "make_reference.py")["reference"]()
-    assert (DOCS / "config.md").read_text("utf-8") == reference, "run `make docs`"
+def test_the_generated_pages_are_current():
+    for name, text in runpy.run_path(DOCS / "make_reference.py")["pages"]().items():
+        assert (DOCS / name).read_text("utf-8") == text, "run `make docs`"
 
 
 def test_links_in_the_docs_lead_somewhere():
@@ -114,6 +117,22 @@ def test_a_stored_run_of_format_1_opens_whole(dsfa, name):
         dsfa("fit", "c.yaml", "-o", "next", "--warm-start", "run")
         assert list(Run("next").summary.index) == list(Run("run").summary.index)
         assert not dsfa.json("diff", "run", "next")["factors"]["gone"]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("dsfa", "sparse"), ("pca", "regressions"), ("dfm", "linear"), ("sparse-dfm", "draws")],
+)
+def test_a_run_without_an_entry_for_its_dynamics_loads_into_their_type(name, kind):
+    run = Run(STORED / name)
+    assert "dynamics" not in run.manifest and run.dynamics.kind == kind
+
+
+def test_dynamics_from_a_later_release_are_refused(dsfa):
+    shutil.copytree(STORED / "dfm", "run")
+    entry = {"dynamics": {"kind": "linear", "version": 99, "fields": {}}}
+    Path("run/manifest.json").write_text(json.dumps(Run("run").manifest | entry))
+    assert "Upgrade" in dsfa.error("forecast", "run")
 
 
 def test_a_stored_cache_of_format_1_still_serves(dsfa):

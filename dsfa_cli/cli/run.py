@@ -35,7 +35,8 @@ def run(
         done = refit(settings, screen.listener, force, cold)
         facts = run_facts(done.run) | {"fitted": done.fitted, "changes": done.changes}
         if not done.fitted:
-            screen.result(facts, f"Nothing to do: {shown(done.run.path)} is up to date.")
+            did = "Made the forecasts and report again" if done.redrawn else "Nothing to do"
+            screen.result(facts, f"{did}: {shown(done.run.path)} is up to date.")
             return
         screen.result(
             facts,

@@ -93,10 +93,15 @@ def copy_run(source: Path, target: Path) -> None:
     """The run and what was derived from it, without the user's own files."""
     manifest = read_manifest(source)
     with staged(target, manifest["kind"]) as folder:
-        for name in (*manifest["files"], MANIFEST, *DERIVED):
-            if (source / name).exists():
-                (folder / name).parent.mkdir(exist_ok=True)
-                shutil.copy2(source / name, folder / name)
+        copy_files(source, folder, [*manifest["files"], MANIFEST, *DERIVED])
+
+
+def copy_files(source: Path, folder: Path, names: list[str]) -> None:
+    """Those of them that exist."""
+    for name in names:
+        if (source / name).exists():
+            (folder / name).parent.mkdir(exist_ok=True)
+            shutil.copy2(source / name, folder / name)
 
 
 def _link_or_copy(source: str | Path, destination: str | Path) -> None:

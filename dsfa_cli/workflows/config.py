@@ -4,11 +4,19 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, NonNegativeInt, PositiveInt, SerializeAsAny
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    SerializeAsAny,
+    TypeAdapter,
+    ValidationError,
+)
+from pydantic.fields import FieldInfo
 
 from dsfa_cli.errors import InputError, listing, suggestion
 from dsfa_cli.estimators.registry import DEFAULT_ESTIMATOR, ESTIMATORS, settings_class
-from dsfa_cli.estimators.shared.settings import ModelSettings
+from dsfa_cli.estimators.shared.settings import PORTABLE, ModelSettings
 from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings
 from dsfa_cli.settings import Names, Section
 from dsfa_cli.simulation.base import Scenario
@@ -98,8 +106,7 @@ def settle_config(draft: Draft, notes: list[str], estimator: str | None = None) 
             f"{draft.place(('models',))}: a config with `models` describes a comparison.",
             "Run it with `dsfa compare`, or give it one `model`.",
         )
-    if estimator is not None:
-        _switch_estimator(draft, estimator, notes)
+    _switch_estimator(draft, estimator, notes)
     return draft.check(Config, common_sections(draft) | {"model": model_settings(draft, "model")})
 
 
@@ -130,14 +137,44 @@ def choice(draft: Draft, key: tuple[str, ...], known: Iterable[str], default: st
     return name
 
 
-def _switch_estimator(draft: Draft, name: str, notes: list[str]) -> None:
-    """`--estimator` sets aside the file's settings that only its own estimator has."""
-    before = settings_class(choice(draft, ("model", "estimator"), ESTIMATORS, DEFAULT_ESTIMATOR))
-    draft.put(("model", "estimator"), name, "--estimator")
-    after = settings_class(choice(draft, ("model", "estimator"), ESTIMATORS, None))
+def _switch_estimator(draft: Draft, name: str | None, notes: list[str]) -> None:
+    """Another estimator than the file's takes only those of its settings that mean the same to both.
+
+    A file that restates several defaults, as a starter does, has not chosen them: they go too.
+    """
+    key = ("model", "estimator")
+    draft.section("model")
+    if name is not None:
+        draft.put(key, name, "--estimator")
+    if not draft.flag_of(key):
+        return
+    own = str(draft.written(*key) or DEFAULT_ESTIMATOR).lower()
+    name = choice(draft, key, ESTIMATORS, DEFAULT_ESTIMATOR)
+    if own == name or own not in ESTIMATORS:
+        return
+    before = settings_class(own).model_fields
+    after = settings_class(name).model_fields
     model = draft.section("model")
-    foreign = before.model_fields.keys() - after.model_fields.keys()
-    if unused := [key for key in model if key in foreign and not draft.flag_of(("model", key))]:
-        notes.append(f"{draft.file}: {name} has no setting {listing(unused)}, so it is not used.")
-        for key in unused:
-            del model[key]
+    written = [k for k in model if k in before and not draft.flag_of(("model", k))]
+    restated = [k for k in written if _is_default(before[k], model[k])]
+    unused = [
+        k
+        for k in written
+        if k not in after
+        or (k not in PORTABLE and before[k].description != after[k].description)
+        or (k in restated and len(restated) > 1)
+    ]
+    if unused:
+        notes.append(
+            f"{draft.file or 'The config'}: {name} does not use these settings for {own}: {listing(unused, 20)}."
+        )
+    for setting in unused:
+        del model[setting]
+
+
+def _is_default(field: FieldInfo, value: Any) -> bool:
+    try:
+        typed = TypeAdapter(field.rebuild_annotation()).validate_python(value)
+    except ValidationError:
+        return False
+    return bool(typed == field.get_default(call_default_factory=True))

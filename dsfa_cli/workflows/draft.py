@@ -37,12 +37,14 @@ class Draft:
                     "Give a data file with --data. `dsfa init` writes a config.",
                 )
             self.content = content or {}
+        self._written = copy.deepcopy(self.content)
 
     def get(self, *key: str) -> Any:
-        value: Any = self.content
-        for part in key:
-            value = value.get(part) if isinstance(value, dict) else None
-        return value
+        return _look_up(self.content, key)
+
+    def written(self, *key: str) -> Any:
+        """The config's own value, before any override."""
+        return _look_up(self._written, key)
 
     def section(self, *key: str) -> dict[str, Any]:
         value = self.get(*key)
@@ -141,6 +143,12 @@ class Draft:
             "" if isinstance(value, dict) else f", not {'null' if value is None else repr(value)}"
         )
         return InputError(f"{place}: {dotted} {want}{given}.", hint)
+
+
+def _look_up(value: Any, key: tuple[str, ...]) -> Any:
+    for part in key:
+        value = value.get(part) if isinstance(value, dict) else None
+    return value
 
 
 def _follow(kind: type[BaseModel], location: Key) -> tuple[type[BaseModel], Key]:

@@ -17,11 +17,11 @@ from dsfa_cli.panel import limits
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.settings import FRED_SOURCES
 from dsfa_cli.runs.dynamics import write_dynamics
-from dsfa_cli.runs.manifest import write_manifest
+from dsfa_cli.runs.manifest import Manifest, write_manifest
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.staging import check_target, staged
 from dsfa_cli.runs.tables import by_number, write_fit_tables, write_frame, write_long
-from dsfa_cli.workflows.config import Common, Config
+from dsfa_cli.workflows.config import Common, Config, ForecastSettings
 from dsfa_cli.workflows.data import Data, describe_input, load_data
 from dsfa_cli.workflows.listener import Listener
 from dsfa_cli.workflows.memory import check_memory
@@ -88,7 +88,7 @@ def fit_data(
     )
 
 
-def recipe(config: Common, without: tuple[str, ...] = ()) -> str:
+def recipe(config: Common, without: tuple[str, ...] = ("forecast",)) -> str:
     """A hash of all that shapes a fit, other than the data themselves."""
     content = config.model_dump(
         mode="json",
@@ -102,6 +102,22 @@ def recipe(config: Common, without: tuple[str, ...] = ()) -> str:
         table = read_bytes(Path(config.data.metadata), limits.PANEL_BYTES)
         settings["metadata"] = hashlib.sha256(table).hexdigest()
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def made_by(manifest: Manifest, config: Config) -> bool:
+    """Whether a run is a fit of this config. A recipe from 0.1.0 includes the `forecast` section."""
+    then = manifest["config"].get("forecast")
+    as_then = config.model_copy(update={"forecast": then and ForecastSettings(**then)})
+    return manifest["recipe"] in (recipe(config), recipe(as_then, without=()))
+
+
+def same_estimates(manifest: Manifest, config: Config) -> bool:
+    """Whether a run's config differs from this one only in what is made of the estimates."""
+    then = manifest["config"]["model"]
+    own = type(config.model).model_fields
+    restored = {key: then.get(key, own[key].default) for key in config.model.after_fit}
+    model = config.model.model_copy(update=restored)
+    return made_by(manifest, config.model_copy(update={"model": model}))
 
 
 def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:

@@ -13,19 +13,27 @@ from dsfa_cli.errors import InputError, TryLaterError
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.source import read_source
 from dsfa_cli.runs.labels import headline_series
-from dsfa_cli.runs.manifest import Manifest, is_whole, peek_manifest
+from dsfa_cli.runs.manifest import Manifest, is_whole, peek_manifest, save_manifest
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.staging import (
     CHANGES_FILE,
     REPORT_FILE,
     check_target,
     clear_leftovers,
+    copy_files,
     copy_run,
     staged,
 )
 from dsfa_cli.workflows.config import Config
 from dsfa_cli.workflows.data import Data, parse_data
-from dsfa_cli.workflows.fit import default_output, fit_data, recipe, write_run
+from dsfa_cli.workflows.fit import (
+    default_output,
+    fit_data,
+    made_by,
+    recipe,
+    same_estimates,
+    write_run,
+)
 from dsfa_cli.workflows.listener import Listener
 from dsfa_cli.workflows.warm_start import Ancestor
 
@@ -35,8 +43,9 @@ _NEXT_LINK = ".latest.new"
 
 class Refit(NamedTuple):
     run: Run
-    fitted: bool  # false if there was nothing to do
+    fitted: bool  # false if the fit was up to date
     changes: dict[str, Any] | None = None
+    redrawn: bool = False  # the forecasts and the report of an up-to-date fit were made again
 
 
 def refit(config: Config, listener: Listener, force: bool = False, cold: bool = False) -> Refit:
@@ -46,18 +55,21 @@ def refit(config: Config, listener: Listener, force: bool = False, cold: bool = 
         clear_leftovers(output)
         clear_leftovers(output / SUPERSEDED)
         content, origin = read_source(config.data, listener.notes, listener.downloading)
-        runs, wanted = _runs_in(output), recipe(config)
+        runs = _runs_in(output)
         for name, manifest in runs.items():
-            same = manifest["input"]["sha256"] == origin.sha256 and manifest["recipe"] == wanted
+            same = manifest["input"]["sha256"] == origin.sha256 and made_by(manifest, config)
             if same and origin.vintage in (None, name) and not (force or cold):
-                if not (output / name / REPORT_FILE).exists():
+                redrawn = manifest["config"].get("forecast") != config.resolved().get("forecast")
+                if redrawn:
+                    _forecast_again(output / name, manifest, config, listener.notes)
+                elif not (output / name / REPORT_FILE).exists():
                     _report(Run(output / name), config, None, listener.notes)
                 _point_latest(output, name, runs, listener.notes)
-                return Refit(Run(output / name), False)
+                return Refit(Run(output / name), False, redrawn=redrawn)
         data = parse_data(content, origin, config, listener)
         target = output / _folder_name(data)
         check_target(target, "fit")
-        ancestor = _ancestor(output, runs, target.name, wanted, cold)
+        ancestor = _ancestor(output, runs, target.name, config, cold)
         fitted = fit_data(config, data, listener, ancestor)
         with staged(target, "fit") as folder:
             write_run(folder, fitted, listener.notes)
@@ -69,6 +81,26 @@ def refit(config: Config, listener: Listener, force: bool = False, cold: bool = 
                 _set_aside(target, runs[target.name], listener.notes)
         _point_latest(output, target.name, runs, listener.notes)
         return Refit(Run(target), True, changes)
+
+
+def _forecast_again(target: Path, manifest: Manifest, config: Config, notes: list[str]) -> None:
+    """Keep the fit, and swap in the forecasts and the report that the config now asks for."""
+    stored = {key: value for key, value in manifest["config"].items() if key != "forecast"}
+    if config.forecast is not None:
+        stored["forecast"] = config.resolved()["forecast"]
+    with staged(target, "fit") as folder:
+        copy_files(target, folder, [*manifest["files"], CHANGES_FILE])
+        save_manifest(folder, manifest | {"config": stored, "recipe": recipe(config)})
+        _report(Run(folder), config, _predecessor(target, manifest), notes)
+
+
+def _predecessor(target: Path, manifest: Manifest) -> Run | None:
+    """The run that this one started from, if it still stands beside it."""
+    if not (link := manifest["warm_start"]):
+        return None
+    folder = target.with_name(Path(link["run"]).name)
+    found = _runs_in(target.parent).get(folder.name) if folder != target else None
+    return Run(folder) if found and found["input"]["sha256"] == link["sha256"] else None
 
 
 def _report(
@@ -141,7 +173,7 @@ def _folder_name(data: Data) -> str:
 
 
 def _ancestor(
-    output: Path, runs: dict[str, Manifest], name: str, wanted: str, cold: bool
+    output: Path, runs: dict[str, Manifest], name: str, config: Config, cold: bool
 ) -> Ancestor | None:
     """The newest run up to this vintage. Later data, or another config, give it only names."""
     if not runs:
@@ -150,7 +182,8 @@ def _ancestor(
         chosen = next((other for other in runs if other <= name), min(runs))
     else:
         chosen = max(runs, key=lambda other: runs[other]["created"])
-    names_only = cold or runs[chosen]["recipe"] != wanted or (name[4:5] == "-" and chosen > name)
+    later = name[4:5] == "-" and chosen > name
+    names_only = cold or later or not same_estimates(runs[chosen], config)
     next_number = max(manifest["next_factor_number"] for manifest in runs.values())
     return Ancestor(Run(output / chosen), names_only, next_number)
 

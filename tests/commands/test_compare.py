@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from distributed import LocalCluster
 
 from dsfa_cli.evaluation import base
@@ -141,4 +142,11 @@ def test_mistaken_configs_are_explained(dsfa):
 )
 def test_every_shipped_config_is_valid(path):
     load = load_comparison if "\nmodels:" in path.read_text("utf-8") else load_config
-    assert load(path, []).seed >= 0
+    notes = []
+    resolved = load(path, notes).resolved()
+    written = yaml.safe_load(path.read_text("utf-8"))
+    for label, model in written.get("models", {"": written.get("model") or {}}).items():
+        found = resolved["models"][label] if label else resolved["model"]
+        assert found["estimator"] == model.get("estimator", "dsfa")
+        assert model.keys() <= found.keys()
+    assert not notes and load(resolved, []).resolved() == resolved

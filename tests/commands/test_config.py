@@ -58,6 +58,25 @@ def test_another_estimator_sets_aside_only_the_old_ones_settings():
         load("model: {discont: 0.9}", estimator="pca")
 
 
+@pytest.mark.parametrize("switch", [("--estimator", "dfm"), ("--set", "model.estimator=dfm")])
+def test_a_starters_defaults_do_not_follow_to_another_estimator(dsfa, switch):
+    dsfa("simulate", "breaks", "--set", "series=20", "--set", "dates=80", "-o", "sim")
+    dsfa("init", "--data", "sim/panel.csv")
+    switched = dsfa.json("fit", "dsfa.yaml", *switch, "-o", "a")
+    plain = dsfa.json("fit", "--data", "sim/panel.csv", *switch, "-o", "b")
+    assert (switched["iterations"], switched["factors"]) == (plain["iterations"], plain["factors"])
+    assert "tolerance" in switched["warnings"][0]
+
+
+def test_only_settings_with_one_meaning_follow_to_another_estimator():
+    model = load("model: {tolerance: 0.01, max_iterations: 7, factors: 30}", estimator="dfm").model
+    assert (model.tolerance, model.max_iterations, model.factors) == (1e-6, 7, 30)
+    assert load("model: {tolerance: 0.01}", estimator="dsfa").model.tolerance == 0.01
+    assert load("{}", "model.tolerance=0.01", estimator="dfm").model.tolerance == 0.01
+    lasso = "model: {estimator: sparse-pca, penalty: 0.5}"
+    assert load(lasso, "model.target=y", estimator="lasso").model.penalty == 0.1
+
+
 @pytest.mark.parametrize(
     ("content", "overrides", "words"),
     [

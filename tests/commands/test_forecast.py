@@ -6,7 +6,7 @@ import pytest
 
 from dsfa_cli.runs.run import Run
 from tests.fred_site import vintage_file
-from tests.helpers import sets
+from tests.helpers import scenario, sets
 
 MODELS = """
 models:
@@ -34,6 +34,21 @@ def test_forecasts_come_from_the_folder_alone_and_undo_the_codes(dsfa, estimator
     np.testing.assert_allclose(path["level"], last * np.exp(path["mean"].cumsum()))
     assert (path["level_q95"] - path["level_q05"]).is_monotonic_increasing
     assert path["sd"].iloc[0] < path["sd"].iloc[1] == pytest.approx(0.011, rel=0.25)
+
+
+@pytest.mark.parametrize("kind", ["rolling", "blocks"])
+def test_a_windowed_dfm_forecasts_by_the_equations_of_its_last_window(dsfa, kind):
+    frame = scenario("breaks", series=12, dates=120, factors=2, persistence=0.9).panel.frame()
+    frame.iloc[-1, :3] = np.nan
+    model = ["model.estimator=dfm", "model.factors=2", "model.idiosyncratic_lags=1"]
+    window = ["model.window=60", "model.window_step=60", f"model.window_kind={kind}"]
+    tables = []
+    for name, rows, settings in (("last", frame[60:], model), ("all", frame, model + window)):
+        rows.to_csv("p.csv")
+        dsfa("fit", "--data", "p.csv", "-o", name, *sets(*settings))
+        dsfa("forecast", name)
+        tables.append(pd.read_parquet(f"{name}/forecasts.parquet"))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-6)
 
 
 def test_a_regression_cannot_forecast(dsfa):
@@ -76,7 +91,12 @@ def test_news_explains_the_difference_of_the_two_forecasts(dsfa, estimator):
         pytest.approx(means[0]),
         pytest.approx(means[1]),
     )
-    assert sum(news["by_group"].values()) == pytest.approx(news["parts"]["releases"])
+    # The releases are the last row, and IPMAT's value of the month before. Labour moves payrolls.
+    effects = {release["series"]: release["effect"] for release in news["by_series"]}
+    labour = sum(effects[name] for name in ("PAYEMS", "USGOOD", "MANEMP", "USCONS"))
+    assert len(effects) == 12 and news["by_group"]["Labor market"] == pytest.approx(labour)
+    assert news["parts"]["releases"] == pytest.approx(sum(effects.values()))
+    assert abs(news["parts"]["re_estimation"]) < 0.3 * 0.011
     assert news["parts"]["revisions"] == 0
     assert "re-estimation" in dsfa("diff", "2020-01", "2020-02", "--series", "PAYEMS").stdout
 

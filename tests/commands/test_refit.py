@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 import resource
 import subprocess
@@ -6,11 +7,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from filelock import FileLock
 
-from dsfa_cli.runs.manifest import is_whole
+from dsfa_cli.runs.manifest import is_whole, save_manifest
 from dsfa_cli.runs.run import Run
+from dsfa_cli.workflows.config import load_config
+from dsfa_cli.workflows.fit import recipe
 from tests.fred_site import vintage_file
 
 RUN = ("run", "c.yaml")
@@ -52,6 +56,59 @@ def test_a_new_config_fits_afresh_under_the_same_names(dsfa, first_month):
     assert dsfa.json(*RUN, "--set", "model.factors=5")["fitted"]
     assert Run("out/latest").manifest["warm_start"]["names_only"]
     assert Run("out/latest").summary["label"].equals(labels)
+
+
+def test_a_forecast_section_gives_forecasts_and_news(site, dsfa):
+    Path("c.yaml").write_text("forecast: {horizon: 3, series: PAYEMS}\noutput: out\n")
+    means = []
+    for vintage in ("2026-01", "2026-02"):
+        site.publish_vintage(vintage)
+        facts = dsfa.json(*RUN)
+        table = pd.read_parquet("out/latest/forecasts.parquet").query("series == 'PAYEMS'")
+        assert list(table["horizon"]) == [1, 2, 3]
+        means.append(table.set_index("date")["mean"]["2026-02-01"])
+    (news,) = facts["changes"]["news"]
+    assert [news["old"], news["new"]] == pytest.approx(means)
+    assert "PAYEMS" in Path("out/latest/report.html").read_text("utf-8")
+
+
+def test_another_horizon_keeps_the_fit_and_the_warm_start(site, dsfa, first_month):
+    site.publish_vintage("2026-02")
+    dsfa(*RUN, "--set", "forecast.horizon=3")
+    before = Run("out/latest").manifest
+    assert not before["warm_start"]["names_only"]
+
+    assert not dsfa.json(*RUN, "--set", "forecast.horizon=5")["fitted"]
+    assert Run("out/latest").manifest["created"] == before["created"]
+    assert pd.read_parquet("out/latest/forecasts.parquet")["horizon"].max() == 5
+    assert json.loads(Path("out/latest/changes.json").read_text())["news"]
+    assert "Nothing to do" in dsfa(*RUN, "--set", "forecast.horizon=5").stdout
+
+    assert dsfa.json(*RUN, "--set", "model.forecast=ar")["fitted"]
+    assert not Run("out/latest").manifest["warm_start"]["names_only"]
+
+
+def test_a_recipe_that_includes_the_forecast_section_is_still_known(dsfa, first_month):
+    config = load_config(Path("c.yaml"), [], overrides=["forecast.horizon=3"])
+    old = {"config": config.resolved(), "recipe": recipe(config, without=())}
+    save_manifest(first_month.path, first_month.manifest | old)
+    assert not dsfa.json(*RUN, "--set", "forecast.horizon=4")["fitted"]
+
+
+def test_force_refits_warm_and_cold_refits_afresh(site, dsfa, first_month):
+    site.publish_vintage("2026-02")
+    dsfa(*RUN)
+    assert dsfa.json(*RUN, "--force")["fitted"]
+    forced = Run("out/latest").manifest
+    assert not forced["warm_start"]["names_only"]
+
+    assert dsfa.json(*RUN, "--cold")["fitted"]
+    cold = Run("out/latest")
+    dsfa("fit", "c.yaml", "-o", "alone")
+    assert cold.manifest["warm_start"]["names_only"]
+    assert cold.manifest["iterations"] > forced["iterations"]
+    pd.testing.assert_frame_equal(cold.table("fitted"), Run("alone").table("fitted"))
+    assert cold.summary["label"].equals(first_month.summary["label"])
 
 
 def test_a_rewritten_vintage_keeps_the_old_run(site, dsfa, first_month):

@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -71,6 +74,20 @@ def test_diff_names_the_series_that_joined_and_left(dsfa, fit):
         ("S01", "F1"),
     ]
     assert {move["series"] for move in changes["largest_moves"][:2]} == {"S01", "S41"}
+
+
+def test_a_report_against_an_earlier_run_tells_what_is_new(dsfa, fit):
+    frame = panel()
+    fit(frame.iloc[:-2].drop(columns="S44"), "old")
+    frame.iloc[100, 0] += 1
+    fit(frame, "new", "--warm-start", "old")
+    dsfa("report", "new", "--against", "old", "--series", "S02", "--figures", "figures")
+    page = Path("new/report.html").read_text("utf-8")
+    for words in ("ended in 2009-10", "2009-11, 2009-12", "1 value revised, in S01", "added: S44"):
+        assert words in page
+    assert any("news" in name for name in os.listdir("figures"))
+    dsfa("report", "new")
+    assert "ended in 2009-10" not in Path("new/report.html").read_text("utf-8")
 
 
 def test_a_run_does_not_differ_from_itself(dsfa, fit):

@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
-from dsfa_cli.estimators.dfm import em
+from dsfa_cli.estimators.dfm.start import first_parameters
+from dsfa_cli.estimators.dfm.steps import em_steps
 from dsfa_cli.numerics.autoregression import companion, stationary_covariance, within_radius
+from dsfa_cli.numerics.em import converge
 from dsfa_cli.numerics.state_space import Parameters, link_cells, predict_cells, smooth
 from tests.helpers import fit, read, scenario
 
@@ -23,6 +25,10 @@ def random_case(seed, lags, persistent, dates=60, series=7, factors=2):
     values[rng.random(values.shape) < 0.2] = np.nan
     values[:9, 0] = values[-4:, 1] = values[10:25, 2] = values[30] = np.nan
     return values, model
+
+
+def parameters_of(result):
+    return Parameters(*(getattr(result.dynamics, name) for name in Parameters._fields))
 
 
 def as_statsmodels(values, model):
@@ -75,11 +81,9 @@ def test_a_fit_of_fred_md_matches_statsmodels(fred, noise_lags):
     result = fit(
         panel, "dfm", True, factors=4, lags=2, idiosyncratic_lags=noise_lags, max_iterations=20
     )
-    assert_matches_statsmodels(
-        panel.centred(True).values, Parameters(*(result.state[k] for k in Parameters._fields))
-    )
+    assert_matches_statsmodels(panel.centred(True).values, parameters_of(result))
     assert result.details["log_likelihood"] == pytest.approx(
-        result.tables["likelihood"]["log_likelihood"].iloc[-1]
+        result.table("likelihood")["log_likelihood"].iloc[-1]
     )
 
 
@@ -88,7 +92,7 @@ def test_a_fit_of_fred_md_matches_statsmodels(fred, noise_lags):
 def test_the_likelihood_never_falls(seed, persistent):
     values, model = random_case(seed, 1 + seed % 2, persistent)
     values[:, 3] = np.arange(len(values)) / 10 - 3
-    _, path, _ = em.climb(values, model, persistent, 60, 1e-12, lambda *_: None)
+    path = converge(em_steps(values, model, persistent, 1e-12), 60).estimate.log_likelihoods
     assert np.diff(path).min() > -1e-8
 
 
@@ -96,9 +100,9 @@ def test_em_ends_where_the_likelihood_is_flat():
     values = scenario(
         "breaks", series=8, dates=150, factors=1, drift=0, loading=1, persistence=0.6, gaps=0.15
     ).panel.values
-    model, _, _ = em.climb(
-        values, em.first_parameters(values, 1, 1), True, 2000, 1e-11, lambda *_: None
-    )
+    model = converge(
+        em_steps(values, first_parameters(values, 1, 1), True, 1e-11), 2000
+    ).estimate.model
     links = link_cells(values, 1, True)
     for name in ("loadings", "noise_variance", "noise_persistence"):
         step = 1e-4 * np.eye(8)[2].reshape(getattr(model, name).shape)

@@ -98,12 +98,14 @@ def test_fred_md_hidden_cells_and_labels(fred, window):
 
 
 @pytest.mark.parametrize("standardize", [True, False])
-def test_column_order_and_units_change_nothing(fred, standardize):
-    panel = read(fred / "fred-md-2026-03.csv", **WINDOWS[0])[0].panel
+def test_column_order_and_units_change_nothing(standardize):
+    """With weak loadings, of which many sit between on and off and would amplify rounding."""
+    panel = scenario("breaks", dates=200, loading=0.5, loading_spread=0.4, gaps=0.1).panel
     panel = replace(panel, values=panel.centred(True).values)
     order = np.random.default_rng(0).permutation(len(panel.series))
     plain = fit(panel, standardize=standardize)
     other = fit(panel_of(1000 * panel.values[:, order]), standardize=standardize)
+    assert plain.factor_count >= 3
     units = 1 if standardize else 1000
     np.testing.assert_allclose(other.fitted / units, plain.fitted[:, order], atol=1e-9)
     np.testing.assert_allclose(other.factors, plain.factors, atol=1e-9)

@@ -8,7 +8,8 @@ from dsfa_cli.estimators.dsfa.model import Evidence, Observations, Paths
 from dsfa_cli.estimators.dsfa.start import cold_start, constant_state
 from dsfa_cli.estimators.dsfa.steps import merging, moments, structure
 from dsfa_cli.estimators.dsfa.steps.iteration import Problem
-from dsfa_cli.estimators.dsfa.variational import Limits, optimise
+from dsfa_cli.estimators.dsfa.variational import variational_steps
+from dsfa_cli.numerics.em import converge
 from dsfa_cli.numerics.threads import Workers
 from tests.helpers import scenario
 
@@ -69,7 +70,7 @@ def settled():
 
 
 def resume(state, problem, warm=True):
-    assert optimise(state, problem, Limits(10, 200, 1e-3, warm), lambda *_: None).converged
+    assert converge(variational_steps(state, problem, 10, 1e-3, warm), 200).converged
     return sorted(np.round(state.factors.active.mean(axis=1), 1).tolist())
 
 

@@ -38,6 +38,7 @@ class Settings(ModelSettings):
     """Dynamic sparse factor analysis: loadings that are mostly zero, drift, and switch on and off."""
 
     dynamics_type = SparseDynamics
+    after_fit = ("forecast",)
 
     factors: PositiveInt = Field(
         30, description="The most factors allowed; the fit finds the number."

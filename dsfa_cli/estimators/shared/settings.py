@@ -20,6 +20,8 @@ class ModelSettings(Section):
 
     # What its fits leave for forecasts; None if they cannot forecast.
     dynamics_type: ClassVar[type[Dynamics] | None] = FactorRegressions
+    # Keys that shape what is made of the estimates, and not the estimates: a refit stays warm.
+    after_fit: ClassVar[tuple[str, ...]] = ()
 
     estimator: str
 
