@@ -108,7 +108,9 @@ def link_cells(
     ]
     every = np.arange(len(values))
     pairs = [(every, np.maximum(every - lags, 0)), *([reach] if reach else [])]
-    pairs += [(links.date, links.date - links.gap - len(links.span) + 1) for links in groups]
+    for links in groups:
+        earliest = links.date - links.gap - len(links.span) + 1
+        pairs += [(date, earliest) for date, _ in _terms(links, 0.0)]
     rows, columns = map(np.concatenate, zip(*pairs, strict=True))
     if columns.min() < 0:
         raise ValueError("an observation spans dates before the first")
@@ -128,6 +130,14 @@ def _links(values: Floats, series: Ints, span: Floats, persistent: bool) -> Link
     now[link, j] = values[t, j]
     before[link, j] = values[t - gap, j]
     return Links(series, span, keys // dates, keys % dates, present, now, before)
+
+
+def _terms(links: Links, carry: Floats | float) -> list[tuple[Ints, Floats]]:
+    """The dates of w that each link depends on, each with its multiple of the loadings."""
+    terms = [(links.date - lag, share) for lag, share in enumerate(links.span)]
+    if links.gap.any():
+        terms += [(date - links.gap, -share * carry) for date, share in terms]
+    return terms
 
 
 def link_weights(links: Links, model: Parameters) -> Weights:
@@ -165,11 +175,9 @@ def _add_links(
     products = outer_rows(loadings)
     flat = precision.reshape(len(precision), -1)
     weighted = weight * fresh
-    # The dates of w that a link depends on, each with its multiple of the loadings.
-    terms = [(links.date - lag, share) for lag, share in enumerate(links.span)]
+    terms = _terms(links, carry)
     volume = links.present.sum(axis=0) @ np.log(2 * np.pi * model.noise_variance[links.series])
     if links.gap.any():
-        terms += [(date - links.gap, -share * carry) for date, share in terms]
         volume += np.vdot(links.present, np.log1p(-(carry**2)))
     for date, multiple in terms:
         add_blocks(shift, date, (weighted * multiple) @ loadings)

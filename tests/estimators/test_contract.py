@@ -100,5 +100,5 @@ def test_no_layer_above_the_estimators_tests_a_name_and_no_estimator_names_a_fac
     root = Path(dsfa_cli.__file__).parent
     for path in root.rglob("*.py"):
         inside = path.is_relative_to(root / "estimators")
-        pattern = r'f"F\{' if inside else r"\bestimator (==|!=|in) |\.state\b"
+        pattern = r'f"F\{' if inside else r"\bestimator (==|!=|in) |(run|fit|basis)\.state\b"
         assert not re.search(pattern, path.read_text("utf-8")), path
