@@ -10,7 +10,7 @@ from dsfa_cli.evaluation.origins import Backtest, Origin, Training, is_averaged,
 from dsfa_cli.forecasting import baselines
 from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.numerics.components import leading_components
-from dsfa_cli.numerics.spike_slab import StaticFactors, static_posterior
+from dsfa_cli.numerics.static_factors import StaticFactors, static_posterior
 from dsfa_cli.numerics.threads import on_one_thread
 from dsfa_cli.panel.codes import LAGS, find_outliers
 

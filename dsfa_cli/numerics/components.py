@@ -7,6 +7,8 @@ from dsfa_cli.numerics.alignment import column_signs
 
 # Extra directions, which make the last wanted component converge about as fast as the first.
 OVERSAMPLING = 10
+# The least eigenvalue, as a share of the largest: a panel of low rank has some that round to zero.
+EIGENVALUE_FLOOR = 1e-12
 
 
 def leading_components(values: Floats, count: int, rounds: int = 20) -> tuple[Floats, Floats]:
@@ -25,15 +27,15 @@ def leading_components(values: Floats, count: int, rounds: int = 20) -> tuple[Fl
     for _ in range(rounds):
         basis = np.linalg.qr(filled @ over_dates.T)[0]
         projected = basis.T @ filled
-        power, turn = np.linalg.eigh(projected @ projected.T)
-        power, turn = np.maximum(power[::-1], 1e-12 * power[-1]), turn[:, ::-1]
-        over_dates = (turn.T @ projected) / np.sqrt(power)[:, None]
-        loadings = (basis @ turn[:, :count]) * np.sqrt(power[:count])
+        eigenvalues, vectors = np.linalg.eigh(projected @ projected.T)
+        eigenvalues = np.maximum(eigenvalues[::-1], EIGENVALUE_FLOOR * eigenvalues[-1])
+        vectors = vectors[:, ::-1]
+        over_dates = (vectors.T @ projected) / np.sqrt(eigenvalues)[:, None]
+        loadings = (basis @ vectors[:, :count]) * np.sqrt(eigenvalues[:count])
         if missing.any():
-            rest = (np.vdot(filled, filled) - power[:count].sum()) / max(
-                min(series, dates) - count, 1
-            )
-            shrunk = loadings * np.clip(1.0 - rest / power[:count], 0.0, 1.0)
+            discarded = max(min(series, dates) - count, 1)
+            rest = (np.vdot(filled, filled) - eigenvalues[:count].sum()) / discarded
+            shrunk = loadings * np.clip(1.0 - rest / eigenvalues[:count], 0.0, 1.0)
             np.copyto(filled, shrunk @ over_dates[:count], where=missing)
     return loadings * column_signs(loadings) / np.sqrt(dates), filled
 

@@ -17,7 +17,8 @@ LEAST_GAIN = 1e-6
 
 def varimax(loadings: Floats, rounds: int = 100, tolerance: float = 1e-6) -> Floats:
     """Kaiser's rotation of [series, factors] loadings, by the usual SVD iteration."""
-    rotated, previous = loadings, 0.0
+    rotated = loadings
+    previous = 0.0
     for _ in range(rounds):
         squares = rotated * rotated
         left, values, right = np.linalg.svd(
@@ -48,13 +49,15 @@ def _turn_pairs(columns: Floats, cos: Floats, sin: Floats) -> bool:
     """One sweep over all pairs, on loadings divided by their softening. True if any turned."""
     factors, series = columns.shape
     angles = len(cos)
-    cost, product = np.empty(angles), np.empty(angles)
+    cost = np.empty(angles)
+    product = np.empty(angles)
     turned = False
     for k in range(factors):
         for m in range(k):
             x, y = columns[k], columns[m]
             for i in range(angles):
-                cost[i], product[i] = 0.0, 1.0
+                cost[i] = 0.0
+                product[i] = 1.0
             for j in range(series):
                 u, v = x[j], y[j]
                 for i in range(angles):

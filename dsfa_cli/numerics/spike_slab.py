@@ -1,14 +1,18 @@
 """EM for static factor analysis with a spike-and-slab LASSO prior, after Ročková and George,
 "Fast Bayesian Factor Analysis via Automatic Rotations to Sparsity"."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.numerics.components import above_noise, leading_components
+from dsfa_cli.numerics.em import Step, converge
+from dsfa_cli.numerics.gaussian import outer_rows
 from dsfa_cli.numerics.jit import kernel
 from dsfa_cli.numerics.rotation import rotate_to_sparsity
+from dsfa_cli.numerics.static_factors import StaticFactors, static_posterior
 
 # Warm-started from the last M-step, a few passes over the coordinates are enough.
 COORDINATE_PASSES = 3
@@ -16,11 +20,8 @@ COORDINATE_PASSES = 3
 NOISE_FLOOR = 0.005
 # In the rotation, loadings below this share of their series' residual deviation count as small.
 SOFTENING = 0.5
-
-
-class StaticFactors(NamedTuple):
-    loadings: Floats  # [series, factors]
-    noise_variance: Floats  # [series]
+# The buffet may empty a column, but its share must keep a logarithm.
+LEAST_SHARE = 1e-10
 
 
 class Prior(NamedTuple):
@@ -34,11 +35,6 @@ class Mode(NamedTuple):
     share: Floats  # theta, [factors]
     iterations: int
     converged: bool
-
-
-class StaticPosterior(NamedTuple):
-    mean: Floats  # [factors, dates]
-    covariance: Floats  # [dates, factors, factors], or [1, ...] if there are no gaps
 
 
 def rotated_components(
@@ -61,30 +57,6 @@ def rotated_components(
     return StaticFactors(rotated[:, np.argsort(-(rotated**2).sum(axis=0))], noise), filled
 
 
-def static_posterior(values: Floats, observed: Bools | None, fit: StaticFactors) -> StaticPosterior:
-    """Independent N(0, 1) factors given `values` [series, dates], which are zero in gaps."""
-    series, count = fit.loadings.shape
-    weighted = fit.loadings.T / fit.noise_variance
-    if observed is None:
-        covariance = np.linalg.inv(np.eye(count) + weighted @ fit.loadings)
-        return StaticPosterior((covariance @ weighted) @ values, covariance[None])
-    products = (weighted.T[:, :, None] * fit.loadings[:, None]).reshape(series, -1)
-    covariances = np.linalg.inv(
-        np.eye(count) + (observed.T @ products).reshape(values.shape[1], count, count)
-    )
-    return StaticPosterior(np.einsum("tkl,lt->kt", covariances, weighted @ values), covariances)
-
-
-def log_likelihood(values: Floats, observed: Bools | None, fit: StaticFactors) -> float:
-    """With the factors integrated out, by the matrix determinant lemma."""
-    posterior = static_posterior(values, observed, fit)
-    counts = values.shape[1] if observed is None else observed.sum(axis=1)
-    weighted = values / fit.noise_variance[:, None]
-    squares = np.vdot(weighted, values) - np.vdot(fit.loadings.T @ weighted, posterior.mean)
-    volume = np.linalg.slogdet(posterior.covariance)[1].mean() * values.shape[1]
-    return 0.5 * float(volume - squares - (counts * np.log(2 * np.pi * fit.noise_variance)).sum())
-
-
 def mixture_terms(loadings: Floats, share: Floats, prior: Prior) -> tuple[Floats, Floats]:
     """Log of each loading's prior density in the slab and in the spike, weights included."""
     size = np.abs(loadings)
@@ -98,16 +70,60 @@ def slab_probability(loadings: Floats, share: Floats, prior: Prior) -> Floats:
 
 
 def column_shares(slab: Floats, buffet: float | None) -> Floats:
-    """Maximise the Bernoulli likelihood of theta; under the buffet, subject to falling order."""
+    """Maximise the Bernoulli likelihood of theta; under the buffet, subject to falling order.
+
+    A share stays half a loading away from certainty.
+    """
     series, count = slab.shape
-    hits, trials = slab.sum(axis=0), np.full(count, float(series))
+    hits = slab.sum(axis=0)
+    trials = np.full(count, float(series))
     if buffet is None:
         return np.clip(hits / trials, 0.5 / series, 1 - 0.5 / series)
     from scipy.optimize import isotonic_regression
 
-    hits[-1], trials[-1] = hits[-1] + buffet - 1, trials[-1] + buffet - 1
+    hits[-1] = hits[-1] + buffet - 1
+    trials[-1] = trials[-1] + buffet - 1
     ordered = isotonic_regression(hits / trials, weights=trials, increasing=False).x
-    return np.clip(ordered, 1e-10, 1 - 0.5 / series)
+    return np.clip(ordered, LEAST_SHARE, 1 - 0.5 / series)
+
+
+def _em_steps(
+    values: Floats,
+    observed: Bools | None,
+    start: StaticFactors,
+    prior: Prior,
+    tolerance: float,
+    expand: bool,
+) -> Iterator[Step[tuple[StaticFactors, Floats]]]:
+    """Each step gives the fit and its columns' shares."""
+    series, dates = values.shape
+    loadings, noise = start
+    count = loadings.shape[1]
+    counts = dates if observed is None else observed.sum(axis=1)
+    squares = np.einsum("jt,jt->j", values, values)
+    share = np.full(count, 0.5)
+    rotated = loadings
+    while True:
+        mean, covariance = static_posterior(values, observed, StaticFactors(rotated, noise))
+        second = mean @ mean.T + dates * covariance.mean(axis=0)
+        cross = values @ mean.T
+        if observed is None:
+            gram = second[None]
+        else:
+            by_date = covariance.reshape(dates, -1) + outer_rows(mean.T)
+            gram = (observed @ by_date).reshape(series, count, count)
+        slab = slab_probability(loadings, share, prior)
+        share = column_shares(slab, prior.buffet)
+        rate = slab * prior.slab_rate + (1 - slab) * prior.spike_rate
+        previous = loadings
+        loadings = np.array(loadings, order="C")
+        weighted_lasso(gram, cross, np.ascontiguousarray(rate * noise[:, None]), loadings)
+        implied = loadings @ second if observed is None else np.einsum("jkl,jl->jk", gram, loadings)
+        residual = squares + np.einsum("jk,jk->j", loadings, implied - 2 * cross)
+        noise = np.maximum(residual, NOISE_FLOOR * squares) / counts
+        converged = np.abs(loadings - previous).max(initial=0) < tolerance
+        yield Step((StaticFactors(loadings, noise), share), converged)
+        rotated = loadings @ np.linalg.cholesky(second / dates) if expand else loadings
 
 
 def spike_slab_em(
@@ -124,31 +140,8 @@ def spike_slab_em(
     With `expand` this is PXL-EM: each E-step sees the loadings times the Cholesky factor of the
     factors' second moment.
     """
-    series, dates = values.shape
-    loadings, noise = start
-    count = loadings.shape[1]
-    counts = dates if observed is None else observed.sum(axis=1)
-    squares = np.einsum("jt,jt->j", values, values)
-    share, turned = np.full(count, 0.5), loadings
-    for done in range(1, rounds + 1):
-        mean, covariance = static_posterior(values, observed, StaticFactors(turned, noise))
-        second = mean @ mean.T + dates * covariance.mean(axis=0)
-        gram, cross = second[None], values @ mean.T
-        if observed is not None:
-            by_date = covariance + np.einsum("kt,lt->tkl", mean, mean)
-            gram = (observed @ by_date.reshape(dates, -1)).reshape(series, count, count)
-        slab = slab_probability(loadings, share, prior)
-        share = column_shares(slab, prior.buffet)
-        rate = slab * prior.slab_rate + (1 - slab) * prior.spike_rate
-        previous, loadings = loadings, np.array(loadings, order="C")
-        weighted_lasso(gram, cross, np.ascontiguousarray(rate * noise[:, None]), loadings)
-        pulled = loadings @ second if observed is None else np.einsum("jkl,jl->jk", gram, loadings)
-        left = squares + np.einsum("jk,jk->j", loadings, pulled - 2 * cross)
-        noise = np.maximum(left, NOISE_FLOOR * squares) / counts
-        turned = loadings @ np.linalg.cholesky(second / dates) if expand else loadings
-        if np.abs(loadings - previous).max(initial=0) < tolerance:
-            return Mode(StaticFactors(loadings, noise), share, done, True)
-    return Mode(StaticFactors(loadings, noise), share, rounds, False)
+    outcome = converge(_em_steps(values, observed, start, prior, tolerance, expand), rounds)
+    return Mode(*outcome.estimate, outcome.iterations, outcome.converged)
 
 
 @kernel
@@ -158,23 +151,22 @@ def weighted_lasso(gram: Floats, cross: Floats, penalty: Floats, loadings: Float
     `gram` may hold one matrix for all rows.
     """
     series, factors = loadings.shape
-    left = np.empty(
-        factors
-    )  # cross - gram b, kept current, so that a zero that stays zero costs nothing
+    # cross - gram b, kept current, so that a zero that stays zero costs nothing.
+    residual = np.empty(factors)
     for j in range(series):
         own = gram[min(j, len(gram) - 1)]
         for m in range(factors):
-            left[m] = cross[j, m]
+            residual[m] = cross[j, m]
         for k in range(factors):
             if loadings[j, k] != 0.0:
                 for m in range(factors):
-                    left[m] -= own[k, m] * loadings[j, k]
+                    residual[m] -= own[k, m] * loadings[j, k]
         for _ in range(COORDINATE_PASSES):
             for k in range(factors):
-                pull = left[k] + own[k, k] * loadings[j, k]
-                size = max(abs(pull) - penalty[j, k], 0.0) / own[k, k]
-                step = (size if pull > 0 else -size) - loadings[j, k]
+                shift = residual[k] + own[k, k] * loadings[j, k]
+                size = max(abs(shift) - penalty[j, k], 0.0) / own[k, k]
+                step = (size if shift > 0 else -size) - loadings[j, k]
                 if step != 0.0:
-                    loadings[j, k] = size if pull > 0 else -size
+                    loadings[j, k] = size if shift > 0 else -size
                     for m in range(factors):
-                        left[m] -= own[k, m] * step
+                        residual[m] -= own[k, m] * step

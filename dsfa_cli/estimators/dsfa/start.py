@@ -5,7 +5,8 @@ import numpy as np
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.dsfa.state import Factors, Observations, Paths, State
 from dsfa_cli.estimators.shared.warm_start import Previous
-from dsfa_cli.numerics.spike_slab import Prior, StaticFactors, rotated_components, spike_slab_em
+from dsfa_cli.numerics.spike_slab import Prior, rotated_components, spike_slab_em
+from dsfa_cli.numerics.static_factors import StaticFactors
 
 # Room for factors too brief to stand out over the whole sample. More would only fit the noise.
 SPARE_COMPONENTS = 5

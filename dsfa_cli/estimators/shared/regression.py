@@ -3,7 +3,7 @@
 Each regressor that is ever used is a factor, and the target's loading on it is its coefficient.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,17 @@ import pandas as pd
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import InputError, counted, listing, suggestion
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.remarks import Text, unconverged
 from dsfa_cli.estimators.shared.tables import Column, Table
+from dsfa_cli.numerics.em import Outcome
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.selection import find_series
 
 COEFFICIENTS = Table.of(
     "coefficients",
-    "In the data's own units, for every regressor. `date` is null for a constant one",
+    "In the data's own units, for every regressor. `date` is null for a constant coefficient, and "
+    "`sd` and `inclusion` where unknown. A target's first row is `(intercept)` if the model has "
+    "one; otherwise the coefficients are for centred series",
     "date",
     "target",
     "series",
@@ -39,6 +43,17 @@ class Regression(NamedTuple):
     spread: Floats  # each series' root mean square in the panel
 
 
+class RegressionEstimate(NamedTuple):
+    """At the regression's unit scale."""
+
+    coefficient: Floats  # [regressors, dates], or [regressors, 1] if constant
+    fitted: Floats  # [dates]
+    variance: Floats  # of `fitted`
+    noise_variance: float
+    sd: Floats | None = None  # of the coefficients
+    inclusion: Floats | None = None
+
+
 def series_position(panel: Panel, word: str, key: str) -> int:
     if (name := find_series(word, panel.series)) is None:
         raise InputError(
@@ -53,8 +68,10 @@ def regression_of(panel: Panel, target: str) -> Regression:
     if len(panel.series) < 2:
         raise InputError(f"The panel has no series to explain {target} with.", "Widen data.series.")
     spread = np.sqrt(np.nanmean(panel.values**2, axis=0))
-    values, others = (panel.values / spread).T, np.delete(np.arange(len(spread)), position)
-    known, filled = ~np.isnan(values), np.nan_to_num(values)
+    values = (panel.values / spread).T
+    others = np.delete(np.arange(len(spread)), position)
+    known = ~np.isnan(values)
+    filled = np.nan_to_num(values)
     return Regression(
         position,
         others,
@@ -84,52 +101,60 @@ def coefficient_table(
     )
 
 
-def regression_fit(
-    panel: Panel,
-    data: Regression,
-    coefficient: Floats,
-    fitted: Floats,
-    variance: Floats,
-    noise: float,
-    sd: Floats | None = None,
-    inclusion: Floats | None = None,
-) -> Fit:
-    """The arguments are at the regression's unit scale; `variance` is that of `fitted`."""
-    used, size = np.flatnonzero(coefficient.any(axis=1)), data.spread[data.target]
-    loadings = Loadings(
-        np.full(len(used), data.target),
-        np.arange(len(used)),
-        coefficient[used] * size,
-        None if sd is None else sd[used] * size,
-        None if inclusion is None else inclusion[used],
-    )
-    mean, spread = np.zeros(panel.values.shape), np.tile(data.spread, (len(data.y), 1))
-    mean[:, data.target], spread[:, data.target] = fitted * size, np.sqrt(variance + noise) * size
-    noise_variance = data.spread**2 * np.where(np.arange(len(data.spread)) == data.target, noise, 1)
+def _in_own_units(panel: Panel, data: Regression, found: RegressionEstimate) -> pd.DataFrame:
     whole = data.spread * panel.scale
     units = whole[data.target] / whole[data.regressors, None]
-    table = coefficient_table(
+    return coefficient_table(
         panel,
         data.target,
         data.regressors,
-        coefficient=coefficient * units,
-        sd=None if sd is None else sd * units,
-        inclusion=inclusion,
+        coefficient=found.coefficient * units,
+        sd=None if found.sd is None else found.sd * units,
+        inclusion=found.inclusion,
     )
-    gaps = int(data.gaps.sum())
+
+
+def _warnings(data: Regression, outcome: Outcome[Any]) -> list[Text]:
+    warnings: list[Text] = []
+    if gaps := int(data.gaps.sum()):
+        warnings.append(
+            f"{counted(gaps, 'missing value')} of the regressors stand at their series' mean."
+        )
+    if not outcome.converged:
+        warnings.append(unconverged(outcome.iterations))
+    return warnings
+
+
+def regression_fit(
+    panel: Panel, data: Regression, found: RegressionEstimate, outcome: Outcome[Any]
+) -> Fit:
+    """`outcome` is that of the iterations which gave `found`."""
+    used = np.flatnonzero(found.coefficient.any(axis=1))
+    size = data.spread[data.target]
+    loadings = Loadings(
+        np.full(len(used), data.target),
+        np.arange(len(used)),
+        found.coefficient[used] * size,
+        None if found.sd is None else found.sd[used] * size,
+        None if found.inclusion is None else found.inclusion[used],
+    )
+    fitted = np.zeros(panel.values.shape)
+    fitted[:, data.target] = found.fitted * size
+    fitted_sd = np.tile(data.spread, (len(data.y), 1))
+    fitted_sd[:, data.target] = np.sqrt(found.variance + found.noise_variance) * size
+    noise_variance = data.spread**2
+    noise_variance[data.target] *= found.noise_variance
     return Fit(
         loadings,
         data.x[used].T,
         data.gaps[used].T,
         noise_variance[None],
-        mean,
-        spread,
-        warnings=[
-            f"{counted(gaps, 'missing value')} of the regressors stand at their series' mean."
-        ]
-        if gaps
-        else [],
-        tables={COEFFICIENTS: table},
+        fitted,
+        fitted_sd,
+        converged=outcome.converged,
+        iterations=outcome.iterations,
+        warnings=_warnings(data, outcome),
+        tables={COEFFICIENTS: _in_own_units(panel, data, found)},
         labels=[panel.series[j] for j in data.regressors[used]],
         targets=(data.target,),
         fixed_signs=tuple(range(len(used))),

@@ -1,0 +1,1 @@
+"""The lasso, as the static rival of `dss`."""
