@@ -10,7 +10,8 @@ import pandas as pd
 from dsfa_cli.estimators.spatial.geography import distances
 from studies.common import Study
 
-PANEL, STATIONS = "studies/ny_ozone_daily.csv", "studies/ny_ozone_stations.csv"
+PANEL = "studies/ny_ozone_daily.csv"
+STATIONS = "studies/ny_ozone_stations.csv"
 # Fold k holds out every fourth station from the k-th.
 FOLDS = 4
 POWERS = {"daily mean": 0, "inverse distance": 1, "inverse squared distance": 2}
@@ -27,10 +28,12 @@ def weighted_means(
 
 
 def run(study: Study) -> None:
-    panel, stations = study.data(PANEL), study.data(STATIONS)
+    panel = study.data(PANEL)
+    stations = study.data(STATIONS)
     ozone = pd.read_csv(panel, index_col="date", parse_dates=True)
     places = pd.read_csv(stations, index_col="series")[["lon", "lat"]]
-    parts, folds = [], {}
+    parts = []
+    folds = {}
     for fold in range(1, FOLDS + 1):
         held = list(ozone.columns[fold - 1 :: FOLDS])
         flags = ("--set", f"data.metadata={stations}", "--set", f"data.exclude=[{','.join(held)}]")

@@ -9,13 +9,13 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.estimators.shared.regression import COEFFICIENTS, coefficient_table
-from dsfa_cli.estimators.supervised.factor_model import FactorModel, Structure
-from dsfa_cli.estimators.supervised.latent import implied_regression
+from dsfa_cli.estimators.supervised.model import FactorModel, Structure, implied_regression
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
 
 # The regressors' noise is between these multiples of `noise_sd`, so that it is not isotropic.
-LEAST_NOISE, MOST_NOISE = 0.5, 2.0
+LEAST_NOISE = 0.5
+MOST_NOISE = 2.0
 
 
 class Supervised(Scenario):
@@ -40,9 +40,11 @@ class Supervised(Scenario):
 
     def _model(self, rng: np.random.Generator) -> FactorModel:
         """Each target has unit variance from the shared factors."""
-        split, series = self.regressors, self.regressors + self.targets
+        split = self.regressors
+        series = self.regressors + self.targets
         structure = Structure(split, self.shared, self.private, self.target_private)
-        allowed, (shared, private, _) = structure.allowed(series), structure.blocks
+        allowed = structure.allowed(series)
+        shared, private, _ = structure.blocks
         loadings = rng.standard_normal(allowed.shape) * allowed
         loadings[:, private] *= self.private_size
         loadings[split:, shared] /= np.linalg.norm(loadings[split:, shared], axis=1, keepdims=True)
@@ -54,7 +56,8 @@ class Supervised(Scenario):
 
     def generate(self, rng: np.random.Generator) -> Simulation:
         """The true `fitted` of a target is its regression on all the regressors of its date."""
-        split, series = self.regressors, self.regressors + self.targets
+        split = self.regressors
+        series = self.regressors + self.targets
         count = self.shared + self.private + self.target_private
         check_size(self.dates, series)
         check_size(max(self.dates, series, count), count)

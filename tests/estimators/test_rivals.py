@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from scipy.stats import laplace, multivariate_normal, norm
+from scipy.stats import laplace, norm
 from sklearn.decomposition import SparsePCA
 from sklearn.linear_model import Lasso
 
 from dsfa_cli.errors import EstimationError
 from dsfa_cli.evaluation.truth import Shape, score_loadings
 from dsfa_cli.numerics.dss_mode import DssPrior, improve_paths
-from dsfa_cli.numerics.spike_slab import StaticFactors, column_shares, log_likelihood
+from dsfa_cli.numerics.spike_slab import column_shares
 from tests.helpers import fit, panel_of, scenario, scores
 
 
@@ -19,7 +19,7 @@ def test_ssl_finds_the_blocks(settings):
     found = scores(simulation, result)
     assert result.factor_count == 5 and result.converged
     assert min(found["support_precision"], found["support_recall"]) > 0.98
-    assert result.tables["ladder"]["spike_rate"].is_monotonic_increasing
+    assert result.table("ladder")["spike_rate"].is_monotonic_increasing
 
 
 def test_expansion_sheds_the_columns_that_plain_em_keeps():
@@ -41,21 +41,6 @@ def test_ordered_shares_match_a_constrained_optimiser():
         cost, np.full(5, 0.2), bounds=[(1e-4, 0.99)] * 5, constraints=falling, tol=1e-12
     )
     np.testing.assert_allclose(column_shares(slab, 0.1), best.x, atol=1e-4)
-
-
-def test_static_likelihood_matches_dense_densities():
-    rng = np.random.default_rng(0)
-    model, observed = (
-        StaticFactors(rng.normal(size=(6, 2)), rng.uniform(1, 2, 6)),
-        rng.random((6, 9)) < 0.8,
-    )
-    values = rng.normal(size=(6, 9)) * observed
-    covariance = model.loadings @ model.loadings.T + np.diag(model.noise_variance)
-    dense = sum(
-        multivariate_normal(cov=covariance[np.ix_(o, o)]).logpdf(y[o])
-        for y, o in zip(values.T, observed.T, strict=True)
-    )
-    assert log_likelihood(values, observed, model) == pytest.approx(dense)
 
 
 def test_one_step_late_em_ends_at_a_mode_of_the_dynamic_prior():
@@ -85,7 +70,7 @@ def test_one_step_late_em_ends_at_a_mode_of_the_dynamic_prior():
 
 
 def coefficients(result, regressors):
-    return result.tables["coefficients"]["coefficient"].to_numpy().reshape(regressors, -1)
+    return result.table("coefficients")["coefficient"].to_numpy().reshape(regressors, -1)
 
 
 def test_dss_beats_the_lasso_and_a_kalman_smoother_at_their_best():
@@ -148,6 +133,23 @@ def test_the_guarded_mode_recovers_breaks_and_the_unguarded_one_stops():
             inference="map",
             map={"rotation_smoothing": 0, "persistence": 0.95},
         )
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("pca", {"factors": 2}),
+        ("sparse-pca", {"factors": 2}),
+        ("lasso", {"target": "S01", "penalty": 0.001}),
+        ("dss", {"target": "S01"}),
+        ("dss", {"target": "S01", "inference": "map", "tolerance": 1e-9}),
+    ],
+)
+def test_a_fit_that_is_cut_short_says_so(name, settings):
+    panel = scenario("breaks", series=20, dates=60, factors=2, gaps=0.2).panel
+    result = fit(panel, name, max_iterations=2, **settings)
+    assert (result.converged, result.iterations) == (False, 2)
+    assert "did not converge in 2 iterations" in result.warnings[-1]
 
 
 def test_a_rolling_window_is_a_fit_to_its_own_dates():

@@ -6,14 +6,10 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.supervised.factor_model import (
-    Cells,
-    FactorModel,
-    Structure,
-    fit_factor_model,
-)
 from dsfa_cli.estimators.supervised.factor_regression import Settings
 from dsfa_cli.estimators.supervised.gaps import Completed
+from dsfa_cli.estimators.supervised.model import FactorModel, GappedRows, Structure
+from dsfa_cli.estimators.supervised.steps import fit_factor_model
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs.run import Run
 from studies import gasoline, linnerud
@@ -42,7 +38,7 @@ def fitted(frame, estimator, standardize=True, **settings):
 
 def slopes(result):
     """The intercept, then the regressors, by targets."""
-    table = result.tables["coefficients"]
+    table = result.table("coefficients")
     return table["coefficient"].to_numpy().reshape(table["target"].nunique(), -1).T
 
 
@@ -65,12 +61,12 @@ def test_classical_forms_match_scikit_learn(standardize):
         expected = oracle.fit(x[:110], y).predict(x)
         close(values[:, 8:], expected, atol=1e-6)
         close(slopes(result)[0] + x @ slopes(result)[1:], expected, atol=1e-6)
-        close(result.tables["predictions"]["mean"], expected[110:].ravel(), atol=1e-6)
+        close(result.table("predictions")["mean"], expected[110:].ravel(), atol=1e-6)
     left, right = cross.CCA(3, tol=1e-16, max_iter=5000).fit_transform(x[:110], y)
-    tables = fitted(frame, "cca", standardize)[0].tables
-    correlations = tables["canonical_correlations"]["correlation"]
+    table = fitted(frame, "cca", standardize)[0].table
+    correlations = table("canonical_correlations")["correlation"]
     close(correlations, np.diag(np.corrcoef(left.T, right.T)[:3, 3:]), atol=1e-6)
-    weights = tables["canonical_weights"]["weight"].to_numpy().reshape(3, 11).T
+    weights = table("canonical_weights")["weight"].to_numpy().reshape(3, 11).T
     covariance = np.cov((x[:110] @ weights[:8]).T, (y @ weights[8:]).T)
     close(covariance, np.eye(6) + np.kron(1 - np.eye(2), np.diag(correlations)), atol=1e-9)
 
@@ -116,7 +112,8 @@ def test_latent_forms_match_a_dense_gaussian_conditional(name, form):
 def test_em_ends_at_a_maximum_of_the_dense_likelihood(structure):
     values = example(gaps=0.1, dates=60, target_private=1).to_numpy()
     settings = Settings(estimator="factor-regression", target="y", tolerance=1e-13)
-    model, _, converged = fit_factor_model(values, structure, settings)
+    outcome = fit_factor_model(values, structure, settings)
+    model = outcome.estimate
     allowed, variance, known = structure.allowed(11), np.nanvar(values, axis=0), ~np.isnan(values)
     tie = np.maximum(np.arange(11) - 7, 0) if structure.isotropic else np.arange(11)
     variance = (np.bincount(tie, variance) / np.bincount(tie))[tie]
@@ -133,13 +130,14 @@ def test_em_ends_at_a_maximum_of_the_dense_likelihood(structure):
         return (deviance + settings.noise_prior * (variance / noise).sum()) / 2
 
     origin = np.zeros(22 + allowed.size)
-    assert converged and loss(origin) - minimize(loss, origin, options={"maxiter": 10}).fun < 1e-5
+    assert outcome.converged
+    assert loss(origin) - minimize(loss, origin, options={"maxiter": 10}).fun < 1e-5
     joint = model.loadings @ model.loadings.T + np.diag(model.noise)
     dense = sum(
         multivariate_normal(model.mean[seen], joint[np.ix_(seen, seen)]).logpdf(row[seen])
         for row, seen in zip(values, known, strict=True)
     )
-    close(Cells(values).posterior(model).log_likelihood, dense)
+    close(GappedRows(values).posterior(model).log_likelihood, dense)
 
 
 def test_saturated_latent_cca_is_the_classical_one():
@@ -151,6 +149,17 @@ def test_saturated_latent_cca_is_the_classical_one():
     first = classical.details["canonical_correlations"][:1]
     close(latent.details["canonical_correlations"], first, atol=1e-5)
     assert any("one solution of many" in note for note in latent.warnings)
+
+
+def test_a_classical_factor_is_the_variate_of_its_component_up_to_sign():
+    frame = example(withheld=0)
+    first = fitted(frame, "cca", factors=3)[0]
+    weights = first.table("canonical_weights").query("side == 'regressor'")
+    weights = weights.pivot(index="series", columns="component", values="weight")
+    variates = (frame - frame.mean())[weights.index] @ weights
+    for result in (first, first.with_signs(-np.ones(3)).reordered(np.array([2, 0, 1]))):
+        own = variates[result.factor_facts["component"].astype(int)].to_numpy()
+        close(own * np.sign((own * result.factors).sum(axis=0)), result.factors, atol=1e-8)
 
 
 def test_gaps_take_their_dense_conditional():
@@ -182,7 +191,7 @@ def test_rows_without_a_target_do_not_enter_a_classical_fit(name):
     frame.loc[absent, "x1"] = 50 * frame.loc[absent, "x1"] + 1000
     whole, kept = (fitted(f, name, factors="auto")[0] for f in (frame, frame[~absent]))
     close(slopes(whole), slopes(kept), atol=1e-4)  # EM for the gaps amplifies rounding
-    curves = (f.tables["rmse_curve"][["in_sample", "validation"]] for f in (whole, kept))
+    curves = (f.table("rmse_curve")[["in_sample", "validation"]] for f in (whole, kept))
     close(*curves, rtol=1e-5)
     notes = " ".join(whole.warnings)
     assert "The regressors lack" in notes and "only some of the targets" in notes
@@ -192,14 +201,14 @@ def test_rows_without_a_target_do_not_enter_a_classical_fit(name):
 def test_validation_predicts_a_block_from_earlier_rows_alone(name, form):
     frame = example(withheld=0)
     frame.iloc[[5, 70], 2] = np.nan
-    table = fitted(frame, name, tolerance=1e-14, **form)[0].tables["validation"]
+    table = fitted(frame, name, tolerance=1e-14, **form)[0].table("validation")
     assert list(table["date"].unique()) == list(frame.index[60:])
     cut = frame.iloc[:60].copy()
     cut.loc[frame.index[60]] = frame.iloc[60].mask(frame.columns.isin(TARGETS))
     changed = frame.copy()
     changed.iloc[60:, 8:] += 100
     changed.iloc[90:, :8] *= 3
-    again = fitted(changed, name, tolerance=1e-14, **form)[0].tables["validation"]
+    again = fitted(changed, name, tolerance=1e-14, **form)[0].table("validation")
     close(again["predicted"][:90], table["predicted"][:90], atol=1e-4)
     if name == "pls":
         close(table["predicted"][:3], fitted(cut, name)[1][-1, 8:], atol=1e-3)
@@ -227,12 +236,12 @@ def test_bands_cover_new_rows(name, design):
 
 def test_auto_finds_the_factors_and_the_true_coefficients():
     panel, truth = scenario("supervised", dates=3000, regressors=12)
-    true = truth.tables["coefficients"]["coefficient"]
+    true = truth.table("coefficients")["coefficient"]
     close(
         np.linalg.lstsq(panel.values[:, :12], panel.values[:, 12], rcond=None)[0], true, atol=0.06
     )
     result = fit(panel, "factor-regression", True, target="y", max_factors=4, folds=2)
-    curve = result.tables["rmse_curve"]
+    curve = result.table("rmse_curve")
     assert result.details["components"] == curve["validation"].idxmin() >= 3
     close(slopes(result)[1:, 0], true, atol=0.03)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dsfa_cli.numerics.components import leading_components
+from dsfa_cli.numerics.gaussian import cholesky, draw_normal, outer_rows
 from dsfa_cli.numerics.rotation import rotate_to_sparsity
 from dsfa_cli.numerics.spells import best_spells, spell_score
 from dsfa_cli.numerics.spike_slab import weighted_lasso
@@ -54,6 +55,18 @@ def test_rotation_separates_equal_overlapping_blocks(seed):
     rotated = rotate_to_sparsity(mixed, np.full(100, 0.5))
     np.testing.assert_allclose(rotated @ rotated.T, truth @ truth.T, atol=1e-9)
     assert (abs(rotated) > 0.2).sum() == 140
+
+
+def test_a_normal_draw_is_its_mean_plus_coloured_noise():
+    rng = np.random.default_rng(0)
+    x, shift = rng.normal(size=(9, 4)), rng.normal(size=4)
+    precision = outer_rows(x).sum(axis=0).reshape(4, 4)
+    root = cholesky(precision)
+    np.testing.assert_allclose(root, np.linalg.cholesky(x.T @ x))
+    error = draw_normal(np.random.default_rng(1), root, shift) - np.linalg.solve(precision, shift)
+    np.testing.assert_allclose(root.T @ error, np.random.default_rng(1).standard_normal(4))
+    with pytest.raises(np.linalg.LinAlgError, match="not positive definite"):
+        cholesky(-precision)
 
 
 def test_weighted_lasso_meets_the_optimality_conditions():

@@ -7,16 +7,18 @@ from scipy import stats
 from scipy.linalg import block_diag, toeplitz
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.shared.dynamics import Dynamics
-from dsfa_cli.estimators.spatial import Settings, conditionals, jumps
+from dsfa_cli.estimators.shared.remarks import Factor, named
 from dsfa_cli.estimators.spatial import model as model_module
+from dsfa_cli.estimators.spatial import remarks
 from dsfa_cli.estimators.spatial.geography import distances, matern
 from dsfa_cli.estimators.spatial.interpolation import map_points, mixture_quantile
-from dsfa_cli.estimators.spatial.model import Data, Model, State, choose
+from dsfa_cli.estimators.spatial.model import SpatialModel, SpatialState, StationData, draw_category
 from dsfa_cli.estimators.spatial.network import network_of
-from dsfa_cli.estimators.spatial.paths import collapse
 from dsfa_cli.estimators.spatial.results import dynamics
-from dsfa_cli.estimators.spatial.sampler import SpatialSampler
+from dsfa_cli.estimators.spatial.sampler import SpatialSampler, aligned
+from dsfa_cli.estimators.spatial.settings import Settings
+from dsfa_cli.estimators.spatial.steps import conditionals, jumps
+from dsfa_cli.estimators.spatial.steps.paths import collapse
 from dsfa_cli.forecasting.posterior import mixture_moments
 from dsfa_cli.numerics.alignment import assign, congruence
 from dsfa_cli.runs.run import Run
@@ -44,7 +46,7 @@ def model(monkeypatch):
         nuggets=[0.1, 0.6],
         noise_shapes=[4, 12],
     )
-    return Model.of(PLACES, settings)
+    return SpatialModel.of(PLACES, settings)
 
 
 def kernel_at(model, cell, places=PLACES):
@@ -54,8 +56,8 @@ def kernel_at(model, cell, places=PLACES):
     return shared + nugget * np.eye(len(places)) + geography.mean_ratios[cell]
 
 
-def autocovariance(model, factor, pace, dates=DATES):
-    rho = model.persistence[min(factor, 1), pace]
+def autocovariance(model, factor, cell, dates=DATES):
+    rho = model.persistence[min(factor, 1), cell]
     first, second = (rho, 0) if factor else (2 * rho * np.cos(2 * np.pi / 5), -(rho**2))
     values = [1, first / (1 - second)]
     while len(values) < dates:
@@ -65,18 +67,26 @@ def autocovariance(model, factor, pace, dates=DATES):
 
 def prior_state(rng, model, count):
     size = count + 2
-    cells = choose(rng, np.tile(model.geography.log_prior, (size, 1)))
+    cells = draw_category(rng, np.tile(model.geography.log_prior, (size, 1)))
     variances = model.surface_scale / rng.gamma(model.surface_shape, size=size)
-    paces = choose(rng, model.pace_log_prior[model.kinds(size - 1)])
+    persistence_cells = draw_category(rng, model.persistence_log_prior[model.kinds(size - 1)])
     space = [v * kernel_at(model, cell) for v, cell in zip(variances, cells, strict=True)]
-    time = [autocovariance(model, j, pace) for j, pace in enumerate(paces)]
+    time = [autocovariance(model, j, cell) for j, cell in enumerate(persistence_cells)]
     surfaces, paths = (
         (np.linalg.cholesky(c) @ rng.standard_normal((len(c), len(c[0]), 1)))[..., 0]
         for c in (space, time)
     )
     cell = int(rng.integers(len(model.noise_shape)))
     noise = model.noise_scale[cell] / rng.gamma(model.noise_shape[cell], size=len(PLACES))
-    return State(surfaces, np.vstack([np.ones(DATES), paths]), cells, variances, paces, noise, cell)
+    return SpatialState(
+        surfaces,
+        np.vstack([np.ones(DATES), paths]),
+        cells,
+        variances,
+        persistence_cells,
+        noise,
+        cell,
+    )
 
 
 def draw_values(rng, state):
@@ -89,10 +99,10 @@ def joint_scores(model, jumping, draws):
         return prior_state(rng, model, rng.integers(MOST) + 1 if jumping else MOST)
 
     def sweep(rng, state, values):
-        return SpatialSampler(model, Data.of(values), MOST, jumping).sweep(rng, state)
+        return SpatialSampler(model, StationData.of(values), MOST, jumping).sweep(rng, state)
 
     def statistics(state, values):
-        some, count = [0, 1, 2, -1], len(state.paces) - 1
+        some, count = [0, 1, 2, -1], len(state.persistence_cells) - 1
         surfaces, paths, cells = state.surfaces[some], state.paths[some[1:]], state.cells[some]
         errors = (values - state.paths.T @ state.surfaces) ** 2 / state.noise
         return [
@@ -106,8 +116,8 @@ def joint_scores(model, jumping, draws):
             *np.log(model.geography.ranges[cells]),
             *model.geography.nuggets[cells],
             *model.geography.mean_ratios[cells],
-            *state.paces[[0, 1, -1]],
-            model.persistence[1, state.paces[-1]] ** 2,
+            *state.persistence_cells[[0, 1, -1]],
+            model.persistence[1, state.persistence_cells[-1]] ** 2,
             *np.log(state.noise),
             model.noise_shape[state.noise_cell],
             np.log(model.noise_scale[state.noise_cell]),
@@ -137,12 +147,14 @@ def test_geweke_fails_with_a_broken_conditional(model, monkeypatch):
 def test_jumps_alone_keep_the_prior_unless_they_ignore_their_proposal(model, monkeypatch, broken):
     """A panel as short as the joint test's guides births too weakly to expose a wrong density.
 
-    Here nothing is observed, so the posterior is the prior, and yet births are pulled hard.
+    Here nothing is observed, so the posterior is the prior, and yet births are guided hard.
     """
     if broken:
         monkeypatch.setattr(jumps, "log_proposal_over_prior", lambda *_: 0.0)
     empty = np.zeros(GAPS.shape)
-    data = Data(empty, empty, np.eye(len(PLACES)) + 3 * np.outer([1, -1, 1, -1], [1, -1, 1, -1]))
+    data = StationData(
+        empty, empty, np.eye(len(PLACES)) + 3 * np.outer([1, -1, 1, -1], [1, -1, 1, -1])
+    )
     monkeypatch.setattr(jumps, "DIRECTIONS", 1)
 
     def sweep(rng, state, _):
@@ -155,7 +167,7 @@ def test_jumps_alone_keep_the_prior_unless_they_ignore_their_proposal(model, mon
         lambda rng: prior_state(rng, model, rng.integers(MOST) + 1),
         lambda *_: None,
         sweep,
-        lambda state, _: [len(state.paces), np.log((state.surfaces[-1] ** 2).sum())],
+        lambda state, _: [len(state.persistence_cells), np.log((state.surfaces[-1] ** 2).sum())],
         1000,
     )
     assert passes(scores) != broken
@@ -170,26 +182,32 @@ def test_the_collapsed_likelihood_is_that_of_one_dense_normal(model):
         block_diag(*[np.diag(state.noise)] * DATES),
     )
     common = sum(
-        np.kron(autocovariance(model, j, pace), np.outer(surface, surface))
-        for j, (pace, surface) in enumerate(zip(state.paces, state.surfaces[1:], strict=True))
+        np.kron(autocovariance(model, j, cell), np.outer(surface, surface))
+        for j, (cell, surface) in enumerate(
+            zip(state.persistence_cells, state.surfaces[1:], strict=True)
+        )
     )
     full, empty = (
         stats.multivariate_normal(cov=c[np.ix_(seen, seen)]).logpdf(errors)
         for c in (common + noise, noise)
     )
-    assert collapse(model, Data.of(values), state).log_likelihood == pytest.approx(full - empty)
+    assert collapse(model, StationData.of(values), state).log_likelihood == pytest.approx(
+        full - empty
+    )
 
 
 def test_the_density_of_a_guided_birth(model):
     rng = np.random.default_rng(2)
     state = prior_state(rng, model, 1)
-    pull = jumps.pull_of(Data.of(3 * draw_values(rng, state)), state, 0)
+    likelihood = jumps.approximate_likelihood(StationData.of(3 * draw_values(rng, state)), state, 0)
     prior, surface = kernel_at(model, 5), rng.standard_normal(len(PLACES))
-    covariance = np.linalg.inv(np.linalg.inv(prior) + pull.precision)
-    both = stats.multivariate_normal(covariance @ pull.shift, covariance).pdf([surface, -surface])
+    covariance = np.linalg.inv(np.linalg.inv(prior) + likelihood.precision)
+    both = stats.multivariate_normal(covariance @ likelihood.shift, covariance).pdf(
+        [surface, -surface]
+    )
     expected = np.log(both.mean()) - stats.multivariate_normal(cov=prior).logpdf(surface)
     root = np.linalg.cholesky(np.linalg.inv(covariance))
-    found = jumps.log_proposal_over_prior(surface, pull, root, model.geography.log_root[5])
+    found = jumps.log_proposal_over_prior(surface, likelihood, root, model.geography.log_root[5])
     assert found == pytest.approx(expected)
 
 
@@ -217,18 +235,64 @@ def test_geometry_and_quantiles():
 
 def test_the_dynamics_are_the_models(model):
     state, gain, offset = prior_state(np.random.default_rng(3), model, 2), np.arange(1, 5.0), 7.0
-    shots = {name: np.array([values], float) for name, values in state._asdict().items()}
-    mean, covariance = mixture_moments(dynamics(model, shots, gain, offset), np.arange(4), 1)
+    snapshots = {name: np.array([values], float) for name, values in state._asdict().items()}
+    mean, covariance = mixture_moments(dynamics(model, snapshots, gain, offset), np.arange(4), 1)
     rows = np.array(
         [
             np.linalg.inv(autocovariance(model, j, p, DATES + 1))[-1]
-            for j, p in enumerate(state.paces)
+            for j, p in enumerate(state.persistence_cells)
         ]
     )
     ahead = -(rows[:, :-1] * state.paths[1:]).sum(axis=1) / rows[:, -1]
     np.testing.assert_allclose(mean[0], np.append(1, ahead) @ state.surfaces * gain + offset)
     variance = (1 / rows[:, -1]) @ state.surfaces[1:] ** 2 + state.noise
     np.testing.assert_allclose(covariance[:, 0, 0], variance * gain**2, rtol=1e-6)
+
+
+def test_aligning_undoes_a_relabelling_but_leaves_the_seasonal_factor_in_place(model):
+    state = prior_state(np.random.default_rng(4), model, 2)
+    reference = state.surfaces[1:]
+    rows, signs = np.array([0, 1, 3, 2]), np.array([[1], [-1], [-1], [1]])
+    moved = state._replace(
+        surfaces=state.surfaces[rows] * signs,
+        paths=state.paths[rows] * signs,
+        cells=state.cells[rows],
+        variances=state.variances[rows],
+        persistence_cells=state.persistence_cells[rows[1:] - 1],
+    )
+    for found, expected in zip(aligned(model, moved, reference), state, strict=True):
+        np.testing.assert_array_equal(found, expected)
+    np.testing.assert_array_equal(
+        aligned(model, state, reference[::-1]).paths[1] ** 2, state.paths[1] ** 2
+    )
+
+
+def written(result, name, names=("F1", "F2", "F3")):
+    return next(t.named(rows, names) for t, rows in result.tables.items() if t.name == name)
+
+
+def test_tables_and_warnings_follow_their_factors(monkeypatch):
+    monkeypatch.setattr(remarks, "SHARP", 2.0)  # every factor is blurred
+    panel = scenario("stations", series=20, dates=60, factors=2, period=12).panel
+    first = fit(panel, "spatial", factors=2, period=12, chains=1, burn=50, draws=40, thin=1)
+    order, signs = np.array([2, 0, 1]), np.array([-1.0, 1.0, -1.0])
+    second = first.with_signs(signs).reordered(order)
+    names = np.array(["A", "B", "C"])
+    assert "pin down A, B, C one by one" in named(first.warnings[0], list(names))
+    assert named(second.warnings, list(names[order])) == named(first.warnings, list(names))
+    for name in ("shares", "processes", "draws", "diagnostics"):
+        pd.testing.assert_frame_equal(
+            written(second, name, names[order]), written(first, name, names)
+        )
+    before, after = written(first, "surfaces", names), written(second, "surfaces", names[order])
+    flips = (
+        before["source"].astype(object).map({"level": 1.0, **dict(zip(names, signs, strict=True))})
+    )
+    pd.testing.assert_frame_equal(after, before.assign(mean=before["mean"] * flips))
+    maps = second.table("surfaces")
+    nearest = distances(panel.about.to_numpy(), map_points(panel.about.to_numpy())).argmin(axis=1)
+    mapped = [maps["mean"][maps["source"] == Factor(k, True)].iloc[nearest] for k in range(3)]
+    assert (congruence(np.array(mapped).T, second.loadings.at(0, 20, 3)).diagonal() > 0.8).all()
 
 
 def held_out(panel, count):
@@ -244,7 +308,7 @@ def test_it_recovers_its_scenario_and_unseen_stations():
     match = assign(congruence(true, found))
     assert np.abs(match.similarity).min() > 0.95
     assert result.labels[match.second[2]].startswith("Seasonal")
-    processes = result.tables["processes"].set_index("parameter")["mean"]
+    processes = written(result, "processes").set_index("parameter")["mean"]
     persistence = [processes[f"persistence[F{k + 1}]"] for k in match.second[:2]]
     np.testing.assert_allclose(persistence, [0.9, -0.3], atol=0.2)
     assert np.median(result.noise_variance / truth.noise_variance[:, 15:]) == pytest.approx(
@@ -252,7 +316,7 @@ def test_it_recovers_its_scenario_and_unseen_stations():
     )
     errors = result.fitted + np.nanmean(panel.values[:, 15:], axis=0) - truth.fitted[:, 15:]
     assert errors.std() < 0.2
-    table = result.tables["interpolation"].assign(seen=panel.values[:, :15].ravel()).dropna()
+    table = result.table("interpolation").assign(seen=panel.values[:, :15].ravel()).dropna()
     assert 0.8 < table["seen"].between(table["q05"], table["q95"]).mean() < 0.98
     rival = panel.values[:, :15] - np.nanmean(panel.values[:, 15:], axis=1, keepdims=True)
     assert ((table["mean"] - table["seen"]) ** 2).mean() < 0.8 * np.nanmean(rival**2)
@@ -263,12 +327,12 @@ def test_neither_units_nor_standardising_change_the_interpolation():
     tiny = {"factors": 1, "chains": 1, "burn": 5, "draws": 20, "thin": 1}
     plain = fit(panel, "spatial", **tiny)
     other = fit(replace(panel, values=100 * panel.values - 7), "spatial", standardize=True, **tiny)
-    first, second = plain.tables["interpolation"], other.tables["interpolation"]
+    first, second = plain.table("interpolation"), other.table("interpolation")
     for column in ("mean", "q05", "q95"):
         np.testing.assert_allclose(100 * first[column] - 7, second[column], rtol=1e-4)
     sd = np.std(panel.values, axis=0, ddof=1)
     np.testing.assert_allclose(plain.fitted / sd, other.fitted, atol=1e-4)
-    np.testing.assert_allclose(plain.state["mean"] / sd, Dynamics(**other.state).mean, atol=1e-4)
+    np.testing.assert_allclose(plain.dynamics.mean / sd, other.dynamics.mean, atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -295,8 +359,9 @@ def test_doubtful_places_and_units_are_named():
     network = network_of(
         replace(panel, values=panel.values * [1, 1, 1, 1, 99], elsewhere=elsewhere)
     )
+    warnings = remarks.about_network(network, panel.series)
     assert list(network.elsewhere.index) == ["swapped"]
-    for word, warning in zip(["lost", "swapped", "S5"], network.warnings, strict=True):
+    for word, warning in zip(["lost", "swapped", "S5"], warnings, strict=True):
         assert word in warning
 
 

@@ -22,6 +22,6 @@ def fit_of(panel: Panel, data: Regression, outcome: Outcome[Floats]) -> Fit:
     coefficient = outcome.estimate
     fitted = coefficient @ data.x
     freedom = max(data.observed.sum() - np.count_nonzero(coefficient) - 1, 1)
-    noise = data.observed @ (data.y - fitted) ** 2 / freedom
+    noise = float(data.observed @ (data.y - fitted) ** 2 / freedom)
     found = RegressionEstimate(coefficient[:, None], fitted, coefficient**2 @ data.gaps, noise)
     return regression_fit(panel, data, found, outcome)

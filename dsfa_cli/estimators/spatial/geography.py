@@ -18,7 +18,8 @@ from dsfa_cli.estimators.spatial.settings import RANGES, Settings
 
 EARTH_RADIUS_KM = 6371.0
 # The grid of ranges in units of the prior's scale. IG(2, 1) has under 0.2% of its mass outside.
-SHORTEST, LONGEST = 0.1, 24.0
+SHORTEST = 0.1
+LONGEST = 24.0
 # exp(-3) is 0.05, so with this many ranges across the network correlation fades halfway.
 RANGES_ACROSS = 6.0
 
@@ -86,7 +87,8 @@ class Geography:
         for cell in np.unique(cells):
             shared = matern(apart / self.ranges[cell], self.smoothness)
             cross = (1 - self.nuggets[cell]) * shared + self.mean_ratios[cell]
-            weights, own = self.precision[cell] @ cross, cells == cell
+            weights = self.precision[cell] @ cross
+            own = cells == cell
             left = 1 + self.mean_ratios[cell] - (weights * cross).sum(axis=0)
             mean[own] = surfaces[own] @ weights
             variance[own] = variances[own][:, None] * np.maximum(left, self.nuggets[cell])

@@ -5,45 +5,61 @@ import pandas as pd
 from scipy.special import ndtr
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.spatial.model import Model
+from dsfa_cli.estimators.shared.remarks import Text
+from dsfa_cli.estimators.spatial.model import SpatialModel
 from dsfa_cli.estimators.spatial.network import Network
 from dsfa_cli.numerics.mcmc import Arrays
 
 # These leave a quantile within a ten-thousandth of a standard deviation.
 BISECTIONS = 15
 # A map has this many points a side, and this share of the stations' extent as a margin.
-MAP_POINTS, MARGIN = 30, 0.06
+MAP_POINTS = 30
+MARGIN = 0.06
 
 
 def mixture_quantile(means: Floats, variances: Floats, level: float) -> Floats:
     """Of equal mixtures of normals along the first axis. Cantelli's inequality brackets it."""
-    centre, sd = means.mean(axis=0), np.sqrt(means.var(axis=0) + variances.mean(axis=0))
-    odds, sds = np.sqrt(level / (1 - level)), np.sqrt(variances)
-    low, high = centre - sd / odds, centre + sd * odds
+    centre = means.mean(axis=0)
+    sd = np.sqrt(means.var(axis=0) + variances.mean(axis=0))
+    odds = np.sqrt(level / (1 - level))
+    sds = np.sqrt(variances)
+    low = centre - sd / odds
+    high = centre + sd * odds
     for _ in range(BISECTIONS):
         middle = (low + high) / 2
         below = ndtr((middle - means) / sds).mean(axis=0) < level
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
+        low = np.where(below, middle, low)
+        high = np.where(below, high, middle)
     return (low + high) / 2
 
 
-def _kriged(model: Model, shots: Arrays, places: Floats) -> tuple[Floats, Floats]:
-    cells = shots["cells"].astype(np.int64)
-    return model.geography.krige(places, shots["surfaces"], cells, shots["variances"])
+def _kriged(model: SpatialModel, snapshots: Arrays, places: Floats) -> tuple[Floats, Floats]:
+    cells = snapshots["cells"].astype(np.int64)
+    return model.geography.krige(places, snapshots["surfaces"], cells, snapshots["variances"])
 
 
 def interpolate(
-    rng: np.random.Generator, model: Model, shots: Arrays, network: Network, dates: pd.Index
+    rng: np.random.Generator,
+    model: SpatialModel,
+    snapshots: Arrays,
+    network: Network,
+    dates: pd.Index,
 ) -> pd.DataFrame:
     """What a new station would have measured. Its level, loadings and noise are all unknown."""
-    cell, paths = shots["noise_cell"].astype(np.int64), shots["paths"]
-    shape, scale = model.noise_shape[cell], model.noise_scale[cell]
-    noise, expected_noise = scale / rng.gamma(shape), np.mean(scale / (shape - 1))
-    places, squares, columns = network.elsewhere, paths**2, []
+    cell = snapshots["noise_cell"].astype(np.int64)
+    paths = snapshots["paths"]
+    shape = model.noise_shape[cell]
+    scale = model.noise_scale[cell]
+    noise = scale / rng.gamma(shape)
+    expected_noise = np.mean(scale / (shape - 1))
+    places = network.elsewhere
+    squares = paths**2
+    columns = []
     for first in range(0, len(places), MAP_POINTS**2):  # a map's worth at a time, for memory
-        kriged = _kriged(model, shots, places.to_numpy()[first : first + MAP_POINTS**2])
+        kriged = _kriged(model, snapshots, places.to_numpy()[first : first + MAP_POINTS**2])
         for mean, variance in np.moveaxis(np.array(kriged), -1, 0):
-            means, spread = (mean[:, None] @ paths)[:, 0], (variance[:, None] @ squares)[:, 0]
+            means = (mean[:, None] @ paths)[:, 0]
+            spread = (variance[:, None] @ squares)[:, 0]
             sd = np.sqrt(means.var(axis=0) + spread.mean(axis=0) + expected_noise)
             bounds = [mixture_quantile(means, spread + noise[:, None], p) for p in (0.05, 0.95)]
             columns.append([means.mean(axis=0), sd, *bounds])
@@ -70,17 +86,27 @@ def map_points(stations: Floats) -> Floats:
     return np.array(np.meshgrid(across, up)).reshape(2, -1).T
 
 
-def surface_table(model: Model, shots: Arrays, network: Network, names: list[str]) -> pd.DataFrame:
+def surface_table(
+    model: SpatialModel, snapshots: Arrays, network: Network, sources: list[Text]
+) -> pd.DataFrame:
     """The level and each factor's loading over the map, in the data's units."""
-    points, frames = map_points(network.stations), []
-    for j, name in enumerate(names):
-        own = {key: shots[key][:, j] for key in ("surfaces", "cells", "variances")}
+    points = map_points(network.stations)
+    frames = []
+    for j, source in enumerate(sources):
+        own = {key: snapshots[key][:, j] for key in ("surfaces", "cells", "variances")}
         means, variances = _kriged(model, own, points)
         columns = {
             "mean": means.mean(axis=0) * network.unit + (0.0 if j else network.origin),
             "sd": np.sqrt(means.var(axis=0) + variances.mean(axis=0)) * network.unit,
         }
         frames.append(
-            pd.DataFrame({"source": name, "lon": points[:, 0], "lat": points[:, 1], **columns})
+            pd.DataFrame(
+                {
+                    "source": [source] * len(points),
+                    "lon": points[:, 0],
+                    "lat": points[:, 1],
+                    **columns,
+                }
+            )
         )
     return pd.concat(frames, ignore_index=True)

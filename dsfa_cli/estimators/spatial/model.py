@@ -3,7 +3,7 @@
 y[t, i] = level[i] + sum_j loading[j, i] f[j, t] + e[t, i]       e[t, i] ~ N(0, noise[i])
 
 The level is surface 0, with a path of ones. The seasonal factors follow, then the autoregressive
-ones. Each factor is stationary with unit variance, and its persistence lies on a grid of paces.
+ones. Each factor is stationary with unit variance, and its persistence lies on a grid.
 """
 
 from dataclasses import dataclass
@@ -17,14 +17,15 @@ from dsfa_cli.estimators.spatial.geography import Geography
 from dsfa_cli.estimators.spatial.settings import Settings
 
 # Even steps in atanh(persistence), finer than the posterior of a few thousand dates.
-PACES, PERSISTENCE = 640, (-0.99, 0.999)
+PERSISTENCE_CELLS = 640
+PERSISTENCE = (-0.99, 0.999)
 # The share of its amplitude that a seasonal factor loses over a cycle is log-uniform on this.
 FADING = (0.5, 0.002)
 # The stations' typical noise, as a share of their mean variance, is log-uniform on this grid.
 TYPICAL_NOISE = np.geomspace(1e-5, 2.0, 400)
 
 
-class Data(NamedTuple):
+class StationData(NamedTuple):
     values: Floats  # [dates, series], zero in gaps
     observed: Floats  # ones and zeros
     covariance: Floats  # rough, for proposals only
@@ -37,12 +38,12 @@ class Data(NamedTuple):
         return cls(np.nan_to_num(values), observed, covariance)
 
 
-class State(NamedTuple):
+class SpatialState(NamedTuple):
     surfaces: Floats  # [1 + factors, series]
     paths: Floats  # [1 + factors, dates]
     cells: Ints  # each surface's place in the grid of ranges and nuggets
     variances: Floats  # of each surface
-    paces: Ints  # [factors]
+    persistence_cells: Ints  # each factor's place in the grid of persistences
     noise: Floats  # [series]
     noise_cell: int  # place in the grid of inverse gammas
 
@@ -57,7 +58,9 @@ def seasonal_coefficients(damping: Floats, cycle: float) -> Floats:
 def whitening(coefficients: Floats) -> Floats:
     """W [..., 3, 3] such that sum_d W[min(t, 2), d] f[t - d] is standard white noise."""
     first, second = np.moveaxis(coefficients, -1, 0)
-    correlation, one, zero = first / (1 - second), np.ones_like(first), np.zeros_like(first)
+    correlation = first / (1 - second)
+    one = np.ones_like(first)
+    zero = np.zeros_like(first)
     left = 1 - correlation**2
     rows = [
         np.array([one, zero, zero]),
@@ -68,16 +71,16 @@ def whitening(coefficients: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Model:
+class SpatialModel:
     geography: Geography
     surface_shape: float
     surface_scale: float
     cycles: list[float]
-    # By kind of factor, which is each seasonal one and last the autoregressive, and by pace.
-    persistence: Floats  # [kinds, paces]
-    coefficients: Floats  # [kinds, paces, 2]
-    filters: Floats  # [kinds, paces, 3, 3]
-    pace_log_prior: Floats  # [kinds, paces]
+    # By kind of factor, which is each seasonal one and last the autoregressive, and by cell of the grid.
+    persistence: Floats  # [kinds, cells]
+    coefficients: Floats  # [kinds, cells, 2]
+    filters: Floats  # [kinds, cells, 3, 3]
+    persistence_log_prior: Floats  # [kinds, cells]
     noise_shape: Floats  # [noise cells]
     noise_scale: Floats
     noise_log_constant: Floats
@@ -85,8 +88,12 @@ class Model:
     @classmethod
     def of(cls, stations: Floats, settings: Settings) -> Self:
         cycles = settings.cycles
-        plain = np.tanh(np.linspace(np.arctanh(PERSISTENCE[0]), np.arctanh(PERSISTENCE[1]), PACES))
-        dampings = [(1 - np.geomspace(*FADING, PACES)) ** (1 / cycle) for cycle in cycles]
+        plain = np.tanh(
+            np.linspace(np.arctanh(PERSISTENCE[0]), np.arctanh(PERSISTENCE[1]), PERSISTENCE_CELLS)
+        )
+        dampings = [
+            (1 - np.geomspace(*FADING, PERSISTENCE_CELLS)) ** (1 / cycle) for cycle in cycles
+        ]
         coefficients = np.array(
             [*map(seasonal_coefficients, dampings, cycles), np.column_stack([plain, 0 * plain])]
         )
@@ -101,7 +108,7 @@ class Model:
             coefficients,
             whitening(coefficients),
             # The weights 1 - persistence^2 make the uneven grid a uniform prior.
-            np.vstack([np.zeros((len(cycles), PACES)), np.log1p(-(plain**2))]),
+            np.vstack([np.zeros((len(cycles), PERSISTENCE_CELLS)), np.log1p(-(plain**2))]),
             shape,
             scale,
             shape * np.log(scale) - gammaln(shape),
@@ -118,11 +125,11 @@ class Model:
     def kinds(self, factors: int) -> Ints:
         return np.minimum(np.arange(factors), self.seasonal)
 
-    def filters_of(self, paces: Ints) -> Floats:
-        return self.filters[self.kinds(len(paces)), paces]
+    def filters_of(self, persistence_cells: Ints) -> Floats:
+        return self.filters[self.kinds(len(persistence_cells)), persistence_cells]
 
 
-def choose(rng: np.random.Generator, log_weights: Floats) -> Ints:
+def draw_category(rng: np.random.Generator, log_weights: Floats) -> Ints:
     """A position along the last axis, with probability proportional to exp(log_weights)."""
     total = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True)).cumsum(axis=-1)
     return np.asarray((total < rng.random((*total.shape[:-1], 1)) * total[..., -1:]).sum(axis=-1))

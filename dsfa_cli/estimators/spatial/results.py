@@ -1,4 +1,4 @@
-"""From the chains of a fixed number of factors to a `Fit` in the panel's units."""
+"""What `spatial` writes, and the `Fit` in the panel's units."""
 
 from dataclasses import replace
 
@@ -6,50 +6,97 @@ import numpy as np
 import pandas as pd
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.errors import listing
-from dsfa_cli.estimators.shared.dynamics import Dynamics
+from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
-from dsfa_cli.estimators.shared.sampling import named_draws
-from dsfa_cli.estimators.spatial.interpolation import surface_table
-from dsfa_cli.estimators.spatial.model import Model
+from dsfa_cli.estimators.shared.remarks import Text, factors
+from dsfa_cli.estimators.shared.sampling import (
+    FORECAST_DRAWS,
+    PARAMETER,
+    SAMPLER_OUTPUTS,
+    Parameters,
+    named_draws,
+)
+from dsfa_cli.estimators.shared.tables import Column, Outputs, Table, grid, shares_table, signed
+from dsfa_cli.estimators.spatial import remarks
+from dsfa_cli.estimators.spatial.interpolation import MAP_POINTS, surface_table
+from dsfa_cli.estimators.spatial.model import SpatialModel
 from dsfa_cli.estimators.spatial.network import Network
-from dsfa_cli.numerics.mcmc import Arrays, Chain, joined
-from dsfa_cli.numerics.moments import Moments, pooled
+from dsfa_cli.estimators.spatial.settings import Settings
+from dsfa_cli.numerics.mcmc import Arrays, Draws, thinned
 from dsfa_cli.panel.panel import Panel
 
-# Enough for a forecast's quantiles.
-FORECAST_DRAWS = 200
-# A factor is blurred if its mean loadings or path hold less than this share of their mean square.
-SHARP = 0.7
+SHARES = shares_table("The posterior mean and standard deviation of each share")
+PROCESSES = Table.of(
+    "processes",
+    "Each factor's persistence, and the range (km), nugget and standard deviation of each surface",
+    PARAMETER,
+    "mean",
+    "sd",
+    "q05",
+    "q95",
+)
+SURFACES = Table.of(
+    "surfaces",
+    f"`level` and each factor's loading on a {MAP_POINTS} x {MAP_POINTS} map, in the data's units",
+    Column("source", "text"),
+    "lon",
+    "lat",
+    signed("mean"),
+    "sd",
+)
+FACTOR_COUNT = Table.of(
+    "factor_count",
+    "With `factors: auto`: the probability of each number of autoregressive factors, over all "
+    "chains, and its lowest and highest in one chain",
+    "factors",
+    "probability",
+    "lowest_chain",
+    "highest_chain",
+)
+INTERPOLATION = Table.of(
+    "interpolation",
+    "What a station at each place without data would have measured, noise included, in the units "
+    "of `dsfa transform`",
+    "date",
+    "series",
+    "mean",
+    "sd",
+    "q05",
+    "q95",
+)
+PLACES = Table.of("places", "The places interpolated", "series", "lon", "lat")
+OUTPUTS = SAMPLER_OUTPUTS | Outputs(
+    (SHARES, PROCESSES, SURFACES, FACTOR_COUNT, INTERPOLATION, PLACES),
+    details={
+        "count_changes": "With `factors: auto`: how often the number changed between kept draws"
+    },
+)
 
 
-def dynamics(model: Model, shots: Arrays, gain: Floats, offset: Floats) -> Dynamics:
+def dynamics(model: SpatialModel, snapshots: Arrays, gain: Floats, offset: Floats) -> DrawnDynamics:
     """A series in the panel's units is `gain` times the model's, plus `offset`."""
-    paces, lags = shots["paces"].astype(np.int64), model.lags
-    (draws, count), series = paces.shape, len(gain)
-    kinds, eye = model.kinds(count), np.eye(count)
-    coefficients = model.coefficients[kinds, paces][..., :lags]
-    return Dynamics(
-        mean=shots["surfaces"][:, 0] * gain + offset,
-        loadings=(shots["surfaces"][:, 1:] * gain).transpose(0, 2, 1),
+    persistence_cells = snapshots["persistence_cells"].astype(np.int64)
+    lags = model.lags
+    draws, count = persistence_cells.shape
+    series = len(gain)
+    kinds = model.kinds(count)
+    eye = np.eye(count)
+    coefficients = model.coefficients[kinds, persistence_cells][..., :lags]
+    return DrawnDynamics(
+        mean=snapshots["surfaces"][:, 0] * gain + offset,
+        loadings=(snapshots["surfaces"][:, 1:] * gain).transpose(0, 2, 1),
         transition=(coefficients[..., None] * eye[:, None]).reshape(draws, count, -1),
-        innovation=eye / model.filters[kinds, paces][..., 2, :1] ** 2,
-        factor_tail=shots["paths"][:, 1:, : -lags - 1 : -1].transpose(0, 2, 1).reshape(draws, -1),
+        innovation=eye / model.filters[kinds, persistence_cells][..., 2, :1] ** 2,
+        factor_tail=snapshots["paths"][:, 1:, : -lags - 1 : -1]
+        .transpose(0, 2, 1)
+        .reshape(draws, -1),
         noise_transition=np.zeros((draws, series, 0)),
-        noise_innovation=shots["noise"] * gain**2,
+        noise_innovation=snapshots["noise"] * gain**2,
         noise_tail=np.zeros((draws, series, 0)),
     )
 
 
-def _share_table(shares: Moments, names: list[str], series: list[str]) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product(
-        [series, [*names, "idiosyncratic"]], names=["series", "source"]
-    )
-    columns = {"share": shares.mean.T.ravel(), "sd": shares.sd.T.ravel()}
-    return pd.DataFrame(columns, index).reset_index()
-
-
-def _process_table(parameters: Arrays) -> pd.DataFrame:
+def _process_table(parameters: Parameters) -> pd.DataFrame:
     rows = [
         (name, draws.mean(), draws.std(), *np.quantile(draws, [0.05, 0.95]))
         for name, draws in parameters.items()
@@ -57,33 +104,38 @@ def _process_table(parameters: Arrays) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "mean", "sd", "q05", "q95"])
 
 
-def _sharpness(rows: Moments) -> Floats:
-    squares = (rows.mean[1:] ** 2).sum(axis=1)
-    return np.asarray(squares / (squares + rows.variance[1:].sum(axis=1)))
-
-
-def _blurred(surfaces: Moments, paths: Moments, names: list[str]) -> list[str]:
-    """Factors that share one shape of loadings show it in their paths alone."""
-    sharpness = np.minimum(_sharpness(surfaces), _sharpness(paths))
-    vague = sorted(np.array(names)[sharpness < SHARP], key=lambda name: int(name[1:]))
-    warning = (
-        f"The data do not pin down {listing(vague, 12)} one by one, so do not read much into each "
-        "one's map, path or share. Fitted values, interpolation and forecasts allow for this."
+def _process_draws(saved: Arrays, unit: float) -> Parameters:
+    """None of these changes with a factor's sign."""
+    labels = factors(saved["persistence"].shape[-1])
+    sources: list[Text] = ["level", *labels]
+    return (
+        named_draws("persistence", saved["persistence"], labels)
+        | named_draws("range", saved["range"], sources)
+        | named_draws("nugget", saved["nugget"], sources)
+        | named_draws("surface_sd", saved["surface_sd"] * unit, sources)
     )
-    return [warning] if vague else []
 
 
-def summarise(
-    chains: list[Chain], model: Model, network: Network, panel: Panel
-) -> tuple[Fit, Arrays]:
-    """The fit, and the parameters to diagnose. The draws share their labels and signs already."""
-    moments = {name: pooled(c.moments[name] for c in chains) for name in chains[0].moments}
-    saved = {name: np.stack([c.saved[name] for c in chains]) for name in chains[0].saved}
-    shots = joined([chain.snapshots for chain in chains])
-    gain, offset = network.unit / panel.scale, (network.origin - panel.center) / panel.scale
-    surfaces, paths, common = moments["surfaces"], moments["paths"], moments["common"]
-    noise, count = saved["variance"].mean(axis=(0, 1)), len(surfaces.mean) - 1
+def fit_of(
+    draws: Draws, model: SpatialModel, network: Network, panel: Panel
+) -> tuple[Fit, Parameters]:
+    """The fit in the sampler's order of factors, and the parameters to diagnose.
+
+    The draws are of a fixed number of factors, and share their labels and signs already.
+    """
+    saved = draws.saved
+    surfaces = draws.moments["surfaces"]
+    paths = draws.moments["paths"]
+    common = draws.moments["common"]
+    shares = draws.moments["shares"]
+    gain = network.unit / panel.scale
+    offset = (network.origin - panel.center) / panel.scale
+    noise = saved["variance"].mean(axis=(0, 1))
+    count = len(surfaces.mean) - 1
     labels = [f"Seasonal, {cycle:.4g} dates" for cycle in model.cycles]
+    processes = _process_draws(saved, network.unit)
+    share_axes = {"series": panel.series, "source": [*factors(count), "idiosyncratic"]}
+    sources: list[Text] = ["level", *factors(count, signed=True)]
     fit = Fit(
         loadings=Loadings.dense((surfaces.mean[1:] * gain).T, (surfaces.sd[1:] * gain).T),
         factors=paths.mean[1:].T,
@@ -92,30 +144,50 @@ def summarise(
         fitted=common.mean * gain + offset,
         fitted_sd=np.sqrt(common.variance + noise) * gain,
         labels=labels + ["Autoregressive"] * (count - model.seasonal),
+        tables={
+            SHARES: grid(share_axes, share=shares.mean.T, sd=shares.sd.T),
+            PROCESSES: _process_table(processes),
+            SURFACES: surface_table(model, draws.snapshots, network, sources),
+        },
+        dynamics=dynamics(model, thinned(draws.snapshots, FORECAST_DRAWS), gain, offset),
     )
-    order = np.argsort(-fit.variance_parts()[0].sum(axis=0), kind="stable")
-    names = [f"F{rank + 1}" for rank in np.argsort(order)]
-    sources = ["level", *names]
-    processes = (
-        named_draws("persistence", saved["persistence"], names)
-        | named_draws("range", saved["range"], sources)
-        | named_draws("nugget", saved["nugget"], sources)
-        | named_draws("surface_sd", saved["surface_sd"] * network.unit, sources)
-    )
+    warnings = remarks.about_network(network, panel.series)
+    warnings += remarks.blurred_factors(surfaces, paths, fit.variance_parts()[0].sum(axis=0))
     stations = (
         named_draws("level", saved["level"] * network.unit + network.origin, panel.series)
         | named_draws("variance", saved["variance"] * gain**2, panel.series)
         | named_draws("common_share", saved["common_share"], panel.series)
     )
-    few = {name: draws[:: -(-len(draws) // FORECAST_DRAWS)] for name, draws in shots.items()}
-    fit = replace(
-        fit.tidied(signs=False),
-        warnings=_blurred(surfaces, paths, names),
-        tables={
-            "shares": _share_table(moments["shares"], names, panel.series),
-            "processes": _process_table(processes),
-            "surfaces": surface_table(model, shots, network, sources),
-        },
-        state=dynamics(model, few, gain, offset).stored(),
+    return replace(fit, warnings=warnings), processes | stations
+
+
+def with_factor_count(fit: Fit, counts: Floats, most: int, settings: Settings) -> Fit:
+    """`counts` is [chains, draws]."""
+    numbers = np.arange(1, most + 1)
+    by_chain = (counts[..., None] == numbers).mean(axis=1)
+    probability = by_chain.mean(axis=0)
+    table = pd.DataFrame(
+        {
+            "factors": numbers,
+            "probability": probability,
+            "lowest_chain": by_chain.min(axis=0),
+            "highest_chain": by_chain.max(axis=0),
+        }
     )
-    return fit, processes | stations
+    changes = int(np.count_nonzero(np.diff(counts)))
+    return replace(
+        fit,
+        warnings=fit.warnings + remarks.binding_ceiling(probability, settings),
+        statements=[*fit.statements, remarks.factor_count(probability, changes)],
+        details=fit.details | {"count_changes": changes},
+        tables=fit.tables | {FACTOR_COUNT: table},
+    )
+
+
+def with_interpolation(fit: Fit, table: pd.DataFrame, network: Network, averaged: bool) -> Fit:
+    places = network.elsewhere.rename_axis("series").reset_index()
+    return replace(
+        fit,
+        statements=[*fit.statements, remarks.interpolated(len(places), averaged)],
+        tables=fit.tables | {INTERPOLATION: table, PLACES: places},
+    )

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
+from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.estimators.shared.settings import SamplerSettings
 from dsfa_cli.numerics.schedule import SNAPSHOTS
 from dsfa_cli.settings import Listed
@@ -17,6 +18,8 @@ Nugget = Annotated[float, Field(ge=1e-6, le=1)]
 
 class Settings(SamplerSettings):
     """Dynamic factors whose loadings are Gaussian processes over a map, with interpolation."""
+
+    dynamics_type = DrawnDynamics
 
     factors: PositiveInt | Literal["auto"] = Field(
         "auto", description="How many autoregressive factors, or auto for reversible jumps."

@@ -23,12 +23,13 @@ def canonical_pairs(coefficients: Floats, explained: Floats, total: Floats) -> C
     The squared correlations are the eigenvalues of total^-1 explained.
     """
     spread = np.sqrt(np.diag(total))
-    power, directions = np.linalg.eigh(total / np.outer(spread, spread))
-    real = power > NEGLIGIBLE * power[-1]
-    whiten = directions[:, real] / np.sqrt(power[real]) / spread[:, None]
-    squared, turn = np.linalg.eigh(whiten.T @ explained @ whiten)
+    eigenvalues, directions = np.linalg.eigh(total / np.outer(spread, spread))
+    real = eigenvalues > NEGLIGIBLE * eigenvalues[-1]
+    whiten = directions[:, real] / np.sqrt(eigenvalues[real]) / spread[:, None]
+    squared, vectors = np.linalg.eigh(whiten.T @ explained @ whiten)
     order = np.flatnonzero(squared > NEGLIGIBLE)[::-1]
-    correlations, weights = np.sqrt(np.minimum(squared[order], 1.0)), whiten @ turn[:, order]
+    correlations = np.sqrt(np.minimum(squared[order], 1.0))
+    weights = whiten @ vectors[:, order]
     largest = np.abs(weights * spread[:, None]).argmax(axis=0)
     weights = weights * np.sign(weights[largest, np.arange(len(order))])
     return Canonical(correlations, np.vstack([coefficients @ weights / correlations, weights]))

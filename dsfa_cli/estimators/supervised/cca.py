@@ -7,8 +7,11 @@ from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.supervised.classical import Classical, correlation_directions
 from dsfa_cli.estimators.supervised.fitting import estimate_supervised
 from dsfa_cli.estimators.supervised.latent import Latent
+from dsfa_cli.estimators.supervised.results import CANONICAL_OUTPUTS, REGRESSION_OUTPUTS
 from dsfa_cli.estimators.supervised.settings import PrivateFactorSettings
 from dsfa_cli.panel.panel import Panel
+
+OUTPUTS = REGRESSION_OUTPUTS | CANONICAL_OUTPUTS
 
 
 class Settings(PrivateFactorSettings):

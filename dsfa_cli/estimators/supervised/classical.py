@@ -8,10 +8,12 @@ import numpy as np
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError, counted
 from dsfa_cli.estimators.supervised.canonical import Canonical, bartlett, canonical_pairs
-from dsfa_cli.estimators.supervised.factor_model import Estimate, Structure, fit_factor_model
 from dsfa_cli.estimators.supervised.gaps import Completed
+from dsfa_cli.estimators.supervised.model import FactorModel, Structure
 from dsfa_cli.estimators.supervised.settings import SupervisedSettings
 from dsfa_cli.estimators.supervised.solution import Sample, Solution
+from dsfa_cli.estimators.supervised.steps import fit_factor_model
+from dsfa_cli.numerics.em import Outcome
 
 # A direction this much smaller than the largest is rounding error, as between copies of a series.
 RANK_TOLERANCE = 1e-10
@@ -19,8 +21,6 @@ RANK_TOLERANCE = 1e-10
 VALUES_PER_GAP_FACTOR = 4
 # Gaps are never held to account for more than this share of a target's residual variance.
 MOST_FROM_GAPS = 0.9
-# Sample canonical correlations are well above the true ones with fewer rows a series than this.
-ROWS_PER_SERIES = 10
 
 
 class Directions(NamedTuple):
@@ -41,7 +41,8 @@ def principal_directions(regressors: Floats, targets: Floats, most: int) -> Dire
 def covariance_directions(regressors: Floats, targets: Floats, most: int) -> Directions:
     """Wold's partial least squares: each score has the largest covariance with the targets among
     the unit combinations of what the earlier scores leave of the regressors."""
-    left, size = regressors.copy(), np.linalg.norm(regressors)
+    left = regressors.copy()
+    size = np.linalg.norm(regressors)
     weights = loadings = np.zeros((regressors.shape[1], 0))
     for _ in range(most):
         directions, covariance, _ = np.linalg.svd(left.T @ targets, full_matrices=False)
@@ -60,7 +61,8 @@ def covariance_directions(regressors: Floats, targets: Floats, most: int) -> Dir
 
 def correlation_directions(regressors: Floats, targets: Floats, most: int) -> Directions:
     """Hotelling's canonical variates of the regressors."""
-    rows, spread = len(regressors), regressors.std(axis=0)
+    rows = len(regressors)
+    spread = regressors.std(axis=0)
     basis, size, directions = _singular(regressors / spread)
     ranks = len(size), len(_singular(targets / targets.std(axis=0))[1])
     if sum(ranks) >= rows:
@@ -83,7 +85,7 @@ class Classical(NamedTuple):
     gap_factors: int
     classical: bool = True
 
-    def _gap_model(self, sample: Sample, settings: SupervisedSettings) -> Estimate:
+    def _gap_model(self, sample: Sample, settings: SupervisedSettings) -> Outcome[FactorModel]:
         split = sample.regressors
         count = min(self.gap_factors, split - 1, sample.fewest_values // VALUES_PER_GAP_FACTOR)
         return fit_factor_model(sample.values[:, :split], Structure(split, max(count, 1)), settings)
@@ -91,27 +93,32 @@ class Classical(NamedTuple):
     def solve(
         self, sample: Sample, shown: Floats, most: int, settings: SupervisedSettings
     ) -> Iterator[Solution]:
-        split, rows = sample.regressors, len(sample.values)
+        split = sample.regressors
+        rows = len(sample.values)
         parts = sample.values[:, :split], shown[:, :split]
         gaps = self._gap_model(sample, settings) if any(np.isnan(p).any() for p in parts) else None
-        known, new = (Completed(part, gaps.model if gaps else None) for part in parts)
+        known, new = (Completed(part, gaps.estimate if gaps else None) for part in parts)
         values = np.column_stack([known.values, sample.values[:, split:]])
         center = values.mean(axis=0)
         values = values - center
         weights, pairs = self.directions(values[:, :split], values[:, split:], min(most, rows - 2))
         weights = weights / (values[:, :split] @ weights).std(axis=0, ddof=1)
-        scores, new_scores = values[:, :split] @ weights, (new.values - center[:split]) @ weights
-        loadings, score_variance = values.T @ scores / (rows - 1), new.variance_of(weights)
+        scores = values[:, :split] @ weights
+        new_scores = (new.values - center[:split]) @ weights
+        loadings = values.T @ scores / (rows - 1)
+        score_variance = new.variance_of(weights)
         floor = (RANK_TOLERANCE * values.std(axis=0)) ** 2
         for count in range(1, weights.shape[1] + 1):
-            used, factors = loadings[:, :count], new_scores[:, :count]
+            used = loadings[:, :count]
+            factors = new_scores[:, :count]
             coefficients = weights[:, :count] @ used[split:].T
             squares = ((values - scores[:, :count] @ used.T) ** 2).sum(axis=0)
             noise = np.maximum(squares / (rows - count - 1), floor)
             from_gaps = known.variance_of(coefficients).mean(axis=0)
             noise[split:] -= np.minimum(from_gaps, MOST_FROM_GAPS * noise[split:])
             leverage = 1 / rows + (factors**2).sum(axis=1) / (rows - 1)
-            fitted, variance = center + factors @ used.T, np.outer(1 + leverage, noise)
+            fitted = center + factors @ used.T
+            variance = np.outer(1 + leverage, noise)
             variance[:, split:] += new.variance_of(coefficients)
             np.copyto(fitted[:, :split], new.values, where=new.missing)
             np.copyto(variance[:, :split], new.variance, where=new.missing)
@@ -127,14 +134,4 @@ class Classical(NamedTuple):
                 gaps.iterations if gaps else 0,
                 gaps.converged if gaps else True,
                 canonical=pairs,
-                warnings=_inflation(sample) if pairs else (),
             )
-
-
-def _inflation(sample: Sample) -> tuple[str, ...]:
-    rows, series = sample.values.shape
-    warning = (
-        f"With {counted(rows, 'row')} for {series} series, the canonical correlations overstate "
-        "the true ones. The table canonical_correlations tests them."
-    )
-    return (warning,) if rows < ROWS_PER_SERIES * series else ()

@@ -1,18 +1,16 @@
 """From a panel to a `Fit`, for any supervised method: validate, choose the count, fit."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import InputError, counted
 from dsfa_cli.estimators.shared.context import Context
-from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.regression import series_position
-from dsfa_cli.estimators.supervised import remarks
-from dsfa_cli.estimators.supervised.results import Outcome, tables
+from dsfa_cli.estimators.supervised.analysis import Analysis
+from dsfa_cli.estimators.supervised.results import fit_of
 from dsfa_cli.estimators.supervised.settings import SupervisedSettings
-from dsfa_cli.estimators.supervised.solution import Method, Sample, Solution, sample_of
+from dsfa_cli.estimators.supervised.solution import Method, sample_of
 from dsfa_cli.estimators.supervised.validation import Validation, mean_square, validate
 from dsfa_cli.panel.panel import Panel
 
@@ -52,7 +50,8 @@ def estimate_supervised(
     checked = validate(panel, targets, rows, method, most, settings, context.progress)
     count = _chosen_count(checked, np.nanvar(observed[rows], axis=0), settings)
 
-    solution, errors = None, [np.nanvar(observed[rows], axis=0)]
+    solution = None
+    errors = [np.nanvar(observed[rows], axis=0)]
     for found in method.solve(sample, shown, most, settings):
         solution = found if len(errors) == count else solution
         errors.append(mean_square((sample.targets_of(found.fitted) - observed)[rows]))
@@ -66,19 +65,20 @@ def estimate_supervised(
             if allowed
             else "Add regressors that move with the targets.",
         )
-    fit = _as_fit(panel, sample, solution, targets)
-    variance = fit.fitted_sd[:, targets] ** 2
-    added = _shortfall(checked, count, variance) * settings.widen
-    fit.fitted_sd[:, targets] = np.sqrt(variance + added)
-    outcome = Outcome(
-        panel, targets, rows, sample, solution, count, np.array(errors), checked, added
+    variance = (solution.variance * sample.scale**2)[:, sample.regressors :]
+    analysis = Analysis(
+        panel=panel,
+        classical=method.classical,
+        targets=targets,
+        rows=rows,
+        sample=sample,
+        solution=solution,
+        components=count,
+        squared_error=np.array(errors),
+        validation=checked,
+        added_variance=_shortfall(checked, count, variance) * settings.widen,
     )
-    return replace(
-        fit,
-        warnings=remarks.warnings(outcome, settings, method.classical),
-        details=remarks.details(outcome, settings, method.classical),
-        tables=tables(outcome, fit),
-    ).tidied()
+    return fit_of(analysis, settings)
 
 
 def _shortfall(checked: Validation, count: int, variance: Floats) -> Floats:
@@ -90,30 +90,3 @@ def _shortfall(checked: Validation, count: int, variance: Floats) -> Floats:
         return np.zeros(variance.shape[1])
     claimed = np.where(np.isnan(checked.observed), np.nan, np.sqrt(variance[checked.rows]))
     return np.fmax(checked.squared_error()[count] - mean_square(claimed), 0.0)
-
-
-def _as_fit(panel: Panel, sample: Sample, solution: Solution, targets: Ints) -> Fit:
-    """A series that took no part has no loadings, and is fitted by its mean."""
-    columns, scale = sample.columns, sample.scale
-    count = solution.factors.shape[1]
-    loadings, noise = np.zeros((len(panel.series), count)), np.nanvar(panel.values, axis=0)
-    fitted, sd = np.zeros(panel.values.shape), np.tile(np.sqrt(noise), (len(panel.dates), 1))
-    loadings[columns], noise[columns] = (
-        solution.loadings * scale[:, None],
-        solution.noise * scale**2,
-    )
-    fitted[:, columns] = solution.fitted * scale + sample.center
-    sd[:, columns] = np.sqrt(solution.variance) * scale
-    return Fit(
-        Loadings.dense(loadings),
-        solution.factors,
-        np.sqrt(solution.factor_variance),
-        noise[None],
-        fitted,
-        sd,
-        converged=solution.converged,
-        iterations=solution.iterations,
-        factor_facts={"component": np.arange(1.0, count + 1)},
-        labels=solution.labels,
-        targets=tuple(int(j) for j in targets),
-    )

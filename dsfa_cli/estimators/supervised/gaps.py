@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.supervised.factor_model import Cells, FactorModel
+from dsfa_cli.estimators.supervised.model import FactorModel, GappedRows
 
 
 class Completed:
@@ -11,10 +11,12 @@ class Completed:
 
     def __init__(self, values: Floats, model: FactorModel | None) -> None:
         """`model` is a factor model of the regressors, and may be None if there are no gaps."""
-        self.missing, self.model = np.isnan(values), model
-        self.values, self.variance = values, np.zeros_like(values)
+        self.missing = np.isnan(values)
+        self.model = model
+        self.values = values
+        self.variance = np.zeros_like(values)
         if model is not None:
-            self.posterior = Cells(values).posterior(model)
+            self.posterior = GappedRows(values).posterior(model)
             mean, variance = self.posterior.predict(model)
             self.values = np.where(self.missing, mean, values)
             self.variance = variance * self.missing
@@ -23,7 +25,8 @@ class Completed:
         """What the gaps leave unknown of `values @ weights`, [rows, columns of weights]."""
         if self.model is None:
             return np.zeros((len(self.values), weights.shape[1]))
-        missing, (_, loadings, noise) = self.missing * 1.0, self.model
+        missing = self.missing * 1.0
+        _, loadings, noise = self.model
         exposure = np.tensordot(missing, weights[:, :, None] * loadings[:, None, :], 1)
         common = ((exposure @ self.posterior.covariance) * exposure).sum(axis=2)
         return common + missing @ (noise[:, None] * weights**2)

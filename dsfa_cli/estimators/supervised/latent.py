@@ -1,5 +1,4 @@
-"""The latent-variable forms in Lopes and Marques, "Principal components analysis (PCA) & factor
-analysis (FA)": one factor model for regressors and targets, and the regression that it implies."""
+"""The latent forms: one factor model for regressors and targets, and the regression it implies."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,28 +8,14 @@ import numpy as np
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError, counted
 from dsfa_cli.estimators.supervised.canonical import canonical_pairs
-from dsfa_cli.estimators.supervised.factor_model import (
-    Cells,
-    FactorModel,
-    Structure,
-    fit_factor_model,
-)
+from dsfa_cli.estimators.supervised.model import GappedRows, Structure, implied_regression
 from dsfa_cli.estimators.supervised.settings import SupervisedSettings
 from dsfa_cli.estimators.supervised.solution import Sample, Solution
+from dsfa_cli.estimators.supervised.steps import fit_factor_model
 
 # The regressors' own factors unless the user says; factors: auto adds more once the shared are full.
 PRIVATE_FACTORS = 2
 KINDS = ("Shared", "Regressors only", "Targets only")
-
-
-def implied_regression(model: FactorModel, regressors: int) -> tuple[Floats, Floats]:
-    """The coefficients V^-1 L b', with V = L L' + Psi, and the covariance b L' V^-1 L b' that they
-    explain. L is the regressors' loadings and b the targets'; Woodbury's identity avoids V."""
-    loadings, slopes = model.loadings[:regressors], model.loadings[regressors:]
-    weighted = loadings / model.noise[:regressors, None]
-    precision = np.eye(loadings.shape[1]) + loadings.T @ weighted
-    coefficients = weighted @ np.linalg.solve(precision, slopes.T)
-    return coefficients, slopes @ (loadings.T @ coefficients)
 
 
 class Latent(NamedTuple):
@@ -42,7 +27,8 @@ class Latent(NamedTuple):
     classical: bool = False
 
     def _private_counts(self, sample: Sample) -> tuple[int, int]:
-        private, own = self.private, self.target_private
+        private = self.private
+        own = self.target_private
         room = min(sample.regressors, sample.fewest_values - 2) - 1
         most_own = min(sample.targets, sample.fewest_values) - 1
         for key, count, most in (("private", private, room), ("target", own, most_own)):
@@ -69,25 +55,23 @@ class Latent(NamedTuple):
                 sample.regressors, shared, private + count - shared, own, self.isotropic
             )
             solution = self._solution(sample, shown, structure, settings)
-            surplus = (
-                f"No more factors can be shared than there are targets, so {count - shared} of "
-                f"the {count} went to the regressors alone. The likelihood is the same."
-            )
-            yield solution._replace(statements=(surplus,) if shared < count else ())
+            yield solution._replace(unshared=count - shared)
 
     def _solution(
         self, sample: Sample, shown: Floats, structure: Structure, settings: SupervisedSettings
     ) -> Solution:
         split = sample.regressors
-        model, iterations, converged = fit_factor_model(sample.values, structure, settings)
+        outcome = fit_factor_model(sample.values, structure, settings)
+        model = outcome.estimate
         coefficients, explained = implied_regression(model, split)
-        given_regressors = Cells(shown[:, :split]).posterior(model.first(split))
+        given_regressors = GappedRows(shown[:, :split]).posterior(model.first(split))
         fitted, variance = given_regressors.predict(model)
         factors = given_regressors.mean.copy()
         factor_variance = np.einsum("tkk->tk", given_regressors.covariance).copy()
         if structure.target_private:
             # The regressors say nothing of these, so their paths alone use the targets.
-            own, given_all = structure.blocks[2], Cells(shown).posterior(model)
+            own = structure.blocks[2]
+            given_all = GappedRows(shown).posterior(model)
             factors[:, own] = given_all.mean[:, own]
             factor_variance[:, own] = np.einsum("tkk->tk", given_all.covariance)[:, own]
         total = model.loadings[split:] @ model.loadings[split:].T + np.diag(model.noise[split:])
@@ -105,21 +89,9 @@ class Latent(NamedTuple):
             factor_variance,
             fitted,
             variance,
-            iterations,
-            converged,
+            outcome.iterations,
+            outcome.converged,
             None if self.all_shared else labels,
             canonical_pairs(coefficients, explained, total) if self.canonical else None,
-            warnings=_unidentified(structure, len(sample.columns)),
+            identified=structure.identified(len(sample.columns)),
         )
-
-
-def _unidentified(structure: Structure, series: int) -> tuple[str, ...]:
-    """Ledermann's count: free parameters, less rotations, against distinct covariances."""
-    rotations = sum(k * (k - 1) // 2 for k in (b.stop - b.start for b in structure.blocks))
-    variances = series - (structure.regressors - 1) * structure.isotropic
-    free = structure.allowed(series).sum() - rotations + variances
-    warning = (
-        f"The model has more parameters than {series} series have covariances, so its loadings "
-        "and noise variances are one solution of many. Read the coefficients and predictions only."
-    )
-    return (warning,) if free > series * (series + 1) // 2 else ()

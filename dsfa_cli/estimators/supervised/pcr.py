@@ -5,8 +5,11 @@ from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.supervised.classical import Classical, principal_directions
 from dsfa_cli.estimators.supervised.fitting import estimate_supervised
 from dsfa_cli.estimators.supervised.latent import Latent
+from dsfa_cli.estimators.supervised.results import REGRESSION_OUTPUTS
 from dsfa_cli.estimators.supervised.settings import TwoFormSettings
 from dsfa_cli.panel.panel import Panel
+
+OUTPUTS = REGRESSION_OUTPUTS
 
 
 class Settings(TwoFormSettings):

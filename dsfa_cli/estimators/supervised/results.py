@@ -1,78 +1,165 @@
-"""The tables of a supervised fit, in the data's own units."""
+"""What a supervised fit writes. Its own tables are in the data's units."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.estimators.shared.fit import Fit
-from dsfa_cli.estimators.shared.regression import coefficient_table
+from dsfa_cli.arrays import Floats
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.regression import COEFFICIENTS, coefficient_table
+from dsfa_cli.estimators.shared.tables import Outputs, Table, grid
+from dsfa_cli.estimators.supervised import remarks
+from dsfa_cli.estimators.supervised.analysis import Analysis
 from dsfa_cli.estimators.supervised.canonical import Canonical
-from dsfa_cli.estimators.supervised.solution import Sample, Solution
-from dsfa_cli.estimators.supervised.validation import Validation
-from dsfa_cli.panel.panel import Panel
+from dsfa_cli.estimators.supervised.settings import SupervisedSettings
 
 INTERCEPT = "(intercept)"
 
+PREDICTIONS = Table.of(
+    "predictions",
+    "A row for each missing target, as in `fitted`, in the data's units",
+    "date",
+    "target",
+    "mean",
+    "sd",
+    "q05",
+    "q95",
+    "missing_regressors",
+)
+RMSE_CURVE = Table.of(
+    "rmse_curve",
+    "In the data's units. Zero components is the mean. With a fixed `factors`, a latent form's "
+    "curve ends there",
+    "target",
+    "components",
+    "in_sample",
+    "validation",
+    "chosen",
+)
+VALIDATION = Table.of(
+    "validation",
+    "The later rows, predicted from earlier ones with the components used, in the data's units",
+    "date",
+    "target",
+    "observed",
+    "predicted",
+)
+CANONICAL_CORRELATIONS = Table.of(
+    "canonical_correlations",
+    "A row for each canonical pair. `p_value` is Bartlett's test that this and all later ones are "
+    "zero (classical form)",
+    "component",
+    "correlation",
+    "p_value",
+)
+CANONICAL_WEIGHTS = Table.of(
+    "canonical_weights",
+    "On centred series in the data's units, for variates of unit variance. A pair's largest "
+    "standardised target weight is positive. In the classical form, the regressors' variate is the "
+    "factor with the same `component`, or its negative; in the latent form it is not a factor",
+    "component",
+    "side",
+    "series",
+    "weight",
+)
+REGRESSION_OUTPUTS = Outputs(
+    (COEFFICIENTS, PREDICTIONS, RMSE_CURVE, VALIDATION),
+    factor_facts={"component": "The factor's place in the method's own order, from 1"},
+    details={
+        "form": "`classical` or `latent`",
+        "targets": "The targets' names",
+        "components": "How many components were used",
+        "rows": "How many rows with a target entered the fit",
+        "added_variance": "By target, what the validation added to its predictive variance",
+    },
+)
+CANONICAL_OUTPUTS = Outputs(
+    (CANONICAL_CORRELATIONS, CANONICAL_WEIGHTS),
+    details={"canonical_correlations": "Those of all pairs, largest first"},
+)
 
-class Outcome(NamedTuple):
-    panel: Panel
-    targets: Ints
-    rows: Bools  # those that entered the fit
-    sample: Sample
-    solution: Solution
-    components: int
-    squared_error: Floats  # in sample, [components from 0, targets], in the panel's units
-    validation: Validation
-    added_variance: Floats  # [targets]
 
-    @property
-    def regressors(self) -> Ints:
-        return self.sample.columns[: self.sample.regressors]
-
-    @property
-    def units(self) -> Floats:
-        """One unit of each of the sample's columns, in the data's."""
-        return self.sample.scale * self.panel.scale[self.sample.columns]
-
-    def names(self, positions: Ints) -> np.ndarray:
-        return np.array(self.panel.series, object)[positions]
-
-    def rmse(self) -> tuple[Floats, Floats]:
-        """In sample and in validation, in the data's units. NaN where nothing was validated."""
-        later = np.full_like(self.squared_error, np.nan)
-        known = self.validation.squared_error()[: len(later)]
-        later[: len(known)] = known
-        scale = self.panel.scale[self.targets]
-        return np.sqrt(self.squared_error) * scale, np.sqrt(later) * scale
+def _details(analysis: Analysis) -> dict[str, Any]:
+    names = list(analysis.names(analysis.targets))
+    added = analysis.added_variance * analysis.panel.scale[analysis.targets] ** 2
+    details = {
+        "form": analysis.form,
+        "targets": names,
+        "components": analysis.components,
+        "rows": analysis.row_count,
+        "added_variance": dict(zip(names, added.tolist(), strict=True)),
+    }
+    if pairs := analysis.solution.canonical:
+        details["canonical_correlations"] = pairs.correlations.tolist()
+    return details
 
 
-def tables(outcome: Outcome, fit: Fit) -> dict[str, pd.DataFrame]:
-    pairs = outcome.solution.canonical
+def _tables(analysis: Analysis, fitted: Floats, fitted_sd: Floats) -> dict[Table, pd.DataFrame]:
+    pairs = analysis.solution.canonical
     return {
-        "coefficients": _coefficients(outcome),
-        "rmse_curve": _curve(outcome),
-        "validation": _validation(outcome),
-        "predictions": _predictions(outcome, fit),
-        **(_canonical(outcome, pairs) if pairs else {}),
+        COEFFICIENTS: _coefficients(analysis),
+        RMSE_CURVE: _curve(analysis),
+        VALIDATION: _validation(analysis),
+        PREDICTIONS: _predictions(analysis, fitted, fitted_sd),
+        **(_canonical(analysis, pairs) if pairs else {}),
     }
 
 
-def _coefficients(outcome: Outcome) -> pd.DataFrame:
-    panel, sample, solution = outcome.panel, outcome.sample, outcome.solution
-    split, units = sample.regressors, outcome.units
+def fit_of(analysis: Analysis, settings: SupervisedSettings) -> Fit:
+    """A series that took no part has no loadings, and is fitted by its mean."""
+    panel = analysis.panel
+    solution = analysis.solution
+    columns = analysis.sample.columns
+    scale = analysis.sample.scale
+    count = solution.factors.shape[1]
+    loadings = np.zeros((len(panel.series), count))
+    loadings[columns] = solution.loadings * scale[:, None]
+    fitted = np.zeros(panel.values.shape)
+    fitted[:, columns] = solution.fitted * scale + analysis.sample.center
+    noise = np.nanvar(panel.values, axis=0)
+    noise[columns] = solution.noise * scale**2
+    variance = np.tile(noise, (len(panel.dates), 1))
+    variance[:, columns] = solution.variance * scale**2
+    variance[:, analysis.targets] += analysis.added_variance
+    fitted_sd = np.sqrt(variance)
+    return Fit(
+        Loadings.dense(loadings),
+        solution.factors,
+        np.sqrt(solution.factor_variance),
+        noise[None],
+        fitted,
+        fitted_sd,
+        converged=solution.converged,
+        iterations=solution.iterations,
+        warnings=remarks.warnings(analysis, settings),
+        statements=remarks.statements(analysis, settings),
+        details=_details(analysis),
+        factor_facts={"component": np.arange(1.0, count + 1)},
+        tables=_tables(analysis, fitted, fitted_sd),
+        labels=solution.labels,
+        targets=tuple(int(j) for j in analysis.targets),
+    ).tidied()
+
+
+def _coefficients(analysis: Analysis) -> pd.DataFrame:
+    panel = analysis.panel
+    sample = analysis.sample
+    solution = analysis.solution
+    split = sample.regressors
+    units = analysis.units
     origin = sample.center * panel.scale[sample.columns] + panel.center[sample.columns]
     slopes = np.zeros((len(panel.series), sample.targets))
-    slopes[outcome.regressors] = solution.coefficients * units[split:] / units[:split, None]
+    slopes[analysis.regressors] = solution.coefficients * units[split:] / units[:split, None]
     intercepts = (
         origin[split:]
         + solution.intercept * units[split:]
-        - origin[:split] @ slopes[outcome.regressors]
+        - origin[:split] @ slopes[analysis.regressors]
     )
-    others, parts = np.delete(np.arange(len(slopes)), outcome.targets), []
-    for i, target in enumerate(outcome.targets):
+    others = np.delete(np.arange(len(slopes)), analysis.targets)
+    parts = []
+    for i, target in enumerate(analysis.targets):
         table = coefficient_table(
             panel, target, others, coefficient=slopes[others, i, None], sd=None, inclusion=None
         )
@@ -80,56 +167,53 @@ def _coefficients(outcome: Outcome) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _curve(outcome: Outcome) -> pd.DataFrame:
-    inside, later = outcome.rmse()
-    target, count = np.indices(inside.T.shape).reshape(2, -1)
-    return pd.DataFrame(
-        {
-            "target": outcome.names(outcome.targets)[target],
-            "components": count,
-            "in_sample": inside[count, target],
-            "validation": later[count, target],
-            "chosen": count == outcome.components,
-        }
-    )
+def _curve(analysis: Analysis) -> pd.DataFrame:
+    inside, later = analysis.rmse()
+    axes = {"target": analysis.names(analysis.targets), "components": np.arange(len(inside))}
+    curve = grid(axes, in_sample=inside.T, validation=later.T)
+    return curve.assign(chosen=curve["components"] == analysis.components)
 
 
-def _validation(outcome: Outcome) -> pd.DataFrame:
-    panel, checked, count = outcome.panel, outcome.validation, outcome.components
+def _validation(analysis: Analysis) -> pd.DataFrame:
+    panel = analysis.panel
+    checked = analysis.validation
+    count = analysis.components
     row, target = np.nonzero(~np.isnan(checked.observed) & (count <= checked.most))
-    series, predicted = outcome.targets[target], checked.predicted[min(count, checked.most)]
-    scale, center = panel.scale[series], panel.center[series]
+    series = analysis.targets[target]
+    predicted = checked.predicted[min(count, checked.most)]
+    scale = panel.scale[series]
+    center = panel.center[series]
     return pd.DataFrame(
         {
             "date": panel.dates[checked.rows[row]],
-            "target": outcome.names(series),
+            "target": analysis.names(series),
             "observed": checked.observed[row, target] * scale + center,
             "predicted": predicted[row, target] * scale + center,
         }
     )
 
 
-def _predictions(outcome: Outcome, fit: Fit) -> pd.DataFrame:
-    panel = outcome.panel
+def _predictions(analysis: Analysis, fitted: Floats, fitted_sd: Floats) -> pd.DataFrame:
+    panel = analysis.panel
     missing = np.isnan(panel.values)
-    row, target = np.nonzero(missing[:, outcome.targets])
-    series = outcome.targets[target]
-    mean = fit.fitted[row, series] * panel.scale[series] + panel.center[series]
-    sd = fit.fitted_sd[row, series] * panel.scale[series]
+    row, target = np.nonzero(missing[:, analysis.targets])
+    series = analysis.targets[target]
+    mean = fitted[row, series] * panel.scale[series] + panel.center[series]
+    sd = fitted_sd[row, series] * panel.scale[series]
     return pd.DataFrame(
         {
             "date": panel.dates[row],
-            "target": outcome.names(series),
+            "target": analysis.names(series),
             "mean": mean,
             "sd": sd,
             "q05": mean + ndtri(0.05) * sd,
             "q95": mean + ndtri(0.95) * sd,
-            "missing_regressors": missing[:, outcome.regressors].sum(axis=1)[row],
+            "missing_regressors": missing[:, analysis.regressors].sum(axis=1)[row],
         }
     )
 
 
-def _canonical(outcome: Outcome, pairs: Canonical) -> dict[str, pd.DataFrame]:
+def _canonical(analysis: Analysis, pairs: Canonical) -> dict[Table, pd.DataFrame]:
     pair, column = np.indices(pairs.weights.T.shape).reshape(2, -1)
     correlations = {
         "component": np.arange(1, len(pairs.correlations) + 1),
@@ -138,11 +222,11 @@ def _canonical(outcome: Outcome, pairs: Canonical) -> dict[str, pd.DataFrame]:
     }
     weights = {
         "component": pair + 1,
-        "side": np.where(column < outcome.sample.regressors, "regressor", "target"),
-        "series": outcome.names(outcome.sample.columns[column]),
-        "weight": pairs.weights[column, pair] / outcome.units[column],
+        "side": np.where(column < analysis.sample.regressors, "regressor", "target"),
+        "series": analysis.names(analysis.sample.columns[column]),
+        "weight": pairs.weights[column, pair] / analysis.units[column],
     }
     return {
-        "canonical_correlations": pd.DataFrame(correlations),
-        "canonical_weights": pd.DataFrame(weights),
+        CANONICAL_CORRELATIONS: pd.DataFrame(correlations),
+        CANONICAL_WEIGHTS: pd.DataFrame(weights),
     }

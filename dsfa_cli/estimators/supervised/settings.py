@@ -10,6 +10,8 @@ from dsfa_cli.settings import Names
 
 
 class SupervisedSettings(ModelSettings):
+    dynamics_type = None
+
     target: Names = Field(min_length=1, description="The series to explain by all the others.")
     factors: PositiveInt | Literal["auto"] = Field(
         "auto", description="How many components, or auto to choose by validation on later rows."
@@ -33,8 +35,9 @@ class SupervisedSettings(ModelSettings):
         1e-8, description="EM stops when three steps gain less log-likelihood per cell than this."
     )
 
-    def forecast_method(self) -> None:
-        return None
+    @property
+    def targets(self) -> list[str]:
+        return self.target
 
     def most_factors(self) -> int:
         return self.max_factors if self.factors == "auto" else self.factors

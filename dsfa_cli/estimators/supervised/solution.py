@@ -15,7 +15,8 @@ from dsfa_cli.panel.prepare import usable_series
 
 # A regressor seen in a few rows would be fitted exactly there, and then be trusted everywhere.
 # It takes part if it has this many values, or this share of the rows.
-ENOUGH_VALUES, ENOUGH_SHARE = 30, 0.25
+ENOUGH_VALUES = 30
+ENOUGH_SHARE = 0.25
 
 
 class Sample(NamedTuple):
@@ -59,8 +60,8 @@ class Solution(NamedTuple):
     converged: bool = True
     labels: list[str] | None = None
     canonical: Canonical | None = None
-    statements: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    unshared: int = 0  # components that went to the regressors alone, for want of targets
+    identified: bool = True
 
 
 class Method(Protocol):

@@ -52,7 +52,9 @@ def validate(
     later = known[len(known) // 2 :]
     blocks = np.array_split(later, min(settings.folds, len(later)))
     rough = settings.model_copy(update={"tolerance": settings.tolerance * LOOSER_TOLERANCE})
-    scored, predictions, unconverged = [], [], 0
+    scored = []
+    predictions = []
+    unconverged = 0
     for done, block in enumerate(blocks):
         progress(done, len(blocks) + 1, f"validation block {done + 1} of {len(blocks)}")
         found = []
@@ -72,7 +74,8 @@ def validate(
     if not scored:
         nothing = np.zeros((0, len(targets)))
         return Validation(np.zeros(0, int), nothing, nothing[None], len(blocks), 0)
-    rows, depth = np.concatenate(scored), min(map(len, predictions))
+    rows = np.concatenate(scored)
+    depth = min(map(len, predictions))
     predicted = np.concatenate([block[:depth] for block in predictions], axis=1)
     observed = panel.values[rows][:, targets]
     return Validation(rows, observed, predicted, len(blocks) - len(scored), unconverged)

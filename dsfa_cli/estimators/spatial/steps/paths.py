@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.spatial.model import Data, Model, State
+from dsfa_cli.estimators.spatial.model import SpatialModel, SpatialState, StationData
 from dsfa_cli.numerics.jit import kernel
 from dsfa_cli.numerics.linalg import factorise, solve_lower, solve_upper
 
@@ -49,23 +49,27 @@ def _log_jacobians(filters: Floats, dates: int) -> float:
     return total
 
 
-def collapse(model: Model, data: Data, state: State) -> Collapsed:
+def collapse(model: SpatialModel, data: StationData, state: SpatialState) -> Collapsed:
     """It does not read `state.paths`."""
-    sd, filters = np.sqrt(state.noise), model.filters_of(state.paces)
-    scaled, dates = state.surfaces[1:] / sd, len(data.values)
+    sd = np.sqrt(state.noise)
+    filters = model.filters_of(state.persistence_cells)
+    scaled = state.surfaces[1:] / sd
+    dates = len(data.values)
     band = np.zeros((dates * len(scaled), model.lags * len(scaled) + 1))
     _fill_band(band, scaled @ scaled.T, scaled, data.observed, filters, model.lags)
     solved = (((data.values - state.surfaces[0]) * data.observed) @ (scaled / sd).T).ravel()
     factorise(band)
     solve_lower(band, solved)
-    height = _log_jacobians(filters, dates) - np.log(band[:, 0]).sum() + 0.5 * solved @ solved
-    return Collapsed(band, solved, float(height))
+    log_likelihood = (
+        _log_jacobians(filters, dates) - np.log(band[:, 0]).sum() + 0.5 * solved @ solved
+    )
+    return Collapsed(band, solved, float(log_likelihood))
 
 
-def draw_paths(rng: np.random.Generator, state: State, collapsed: Collapsed) -> State:
+def draw_paths(rng: np.random.Generator, state: SpatialState, collapsed: Collapsed) -> SpatialState:
     values = collapsed.solved + rng.standard_normal(len(collapsed.solved))
     solve_upper(collapsed.root, values)
-    factors = values.reshape(-1, len(state.paces)).T
+    factors = values.reshape(-1, len(state.persistence_cells)).T
     paths = np.ones((len(factors) + 1, factors.shape[1]))
     paths[1:] = factors
     return state._replace(paths=paths)

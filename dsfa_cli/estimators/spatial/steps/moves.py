@@ -11,12 +11,12 @@ import math
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.spatial.model import Model, State
+from dsfa_cli.estimators.spatial.model import SpatialModel, SpatialState
 from dsfa_cli.numerics.jit import kernel
 
 # Steps are log-uniform between these multiples of 1 / sqrt(dates), the width that white factors
 # allow a scale or a shear. Persistent factors, and rotations, allow much more.
-STEPS = (0.7, 12.0)
+STEP_WIDTHS = (0.7, 12.0)
 
 
 @kernel
@@ -30,7 +30,7 @@ def _whiten(filters: Floats, paths: Floats, shocks: Floats) -> None:
 
 
 @kernel
-def _energy(grams: Floats, rows: Floats, j: int, shape: float, scale: float) -> float:
+def _minus_log_prior(grams: Floats, rows: Floats, j: int, shape: float, scale: float) -> float:
     """Minus the log prior of surface j and its path."""
     space = time = 0.0
     for a in range(rows.shape[1]):
@@ -41,18 +41,18 @@ def _energy(grams: Floats, rows: Floats, j: int, shape: float, scale: float) -> 
 
 
 @kernel
-def _walk(
+def _metropolis(
     grams: Floats,
     rows: Floats,
     steps: Floats,
-    slack: Floats,
+    log_uniforms: Floats,
     shape: float,
     scale: float,
     excess: int,
 ) -> None:
     """`rows` is A and B. For each ordered pair a shear, or a scale if i = j, and then a rotation.
 
-    `slack` is standard exponential. `excess`, stations less dates, gives a scale's Jacobian.
+    `log_uniforms` decide each move. `excess`, stations less dates, gives a scale's Jacobian.
     """
     size = rows.shape[1]
     trial = rows.copy()
@@ -62,42 +62,56 @@ def _walk(
                 if move == 1 and not 0 < i < j:
                     continue
                 step = steps[move, i, j]
-                cos, sin, grow = math.cos(step), math.sin(step), math.exp(step)
+                cos = math.cos(step)
+                sin = math.sin(step)
+                stretch = math.exp(step)
                 for a in range(size):
                     if move == 1:
                         for side in range(2):
                             trial[side, i, a] = cos * rows[side, i, a] + sin * rows[side, j, a]
                             trial[side, j, a] = cos * rows[side, j, a] - sin * rows[side, i, a]
                     elif i == j:
-                        trial[0, j, a], trial[1, j, a] = rows[0, j, a] * grow, rows[1, j, a] / grow
+                        trial[0, j, a] = rows[0, j, a] * stretch
+                        trial[1, j, a] = rows[1, j, a] / stretch
                     else:
                         trial[0, i, a] += step * rows[0, j, a]
                         trial[1, j, a] -= step * rows[1, i, a]
-                gain = _energy(grams, rows, j, shape, scale) - _energy(
+                log_ratio = _minus_log_prior(grams, rows, j, shape, scale) - _minus_log_prior(
                     grams, trial, j, shape, scale
                 )
                 if i == j:
-                    gain += excess * step
+                    log_ratio += excess * step
                 else:
-                    gain += _energy(grams, rows, i, shape, scale)
-                    gain -= _energy(grams, trial, i, shape, scale)
-                source, target = (trial, rows) if gain > -slack[move, i, j] else (rows, trial)
+                    log_ratio += _minus_log_prior(grams, rows, i, shape, scale)
+                    log_ratio -= _minus_log_prior(grams, trial, i, shape, scale)
+                source, target = (
+                    (trial, rows) if log_ratio > log_uniforms[move, i, j] else (rows, trial)
+                )
                 for side in range(2):
                     for a in range(size):
                         target[side, i, a] = source[side, i, a]
                         target[side, j, a] = source[side, j, a]
 
 
-def remix(rng: np.random.Generator, model: Model, state: State) -> State:
-    surfaces, paths = state.surfaces, state.paths
-    (size, series), dates = surfaces.shape, paths.shape[1]
+def transform_factors(
+    rng: np.random.Generator, model: SpatialModel, state: SpatialState
+) -> SpatialState:
+    surfaces = state.surfaces
+    paths = state.paths
+    size, series = surfaces.shape
+    dates = paths.shape[1]
     shocks = np.zeros((size, size, dates))
-    _whiten(model.filters_of(state.paces), paths, shocks)
+    _whiten(model.filters_of(state.persistence_cells), paths, shocks)
     space = surfaces @ model.geography.precision[state.cells] @ surfaces.T
     grams = np.array([space, shocks @ shocks.transpose(0, 2, 1)])
     rows = np.array([np.eye(size)] * 2)
-    widths = STEPS[0] * (STEPS[1] / STEPS[0]) ** rng.random(rows.shape) / math.sqrt(dates)
-    steps, slack = widths * rng.standard_normal(rows.shape), rng.standard_exponential(rows.shape)
+    widths = (
+        STEP_WIDTHS[0]
+        * (STEP_WIDTHS[1] / STEP_WIDTHS[0]) ** rng.random(rows.shape)
+        / math.sqrt(dates)
+    )
+    steps = widths * rng.standard_normal(rows.shape)
+    log_uniforms = -rng.standard_exponential(rows.shape)
     shape = model.surface_shape + series / 2
-    _walk(grams, rows, steps, slack, shape, model.surface_scale, series - dates)
+    _metropolis(grams, rows, steps, log_uniforms, shape, model.surface_scale, series - dates)
     return state._replace(surfaces=rows[0] @ surfaces, paths=rows[1] @ paths)

@@ -1,32 +1,21 @@
 """The Gibbs steps given the factors."""
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtrs
 
-from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.spatial.model import Data, Model, State, choose
-
-
-def cholesky(precision: Floats) -> Floats:
-    """LAPACK is called directly, because at these sizes the wrappers cost more than the work."""
-    root, failed = dpotrf(precision, lower=1)
-    if failed:
-        raise np.linalg.LinAlgError("the precision of a surface is not positive definite")
-    return np.asarray(root)
+from dsfa_cli.estimators.spatial.model import SpatialModel, SpatialState, StationData, draw_category
+from dsfa_cli.numerics.gaussian import cholesky, draw_normal
 
 
-def draw_normal(rng: np.random.Generator, root: Floats, shift: Floats) -> Floats:
-    """From N(P^-1 shift, P^-1), where P = root root'."""
-    solved = dtrtrs(root, shift, lower=1)[0] + rng.standard_normal(len(shift))
-    return np.asarray(dtrtrs(root, solved, lower=1, trans=1)[0])
-
-
-def draw_surfaces(rng: np.random.Generator, model: Model, data: Data, state: State) -> State:
+def draw_surfaces(
+    rng: np.random.Generator, model: SpatialModel, data: StationData, state: SpatialState
+) -> SpatialState:
     """One whole surface at a time. The factors are nearly orthogonal, so little is lost."""
-    surfaces, paths = state.surfaces.copy(), state.paths
+    surfaces = state.surfaces.copy()
+    paths = state.paths
     count, series = surfaces.shape
     products = (paths[:, None] * paths).reshape(count**2, -1) @ data.observed / state.noise
-    products, shifts = products.reshape(count, count, series), paths @ data.values / state.noise
+    products = products.reshape(count, count, series)
+    shifts = paths @ data.values / state.noise
     priors = model.geography.precision[state.cells] / state.variances[:, None, None]
     for j, precision in enumerate(priors):
         precision.flat[:: series + 1] += products[j, j]
@@ -36,39 +25,50 @@ def draw_surfaces(rng: np.random.Generator, model: Model, data: Data, state: Sta
     return state._replace(surfaces=surfaces)
 
 
-def draw_processes(rng: np.random.Generator, model: Model, state: State) -> State:
+def draw_processes(
+    rng: np.random.Generator, model: SpatialModel, state: SpatialState
+) -> SpatialState:
     """Each surface's range and nugget with its variance integrated out, and then the variance."""
-    geography, surfaces = model.geography, state.surfaces
+    geography = model.geography
+    surfaces = state.surfaces
     count, series = surfaces.shape
     weighted = (surfaces @ geography.precision.reshape(-1, series).T).reshape(count, -1, series)
     scales = model.surface_scale + 0.5 * (weighted @ surfaces[:, :, None])[..., 0]
     shape = model.surface_shape + series / 2
-    cells = choose(rng, geography.log_prior + geography.log_root - shape * np.log(scales))
+    cells = draw_category(rng, geography.log_prior + geography.log_root - shape * np.log(scales))
     variances = scales[np.arange(count), cells] / rng.gamma(shape, size=count)
     return state._replace(cells=cells, variances=variances)
 
 
-def draw_paces(rng: np.random.Generator, model: Model, state: State) -> State:
+def draw_persistence(
+    rng: np.random.Generator, model: SpatialModel, state: SpatialState
+) -> SpatialState:
     """The persistence of each autoregressive factor, under its exact stationary likelihood."""
-    paths, persistence = state.paths[1 + model.seasonal :], model.persistence[-1]
+    paths = state.paths[1 + model.seasonal :]
+    persistence = model.persistence[-1]
     left = 1 - persistence**2
-    now, before = paths[:, 1:], paths[:, :-1]
+    now = paths[:, 1:]
+    before = paths[:, :-1]
     sums = np.array([now * now, now * before, before * before]).sum(axis=2).T
     squares = sums @ (np.array([np.ones_like(left), -2 * persistence, persistence**2]) / left)
-    heights = model.pace_log_prior[-1] - 0.5 * (now.shape[1] * np.log(left) + squares)
+    log_weights = model.persistence_log_prior[-1] - 0.5 * (now.shape[1] * np.log(left) + squares)
     return state._replace(
-        paces=np.concatenate([state.paces[: model.seasonal], choose(rng, heights)])
+        persistence_cells=np.concatenate(
+            [state.persistence_cells[: model.seasonal], draw_category(rng, log_weights)]
+        )
     )
 
 
-def draw_noise(rng: np.random.Generator, model: Model, data: Data, state: State) -> State:
+def draw_noise(
+    rng: np.random.Generator, model: SpatialModel, data: StationData, state: SpatialState
+) -> SpatialState:
     """The stations' variances, and then the inverse gamma that they come from."""
     errors = (data.values - state.paths.T @ state.surfaces) * data.observed
     shape = model.noise_shape[state.noise_cell] + 0.5 * data.observed.sum(axis=0)
     noise = (model.noise_scale[state.noise_cell] + 0.5 * (errors**2).sum(axis=0)) / rng.gamma(shape)
-    heights = (
+    log_weights = (
         len(noise) * model.noise_log_constant
         - model.noise_shape * np.log(noise).sum()
         - model.noise_scale * (1 / noise).sum()
     )
-    return state._replace(noise=noise, noise_cell=int(choose(rng, heights)))
+    return state._replace(noise=noise, noise_cell=int(draw_category(rng, log_weights)))
