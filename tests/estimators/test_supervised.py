@@ -189,8 +189,11 @@ def test_rows_without_a_target_do_not_enter_a_classical_fit(name):
     frame = example(gaps=0.05)
     absent = frame[TARGETS].isna().any(axis=1)
     frame.loc[absent, "x1"] = 50 * frame.loc[absent, "x1"] + 1000
-    whole, kept = (fitted(f, name, factors="auto")[0] for f in (frame, frame[~absent]))
-    close(slopes(whole), slopes(kept), atol=1e-4)  # EM for the gaps amplifies rounding
+    # With more factors than the data have, EM for the gaps crawls along a ridge and amplifies rounding.
+    whole, kept = (
+        fitted(f, name, factors="auto", gap_factors=2)[0] for f in (frame, frame[~absent])
+    )
+    close(slopes(whole), slopes(kept), atol=1e-4)
     curves = (f.table("rmse_curve")[["in_sample", "validation"]] for f in (whole, kept))
     close(*curves, rtol=1e-5)
     notes = " ".join(whole.warnings)

@@ -168,7 +168,7 @@ def test_jumps_alone_keep_the_prior_unless_they_ignore_their_proposal(model, mon
         lambda *_: None,
         sweep,
         lambda state, _: [len(state.persistence_cells), np.log((state.surfaces[-1] ** 2).sum())],
-        1000,
+        4000 if broken else 1000,
     )
     assert passes(scores) != broken
 
