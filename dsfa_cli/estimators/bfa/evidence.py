@@ -14,21 +14,26 @@ from scipy.special import gammaln, log_expit, logsumexp
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import EstimationError
-from dsfa_cli.estimators.bfa.model import Data, Prior, State
-from dsfa_cli.estimators.bfa.sampler import scattered, walk
+from dsfa_cli.estimators.bfa.model import Prior, StaticData, StaticState
+from dsfa_cli.estimators.bfa.sampler import run_sweeps, scattered
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.numerics.threads import available_cores
 
 # In each direction: the fewest that give a usable spread.
 RUNS = 4
-# Heats are a power of an even grid, because the posterior changes fastest near the prior.
-HEAT_POWER = 4
-# A run first stays at its starting heat for this share of its steps.
+# The likelihood's powers are an even grid raised to this, because the posterior changes fastest
+# near the prior.
+LADDER_EXPONENT = 4
+# A run first stays at its starting power for this share of its steps.
 SETTLING = 0.25
 # Steps times cells in a run by default, which takes a fraction of a second, and the limits.
-CELL_STEPS, FEWEST_STEPS, MOST_STEPS = 50_000_000, 1000, 50_000
+CELL_STEPS = 50_000_000
+FEWEST_STEPS = 1000
+MOST_STEPS = 50_000
 # A window is one fit of many, and gets this many times less.
 WINDOW_SAVING = 10
+# One count beats another for sure when it leads by this many errors.
+SURE = 2.0
 
 
 class Evidence(NamedTuple):
@@ -43,7 +48,7 @@ def default_steps(cells: int, windowed: bool) -> int:
     return max(steps, FEWEST_STEPS)
 
 
-def without_factors(data: Data, prior: Prior) -> Evidence:
+def without_factors(data: StaticData, prior: Prior) -> Evidence:
     """Independent series, for which the integral is known."""
     shape = prior.noise_shape + data.counts / 2
     terms = gammaln(shape) - shape * np.log(prior.noise_rate + data.squares / 2)
@@ -62,15 +67,19 @@ def _bridge(rising: Floats, falling: Floats) -> float:
     return float(brentq(imbalance, both.min() - 1, both.max() + 1))
 
 
-def annealed(data: Data, prior: Prior, origin: State, steps: int, context: Context) -> Evidence:
-    ladder = np.linspace(0, 1, steps + 1) ** HEAT_POWER
+def annealed(
+    data: StaticData, prior: Prior, origin: StaticState, steps: int, context: Context
+) -> Evidence:
+    ladder = np.linspace(0, 1, steps + 1) ** LADDER_EXPONENT
     count = origin.loadings.shape[1]
 
     def log_weight(run: int) -> float:
         rng = np.random.default_rng([context.seed, count, run])
-        state, heats = scattered(rng, origin), ladder if run < RUNS else ladder[::-1]
-        walk(rng, data, prior, state, np.full(int(SETTLING * steps), heats[0]))
-        return float(walk(rng, data, prior, state, heats[:-1].copy()) @ np.abs(np.diff(heats)))
+        state = scattered(rng, origin)
+        powers = ladder if run < RUNS else ladder[::-1]
+        run_sweeps(rng, data, prior, state, np.full(int(SETTLING * steps), powers[0]))
+        likelihoods = run_sweeps(rng, data, prior, state, powers[:-1].copy())
+        return float(likelihoods @ np.abs(np.diff(powers)))
 
     with ThreadPoolExecutor(context.threads or available_cores()) as pool:
         weights = np.reshape(list(pool.map(log_weight, range(2 * RUNS))), (2, RUNS))

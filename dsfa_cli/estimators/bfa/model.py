@@ -22,7 +22,7 @@ class Ragged(NamedTuple):
         return cls(np.append(0, marks.sum(axis=1).cumsum()), np.nonzero(marks)[1].copy())
 
 
-class Data(NamedTuple):
+class StaticData(NamedTuple):
     """Dates that lack the same series share a pattern, and so a precision of their factors."""
 
     values: Floats  # [series, dates], zero in gaps
@@ -64,9 +64,20 @@ class Prior(NamedTuple):
     inclusion_b: float
 
 
-class State(NamedTuple):
+class Posterior(NamedTuple):
+    """What a sweep leaves invariant: the prior times a power of the likelihood."""
+
+    data: StaticData
+    prior: Prior
+    power: float = 1.0  # less while annealing
+
+
+class StaticState(NamedTuple):
     """Kernels change these arrays in place."""
 
     loadings: Floats  # [series, factors]
     factors: Floats  # [factors, dates]
     noise_variance: Floats  # [series]
+
+    def copy(self) -> "StaticState":
+        return StaticState(*map(np.array, self))

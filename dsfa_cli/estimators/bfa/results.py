@@ -1,84 +1,170 @@
-"""The chains as a `Fit`, back in the panel's order of series."""
+"""The draws as a `Fit`, back in the panel's order of series."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.bfa import checks
+from dsfa_cli.estimators.bfa import remarks
 from dsfa_cli.estimators.bfa.model import LEAST_LOADINGS
-from dsfa_cli.estimators.bfa.sampler import FactorSampler
+from dsfa_cli.estimators.bfa.sampler import StaticSampler
+from dsfa_cli.estimators.bfa.settings import Settings
+from dsfa_cli.estimators.shared.factor_analysis import blurred_warning, relabelled, share_rows
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
-from dsfa_cli.estimators.shared.sampling import named_draws
-from dsfa_cli.numerics.mcmc import Chain
-from dsfa_cli.numerics.moments import pooled
+from dsfa_cli.estimators.shared.remarks import ByFactor, factors
+from dsfa_cli.estimators.shared.sampling import SAMPLER_OUTPUTS, Parameters, named_draws
+from dsfa_cli.estimators.shared.tables import FACTOR, Outputs, Table, grid, shares_table, signed
+from dsfa_cli.numerics.alignment import Alignment, signs_of
+from dsfa_cli.numerics.mcmc import Draws
+from dsfa_cli.numerics.moments import Moments
 
 # The median probability model: a loading is reported if it is more likely there than not.
 REPORTED_INCLUSION = 0.5
 
+SHARES = shares_table("The posterior mean and sd of λ_ij² / (Σ_k λ_ik² + σ_i²), and of the rest")  # noqa: RUF001
+FACTOR_COUNT = Table.of(
+    "factor_count",
+    "With `factors: auto`: the evidence for each number of factors. `from_prior` tends to lie below "
+    "the true log marginal likelihood and `from_posterior` above. `error` combines half their gap "
+    "with the annealing runs' standard error",
+    "factors",
+    "probability",
+    "log_marginal_likelihood",
+    "error",
+    "from_prior",
+    "from_posterior",
+)
+INCLUSION = Table.of(
+    "inclusion",
+    "With `identification: generalized`: the probability that a loading is not zero, and its "
+    "posterior mean, reported or not",
+    "series",
+    FACTOR,
+    "inclusion",
+    signed("loading"),
+)
+PIVOTS = Table.of(
+    "pivots",
+    "With `identification: generalized`: the probability that a factor's loadings begin at a series",
+    "series",
+    FACTOR,
+    "probability",
+)
+OUTPUTS = SAMPLER_OUTPUTS | Outputs(
+    (SHARES, FACTOR_COUNT, INCLUSION, PIVOTS),
+    details={
+        "leaders": "The series at which each factor's loadings begin, in the order of their numbers",
+        "heywood_cases": "The series whose noise variance is at or near zero",
+        "normalized": "Whether each draw was scaled to factors of unit variance in the sample",
+    },
+)
 
-def _mean_and_sd(moments: Floats) -> tuple[Floats, Floats]:
-    return moments[0], np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0.0))
-
-
-def _long(names: list[str], key: str, labels: object, **columns: Floats) -> pd.DataFrame:
-    """Arrays of [series, labels] as a table, without the cells where the first is zero."""
-    series, column = np.nonzero(next(iter(columns.values())))
-    keys = {"series": np.array(names, object)[series], key: np.asarray(labels)[column]}
-    return pd.DataFrame(keys | {name: values[series, column] for name, values in columns.items()})
+# What is recorded by factor, and whether it changes sign with the factor.
+BY_FACTOR = {
+    "loadings": True,
+    "factors": True,
+    "shares": False,
+    "inclusion": False,
+    "pivots": False,
+}
 
 
 def summarise(
-    chains: list[Chain], sampler: FactorSampler, order: Ints, names: list[str]
-) -> tuple[Fit, dict[str, Floats]]:
-    """The fit, and the draws of the watched series. Row i of the chains is series order[i]."""
-    means = {name: pooled(c.moments[name] for c in chains).mean for name in chains[0].moments}
-    for name in means.keys() - {"factors"}:
-        means[name] = means[name][:, np.argsort(order)]
-    loadings, sd = _mean_and_sd(means["loadings"])
-    count, generalized = loadings.shape[1], sampler.prior.generalized
-    inclusion, pivots = means["inclusion"][0], means["pivots"][0]
-    third = np.sort(inclusion, axis=0)[-min(LEAST_LOADINGS, len(names))]
-    reported = loadings * (inclusion >= np.minimum(REPORTED_INCLUSION, third))
-    leaders = order[(reported[order] != 0).argmax(axis=0)]
-    signs = np.where(loadings[leaders, range(count)] < 0, -1.0, 1.0)
-    power = (reported**2).sum(axis=0) * means["factors"][1].mean(axis=1)
-    rank = np.argsort(-power, kind="stable")
-    loadings, reported = (loadings * signs)[:, rank], (reported * signs)[:, rank]
-    sd, inclusion, pivots = sd[:, rank], inclusion[:, rank], pivots[:, rank]
-    factors, factor_sd = _mean_and_sd(means["factors"][:, rank])
-    common, common_sd = _mean_and_sd(means["common"])
-    share, share_sd = _mean_and_sd(means["shares"][:, :, [*rank, count]])
-    labels = [f"F{j + 1}" for j in range(count)]
-    heywood = checks.heywood_cases(names, share[:, -1], share_sd[:, -1])
-    fit = Fit(
-        loadings=Loadings.dense(reported, sd, inclusion if generalized else None),
-        factors=factors.T * signs[rank],
-        factor_sd=factor_sd.T,
-        noise_variance=means["noise_variance"],
-        fitted=common.T,
-        fitted_sd=np.sqrt(common_sd.T**2 + means["noise_variance"]),
-        warnings=checks.posterior_warnings(heywood, loadings, sd),
-        details={"leaders": [names[i] for i in leaders[rank]], "heywood_cases": heywood},
-        tables={
-            "shares": _long(names, "source", [*labels, "idiosyncratic"], share=share, sd=share_sd)
-        },
+    draws: Draws, sampler: StaticSampler, order: Ints, names: list[str]
+) -> tuple[Fit, Parameters]:
+    """The fit, and the draws of the watched series. Row i of the draws is series order[i]."""
+    draws = _in_panel_order(draws, order)
+    draws = relabelled(draws, _by_variance(draws, order), BY_FACTOR)
+    loadings, paths, common, shares = (
+        draws.moments[name] for name in ("loadings", "factors", "common", "shares")
     )
-    if generalized and count:
-        tables = {
-            "inclusion": _long(
-                names, "factor", range(count), inclusion=inclusion, loading=loadings
-            ),
-            "pivots": _long(names, "factor", range(count), probability=pivots),
-        }
-        fit = replace(fit, tables=fit.tables | tables)
-    rows = order[sampler.watched]
-    watched, draws = [names[i] for i in rows], np.stack([c.saved["watched"] for c in chains])
-    cells = named_draws("loading", draws[..., rank] * signs[rank], watched, labels)
-    parameters = {
-        name: values
-        for (name, values), shown in zip(cells.items(), reported[rows].flat, strict=True)
-        if shown
+    noise_variance = draws.moments["noise_variance"].mean[None]
+    inclusion = draws.moments["inclusion"].mean if sampler.prior.generalized else None
+    reported = _reported_loadings(draws)
+    leaders = [names[i] for i in _leaders(reported, order)]
+    heywood = remarks.heywood_cases(names, shares.mean[:, -1], shares.sd[:, -1])
+    tables = {SHARES: share_rows(names, shares)}
+    if sampler.prior.generalized and leaders:
+        tables |= _sparsity_tables(draws, names)
+    fit = Fit(
+        loadings=Loadings.dense(reported, loadings.sd, inclusion),
+        factors=paths.mean,
+        factor_sd=paths.sd,
+        noise_variance=noise_variance,
+        fitted=common.mean.T,
+        fitted_sd=np.sqrt(common.variance.T + noise_variance),
+        warnings=[*remarks.heywood_warning(heywood), *blurred_warning(loadings.mean, loadings.sd)],
+        statements=remarks.statements(leaders, sampler),
+        details={
+            "leaders": ByFactor(tuple(leaders)),
+            "heywood_cases": heywood,
+            "normalized": sampler.normalize,
+        },
+        tables=tables,
+    )
+    watched = order[sampler.watched]
+    return fit, _parameters(draws, [names[i] for i in watched], reported[watched])
+
+
+def with_count(fit: Fit, table: pd.DataFrame, settings: Settings) -> Fit:
+    """Add the evidence by which the number of factors was chosen."""
+    return replace(
+        fit,
+        warnings=[*fit.warnings, *remarks.count_warnings(table, fit.factor_count, settings)],
+        statements=[remarks.count_statement(table, fit.factor_count), *fit.statements],
+        tables=fit.tables | {FACTOR_COUNT: table.reset_index()},
+    )
+
+
+def _in_panel_order(draws: Draws, order: Ints) -> Draws:
+    """The moments, that is. The factors become [dates, factors]."""
+    rows = np.argsort(order)
+    moments = {
+        name: Moments(count, mean.T, variance.T)
+        if name == "factors"
+        else Moments(count, mean[rows], variance[rows])
+        for name, (count, mean, variance) in draws.moments.items()
     }
-    return fit, parameters | named_draws("variance", draws[..., count], watched)
+    return draws._replace(moments=moments)
+
+
+def _reported_loadings(draws: Draws) -> Floats:
+    """The posterior means of the likely ones, and of no fewer than a factor needs."""
+    inclusion = draws.moments["inclusion"].mean
+    last_needed = np.sort(inclusion, axis=0)[-min(LEAST_LOADINGS, len(inclusion))]
+    return draws.moments["loadings"].mean * (
+        inclusion >= np.minimum(REPORTED_INCLUSION, last_needed)
+    )
+
+
+def _leaders(reported: Floats, order: Ints) -> Ints:
+    return order[(reported[order] != 0).argmax(axis=0)]
+
+
+def _by_variance(draws: Draws, order: Ints) -> Alignment:
+    """The factors by falling variance, each with a positive loading of its leader."""
+    reported = _reported_loadings(draws)
+    variance = (reported**2).sum(axis=0) * draws.moments["factors"].mean_square.mean(axis=0)
+    rank = np.argsort(-variance, kind="stable")
+    return Alignment(rank, signs_of(reported[_leaders(reported, order)[rank], rank]))
+
+
+def _sparsity_tables(draws: Draws, names: list[str]) -> dict[Table, pd.DataFrame]:
+    loadings = draws.moments["loadings"].mean
+    axes = {"series": names, "factor": np.arange(loadings.shape[1])}
+    inclusion = grid(axes, inclusion=draws.moments["inclusion"].mean, loading=loadings)
+    pivots = grid(axes, probability=draws.moments["pivots"].mean)
+    return {
+        INCLUSION: inclusion[inclusion["inclusion"] > 0],
+        PIVOTS: pivots[pivots["probability"] > 0],
+    }
+
+
+def _parameters(draws: Draws, watched: list[str], reported: Floats) -> Parameters:
+    """The watched series' reported loadings, and their variances."""
+    labels = factors(reported.shape[1], signed=True)
+    cells = named_draws("loading", draws.saved["loadings"], watched, labels)
+    shown = dict(compress(cells.items(), reported.flat))
+    return shown | named_draws("variance", draws.saved["noise_variance"], watched)

@@ -6,53 +6,65 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.bfa.conditionals import (
+from dsfa_cli.estimators.bfa.model import Posterior, Prior, StaticData, StaticState
+from dsfa_cli.estimators.bfa.steps.conditionals import (
     draw_factors,
     draw_loadings,
     draw_noise,
-    factorise,
     first_loading,
 )
-from dsfa_cli.estimators.bfa.model import Data, Prior, State
-from dsfa_cli.estimators.bfa.moves import rescale, shear, turn
+from dsfa_cli.estimators.bfa.steps.moves import rescale, rotate, shear
 from dsfa_cli.numerics.jit import kernel
-from dsfa_cli.numerics.mcmc import Record, Sampler
+from dsfa_cli.numerics.linalg import factorise_small
+from dsfa_cli.numerics.matching import match_columns
+from dsfa_cli.numerics.mcmc import Arrays, Sampler
+from dsfa_cli.numerics.moments import Moments, Tally
 
 # Chains start this far apart, in the logarithm of each loading and variance.
 START_SPREAD = 0.3
 
 
 @kernel
-def sweep(rng: np.random.Generator, data: Data, prior: Prior, state: State, heat: float) -> float:
+def sweep(rng: np.random.Generator, posterior: Posterior, state: StaticState) -> float:
     """Update everything once, and return the log likelihood given the factors."""
-    draw_factors(rng, data, prior, state, heat)
-    rescale(rng, prior, state)
-    if not prior.generalized:
-        shear(rng, prior, state)
-        turn(rng, data, prior, state, heat)
-    squares = draw_loadings(rng, data, prior, state, heat)
-    return draw_noise(rng, data.counts, squares, prior, state.noise_variance, heat)
+    draw_factors(rng, posterior, state)
+    rescale(rng, posterior.prior, state)
+    if not posterior.prior.generalized:
+        shear(rng, posterior.prior, state)
+        rotate(rng, posterior, state)
+    squares = draw_loadings(rng, posterior, state)
+    return draw_noise(rng, posterior, squares, state.noise_variance)
 
 
 @kernel
-def walk(rng: np.random.Generator, data: Data, prior: Prior, state: State, heats: Floats) -> Floats:
-    """A sweep at each heat, and the log likelihood after it."""
-    likelihoods = np.empty(len(heats))
-    for step in range(len(heats)):
-        likelihoods[step] = sweep(rng, data, prior, state, heats[step])
+def run_sweeps(
+    rng: np.random.Generator, data: StaticData, prior: Prior, state: StaticState, powers: Floats
+) -> Floats:
+    """A sweep at each power of the likelihood, and the log likelihood after it."""
+    likelihoods = np.empty(len(powers))
+    for step in range(len(powers)):
+        likelihoods[step] = sweep(rng, Posterior(data, prior, powers[step]), state)
     return likelihoods
 
 
+class Recording(NamedTuple):
+    """How a draw is recorded."""
+
+    reference: Floats  # with columns of unit length
+    normalize: bool
+    watched: Ints
+
+
 class Sums(NamedTuple):
-    """Along a leading axis: the sum of the draws and, for the first four, of their squares."""
+    """Of a batch. Along a leading axis: the sum of the draws, and that of their squares."""
 
     loadings: Floats  # [series, factors]
     factors: Floats  # [factors, dates]
     common: Floats  # [series, dates]
     shares: Floats  # [series, factors + 1], the noise last
     noise_variance: Floats  # [series]
-    inclusion: Floats  # [series, factors]
-    pivots: Floats  # [series, factors]
+    inclusion: Floats  # [series, factors]: whether the loading is not zero
+    pivots: Floats  # [series, factors]: whether it is the first such in its column
 
 
 @kernel
@@ -63,7 +75,7 @@ def _normalize(loadings: Floats, factors: Floats, generalized: bool) -> None:
     for j in range(count):
         for k in range(count):
             root[j, k] *= (j == k or not generalized) / dates
-    factorise(root, count)
+    factorise_small(root, count)
     for j in range(count):
         for i in range(len(loadings)):
             loadings[i, j] /= root[j, j]
@@ -77,30 +89,6 @@ def _normalize(loadings: Floats, factors: Floats, generalized: bool) -> None:
 
 
 @kernel
-def match_columns(loadings: Floats, reference: Floats, permute: bool) -> tuple[Ints, Floats]:
-    """For each reference column, the draw's column and its sign. The closest pairs go first."""
-    count = loadings.shape[1]
-    products = np.dot(reference.T, loadings)
-    source, signs, distance = np.empty(count, np.int64), np.empty(count), np.empty((count, count))
-    for k in range(count):
-        squares = 0.0
-        for i in range(len(loadings)):
-            squares += loadings[i, k] ** 2
-        for j in range(count):
-            distance[j, k] = -(products[j, k] ** 2) / squares if permute else 1.0 * (j != k)
-    for _ in range(count):
-        row = column = 0
-        for j in range(count):
-            for k in range(count):
-                if distance[j, k] < distance[row, column]:
-                    row, column = j, k
-        source[row], signs[row] = column, -1.0 if products[row, column] < 0 else 1.0
-        for j in range(count):
-            distance[row, j] = distance[j, column] = np.inf
-    return source, signs
-
-
-@kernel
 def _add(sums: Floats, values: Floats) -> None:
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):
@@ -109,21 +97,24 @@ def _add(sums: Floats, values: Floats) -> None:
 
 
 @kernel
-def _add_draw(
-    state: State, reference: Floats, generalized: bool, normalize: bool, sums: Sums
-) -> Floats:
-    """Add the state to the sums with the labels and signs of `reference`; return its loadings."""
-    (series, count), noise = state.loadings.shape, state.noise_variance
-    source, signs = match_columns(state.loadings, reference, generalized)
-    loadings, factors = np.empty((series, count)), np.empty((count, state.factors.shape[1]))
+def _add_draw(state: StaticState, generalized: bool, recording: Recording, sums: Sums) -> Floats:
+    """Add the state to the sums with the labels and signs of the reference; return its loadings."""
+    series, count = state.loadings.shape
+    noise = state.noise_variance
+    order, signs = match_columns(state.loadings, recording.reference, generalized)
+    loadings = np.empty((series, count))
+    factors = np.empty((count, state.factors.shape[1]))
     for j in range(count):
         for i in range(series):
-            loadings[i, j] = signs[j] * state.loadings[i, source[j]]
+            loadings[i, j] = signs[j] * state.loadings[i, order[j]]
             sums.inclusion[0, i, j] += loadings[i, j] != 0
+            sums.inclusion[1, i, j] += loadings[i, j] != 0
         for t in range(factors.shape[1]):
-            factors[j, t] = signs[j] * state.factors[source[j], t]
-        sums.pivots[0, min(first_loading(loadings, j, 0), series - 1), j] += 1
-    if normalize:
+            factors[j, t] = signs[j] * state.factors[order[j], t]
+        pivot = min(first_loading(loadings, j, 0), series - 1)
+        sums.pivots[0, pivot, j] += 1
+        sums.pivots[1, pivot, j] += 1
+    if recording.normalize:
         _normalize(loadings, factors, generalized)
     shares = np.empty((series, count + 1))
     for i in range(series):
@@ -134,6 +125,7 @@ def _add_draw(
             shares[i, j] = loadings[i, j] ** 2 / total
         shares[i, count] = noise[i] / total
         sums.noise_variance[0, i] += noise[i]
+        sums.noise_variance[1, i] += noise[i] ** 2
     _add(sums.loadings, loadings)
     _add(sums.factors, factors)
     _add(sums.common, np.dot(loadings, factors))
@@ -144,77 +136,74 @@ def _add_draw(
 @kernel
 def _collect(
     rng: np.random.Generator,
-    data: Data,
-    prior: Prior,
-    state: State,
-    heats: Floats,
-    reference: Floats,
-    normalize: bool,
-    watched: Ints,
+    posterior: Posterior,
+    state: StaticState,
+    thin: int,
+    recording: Recording,
     sums: Sums,
     saved: Floats,
 ) -> None:
     """Fill `saved`, [draws, watched, factors + 1], with loadings and then the noise variance."""
-    count = reference.shape[1]
+    count = state.loadings.shape[1]
+    watched = recording.watched
     for draw in range(len(saved)):
-        walk(rng, data, prior, state, heats)
-        loadings = _add_draw(state, reference, prior.generalized, normalize, sums)
+        for _ in range(thin):
+            sweep(rng, posterior, state)
+        loadings = _add_draw(state, posterior.prior.generalized, recording, sums)
         for row in range(len(watched)):
             for j in range(count):
                 saved[draw, row, j] = loadings[watched[row], j]
             saved[draw, row, count] = state.noise_variance[watched[row]]
 
 
-def scattered(rng: np.random.Generator, state: State) -> State:
+def scattered(rng: np.random.Generator, state: StaticState) -> StaticState:
     """A copy with its loadings and variances disturbed. Zeros and signs stay."""
     loadings, noise = (
         values * np.exp(START_SPREAD * rng.standard_normal(values.shape))
         for values in (state.loadings, state.noise_variance)
     )
-    return State(np.ascontiguousarray(loadings), state.factors.copy(), noise)
+    return StaticState(np.ascontiguousarray(loadings), state.factors.copy(), noise)
 
 
 @dataclass(frozen=True)
-class FactorSampler(Sampler[State]):
-    data: Data
+class StaticSampler(Sampler[StaticState]):
+    data: StaticData
     prior: Prior
-    origin: State
+    origin: StaticState
     reference: Floats  # [series, factors]: every draw takes its labels and signs from these
     normalize: bool
     watched: Ints  # the series whose draws are saved
 
+    # A draw takes microseconds, so many share the cost of a call.
     batch = 500
 
-    def start(self, rng: np.random.Generator) -> State:
+    def start(self, rng: np.random.Generator) -> StaticState:
         return scattered(rng, self.origin)
 
-    def sweep(self, rng: np.random.Generator, state: State) -> State:
-        return self.advance(rng, state, 1)
-
-    def advance(self, rng: np.random.Generator, state: State, sweeps: int) -> State:
-        # A state that comes from another process may be mapped read-only.
-        state = State(*map(np.array, state))
-        walk(rng, self.data, self.prior, state, np.ones(sweeps))
+    def advance(self, rng: np.random.Generator, state: StaticState, sweeps: int) -> StaticState:
+        state = state.copy()
+        run_sweeps(rng, self.data, self.prior, state, np.ones(sweeps))
         return state
 
     def sample(
-        self, rng: np.random.Generator, state: State, count: int, thin: int
-    ) -> tuple[State, Record]:
-        """The batch stands as one averaged draw: its means, and its mean squares."""
-        state = State(*map(np.array, state))
-        (series, factors), dates = state.loadings.shape, state.factors.shape[1]
+        self, rng: np.random.Generator, state: StaticState, count: int, thin: int, tally: Tally
+    ) -> tuple[StaticState, Arrays]:
+        state = state.copy()
+        series, factors = state.loadings.shape
+        dates = state.factors.shape[1]
         sums = Sums(
             loadings=np.zeros((2, series, factors)),
             factors=np.zeros((2, factors, dates)),
             common=np.zeros((2, series, dates)),
             shares=np.zeros((2, series, factors + 1)),
-            noise_variance=np.zeros((1, series)),
-            inclusion=np.zeros((1, series, factors)),
-            pivots=np.zeros((1, series, factors)),
+            noise_variance=np.zeros((2, series)),
+            inclusion=np.zeros((2, series, factors)),
+            pivots=np.zeros((2, series, factors)),
         )
         saved = np.empty((count, len(self.watched), factors + 1))
-        labels = self.reference / np.linalg.norm(self.reference, axis=0)
-        chain = (rng, self.data, self.prior, state, np.ones(thin))
-        _collect(*chain, labels, self.normalize, self.watched, sums, saved)
-        averaged = {name: total[None] / count for name, total in sums._asdict().items()}
-        return state, Record(averaged, {"watched": saved})
+        reference = self.reference / np.linalg.norm(self.reference, axis=0)
+        recording = Recording(reference, self.normalize, self.watched)
+        _collect(rng, Posterior(self.data, self.prior), state, thin, recording, sums, saved)
+        for name, (total, squares) in sums._asdict().items():
+            tally.merge(name, Moments.of_sums(count, total, squares))
+        return state, {"loadings": saved[..., :-1], "noise_variance": saved[..., -1]}

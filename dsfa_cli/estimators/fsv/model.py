@@ -8,15 +8,23 @@ A factor is handled as one more series, which is always zero and loads on that f
 residual is then the factor, and every large array is [dates, paths].
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.arrays import Bools, Floats, Ints
 
 
-class Data(NamedTuple):
+def free_loadings(leaders: Ints, series: int, count: int) -> Bools:
+    """The first leader loads on the first factor only, the second on two, and so on."""
+    free = np.ones((series, count), bool)
+    for place, leader in enumerate(leaders):
+        free[leader, place + 1 :] = False
+    return free
+
+
+class VolatilityData(NamedTuple):
     values: Floats  # [dates, paths], zero in gaps
     observed: Bools
     offset: Floats  # [paths]
@@ -25,14 +33,15 @@ class Data(NamedTuple):
     @classmethod
     def of(cls, values: Floats, free: Bools, offset: float) -> Self:
         """From [dates, series] with NaN in gaps."""
-        dates, count = len(values), free.shape[1]
+        dates = len(values)
+        count = free.shape[1]
         size = np.append(np.nanmean(values**2, axis=0), np.ones(count))
         padded = np.ascontiguousarray(np.hstack([values, np.zeros((dates, count))]))
         return cls(np.nan_to_num(padded), ~np.isnan(padded), offset * size, free)
 
 
 @dataclass
-class State:
+class VolatilityState:
     """A sweep changes it in place."""
 
     loadings: Floats  # [series, factors]
@@ -41,8 +50,6 @@ class State:
     process: Floats  # level, persistence and sd of h, [3, paths]
     prior_variance: Floats  # of each loading: tau^2 under the normal-gamma prior
     shrinkage: Floats  # lambda^2 of that prior, [series]
-    kept: int = 0  # draws so far, whose large summaries add up in `sums`
-    sums: dict[str, Floats] = field(default_factory=dict)
 
     def path_loadings(self) -> Floats:
         """[paths, factors]."""

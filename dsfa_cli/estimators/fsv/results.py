@@ -1,37 +1,151 @@
-"""The chains as a `Fit`. Volatilities and covariances are in the data's own units."""
+"""The draws as a `Fit`. Volatilities and covariances are in the data's own units."""
 
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.bfa.checks import posterior_warnings
+from dsfa_cli.arrays import Ints
 from dsfa_cli.estimators.fsv.sampler import VolatilitySampler
-from dsfa_cli.estimators.shared.dynamics import Dynamics
+from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
+from dsfa_cli.estimators.shared.factor_analysis import blurred_warning, relabelled, share_rows
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
-from dsfa_cli.estimators.shared.sampling import named_draws
-from dsfa_cli.numerics.alignment import column_signs
-from dsfa_cli.numerics.mcmc import Arrays, Chain, joined
-from dsfa_cli.numerics.moments import pooled
+from dsfa_cli.estimators.shared.remarks import Factor, factors
+from dsfa_cli.estimators.shared.sampling import (
+    FORECAST_DRAWS,
+    SAMPLER_OUTPUTS,
+    Parameters,
+    named_draws,
+)
+from dsfa_cli.estimators.shared.tables import FACTOR, Column, Outputs, Table, grid, shares_table
+from dsfa_cli.numerics.alignment import Alignment, column_signs, signs_of
+from dsfa_cli.numerics.mcmc import Arrays, Draws, thinned
+from dsfa_cli.numerics.moments import Tally
+from dsfa_cli.numerics.schedule import SNAPSHOTS
 from dsfa_cli.panel.panel import Panel
 
-FORECAST_DRAWS = 200
+SHARES = shares_table(
+    "The posterior mean and sd of each source's share of a series' variance, averaged over dates"
+)
+VOLATILITIES = Table.of(
+    "volatilities",
+    "Each series' standard deviation from factors and noise together, in the data's own units "
+    "even if they were standardised",
+    "date",
+    "series",
+    "volatility",
+    "sd",
+)
+COVARIANCES = Table.of(
+    "covariances",
+    f"At `covariance_dates`, in the data's own units, from about {SNAPSHOTS} draws",
+    "date",
+    "series",
+    "other",
+    "covariance",
+    "covariance_sd",
+    "correlation",
+    "correlation_sd",
+)
+FACTOR_LOG_VARIANCES = Table.of(
+    "factor_log_variances",
+    "The path of each factor's log-variance, in the units of the loadings",
+    "date",
+    FACTOR,
+    "log_variance",
+    "sd",
+)
+VOLATILITY_PARAMETERS = Table.of(
+    "volatility_parameters",
+    "The level, persistence and innovation_sd of each log-variance, in the units of the loadings. "
+    "`kind` is noise or factor, and `source` names the series or the factor",
+    "kind",
+    Column("source", "text"),
+    "parameter",
+    "mean",
+    "sd",
+)
+OUTPUTS = SAMPLER_OUTPUTS | Outputs(
+    (SHARES, VOLATILITIES, COVARIANCES, FACTOR_LOG_VARIANCES, VOLATILITY_PARAMETERS),
+    details={"leaders": "The factor that each leading series leads, in the order of their zeros"},
+)
+
 PROCESS = ("level", "persistence", "innovation_sd")
+# What is recorded by factor, and whether it changes sign with the factor.
+BY_FACTOR = {
+    "loadings": True,
+    "factors": True,
+    "shares": False,
+    "factor_log_variance": False,
+    "factor_process": False,
+}
 
 
-def _summary(moments: Floats) -> Floats:
-    """First and second moments as a mean and an sd."""
-    return np.array([moments[0], np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0.0))])
+def summarise(
+    draws: Draws, sampler: VolatilitySampler, leaders: Ints, panel: Panel
+) -> tuple[Fit, Parameters]:
+    """The fit, and the draws of the watched series and the factors."""
+    names = panel.series
+    alignment = _by_variance(draws, leaders)
+    draws = relabelled(draws, alignment, BY_FACTOR)
+    loadings, paths, common = (draws.moments[name] for name in ("loadings", "factors", "common"))
+    noise_variance = draws.moments["variance"].mean[:, : len(names)]
+    tables = _tables(draws, panel)
+    if len(sampler.dates):
+        tables[COVARIANCES] = _covariances(draws.snapshots, panel.dates[sampler.dates], panel)
+    led = zip(leaders, np.argsort(alignment.order).tolist(), strict=False)
+    fit = Fit(
+        loadings=Loadings.dense(loadings.mean, loadings.sd),
+        factors=paths.mean,
+        factor_sd=paths.sd,
+        noise_variance=noise_variance,
+        fitted=common.mean[:, : len(names)],
+        fitted_sd=np.sqrt(common.variance[:, : len(names)] + noise_variance),
+        warnings=[*blurred_warning(loadings.mean, loadings.sd)],
+        details={"leaders": {names[leader]: Factor(position) for leader, position in led}},
+        tables=tables,
+        dynamics=_dynamics(thinned(draws.snapshots, FORECAST_DRAWS)),
+    )
+    return fit, _parameters(draws.saved, [names[i] for i in sampler.watched])
 
 
-def _table(axes: dict[str, object], **columns: Floats) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    return pd.DataFrame({name: a.ravel() for name, a in columns.items()}, index).reset_index()
+def _by_variance(draws: Draws, leaders: Ints) -> Alignment:
+    """The factors by falling variance. A leader's loading is positive, or else the large ones are."""
+    loadings = draws.moments["loadings"].mean
+    signs = column_signs(loadings)
+    signs[: len(leaders)] = signs_of(loadings[leaders, np.arange(len(leaders))])
+    variance = (loadings**2).sum(axis=0) * draws.moments["factors"].mean_square.mean(axis=0)
+    order = np.argsort(-variance, kind="stable")
+    return Alignment(order, signs[order])
 
 
-def covariances(snapshots: Arrays, dates: pd.Index, panel: Panel) -> pd.DataFrame:
+def _tables(draws: Draws, panel: Panel) -> dict[Table, pd.DataFrame]:
+    names = panel.series
+    volatility = draws.moments["volatility"]
+    paths = draws.moments["factor_log_variance"]
+    count = paths.mean.shape[1]
+    processes = []
+    for kind, sources in (("noise", names), ("factor", factors(count))):
+        process = draws.moments[f"{kind}_process"]
+        axes = {"kind": [kind], "source": sources, "parameter": PROCESS}
+        processes.append(grid(axes, mean=process.mean.T, sd=process.sd.T))
+    return {
+        SHARES: share_rows(names, draws.moments["shares"]),
+        VOLATILITIES: grid(
+            {"date": panel.dates, "series": names},
+            volatility=volatility.mean[:, : len(names)] * panel.scale,
+            sd=volatility.sd[:, : len(names)] * panel.scale,
+        ),
+        FACTOR_LOG_VARIANCES: grid(
+            {"date": panel.dates, "factor": np.arange(count)}, log_variance=paths.mean, sd=paths.sd
+        ),
+        VOLATILITY_PARAMETERS: pd.concat(processes, ignore_index=True),
+    }
+
+
+def _covariances(snapshots: Arrays, dates: pd.Index, panel: Panel) -> pd.DataFrame:
     """Posterior means and sds of loadings V[t] loadings' + U[t], and of its correlations."""
     series = len(panel.series)
-    sums, diagonal = np.zeros((2, 2, len(dates), series, series)), np.arange(series)
+    diagonal = np.arange(series)
+    tally = Tally()
     for loadings, paths in zip(snapshots["loadings"], snapshots["log_variance"], strict=True):
         variance = np.exp(paths)
         covariance = (loadings * variance[:, None, series:]) @ loadings.T
@@ -39,96 +153,38 @@ def covariances(snapshots: Arrays, dates: pd.Index, panel: Panel) -> pd.DataFram
         sd = np.sqrt(covariance[:, diagonal, diagonal])
         correlation = covariance / (sd[:, :, None] * sd[:, None, :])
         correlation[:, diagonal, diagonal] = 1.0
-        for total, values in zip(sums, (covariance, correlation), strict=True):
-            total[0] += values
-            total[1] += values**2
-    covariance, correlation = map(_summary, sums / len(snapshots["loadings"]))
-    covariance *= np.outer(panel.scale, panel.scale)
-    return _table(
+        tally.add("covariance", covariance)
+        tally.add("correlation", correlation)
+    units = np.outer(panel.scale, panel.scale)
+    return grid(
         {"date": dates, "series": panel.series, "other": panel.series},
-        covariance=covariance[0],
-        covariance_sd=covariance[1],
-        correlation=correlation[0],
-        correlation_sd=correlation[1],
+        covariance=tally["covariance"].mean * units,
+        covariance_sd=tally["covariance"].sd * units,
+        correlation=tally["correlation"].mean,
+        correlation_sd=tally["correlation"].sd,
     )
 
 
-def dynamics(snapshots: Arrays) -> Dynamics:
-    stride = -(-len(snapshots["loadings"]) // FORECAST_DRAWS)
-    loadings = snapshots["loadings"][::stride]
-    draws, series, count = loadings.shape
-    return Dynamics(
+def _dynamics(snapshots: Arrays) -> DrawnDynamics:
+    draws, series, count = snapshots["loadings"].shape
+    return DrawnDynamics(
         mean=np.zeros((draws, series)),
-        loadings=loadings,
+        loadings=snapshots["loadings"],
         transition=np.zeros((draws, count, count)),
         innovation=np.tile(np.eye(count), (draws, 1, 1)),
-        factor_tail=snapshots["last_factors"][::stride],
+        factor_tail=snapshots["last_factors"],
         noise_transition=np.zeros((draws, series, 0)),
         noise_innovation=np.ones((draws, series)),
         noise_tail=np.zeros((draws, series, 0)),
-        volatility=snapshots["volatility"][::stride],
+        volatility=snapshots["volatility"],
     )
 
 
-def _parameters(
-    chains: list[Chain], watched: list[str], labels: list[str], order: Ints, signs: Floats
-) -> dict[str, Floats]:
-    loadings, process = (
-        np.stack([c.saved[key] for c in chains]) for key in ("loadings", "process")
-    )
-    draws = named_draws("loading", (loadings * signs)[..., order], watched, labels)
+def _parameters(saved: Arrays, watched: list[str]) -> Parameters:
+    """All but those that are fixed at zero."""
+    count = saved["loadings"].shape[-1]
+    draws = named_draws("loading", saved["loadings"], watched, factors(count, signed=True))
     for row, name in enumerate(PROCESS):
-        draws |= named_draws(name, process[:, :, row, : len(watched)], watched)
-        draws |= named_draws(f"factor_{name}", process[:, :, row, len(watched) + order], labels)
+        draws |= named_draws(name, saved["noise_process"][:, :, row], watched)
+        draws |= named_draws(f"factor_{name}", saved["factor_process"][:, :, row], factors(count))
     return {name: values for name, values in draws.items() if values.any()}
-
-
-def summarise(
-    chains: list[Chain], sampler: VolatilitySampler, leaders: Ints, panel: Panel
-) -> tuple[Fit, dict[str, Floats]]:
-    """The fit, and the draws of the watched series and the factors."""
-    means = {name: pooled(c.moments[name] for c in chains).mean for name in chains[0].moments}
-    names, (series, count), first = panel.series, sampler.reference.shape, means["loadings"][0]
-    signs = column_signs(first)
-    signs[: len(leaders)] = np.where(first[leaders, range(len(leaders))] < 0, -1.0, 1.0)
-    order = np.argsort(-(first**2).sum(axis=0) * means["factors"][1].mean(axis=0), kind="stable")
-    labels = [f"F{k + 1}" for k in range(count)]
-    loadings, factors, paths = (
-        _summary(means[name])[..., order] for name in ("loadings", "factors", "factor_log_variance")
-    )
-    common, volatility = _summary(means["common"]), _summary(means["volatility"]) * panel.scale
-    shares = _summary(means["shares"])[..., [*order, count]]
-    process = _summary(means["process"])[..., [*range(series), *(series + order)]]
-    snapshots = joined([chain.snapshots for chain in chains])
-    processes = _table(
-        {"source": [*names, *labels], "parameter": PROCESS}, mean=process[0].T, sd=process[1].T
-    )
-    processes.insert(0, "kind", np.where(processes.index < 3 * series, "noise", "factor"))
-    tables = {
-        "shares": _table(
-            {"series": names, "source": [*labels, "idiosyncratic"]}, share=shares[0], sd=shares[1]
-        ).query("share > 0"),
-        "volatilities": _table(
-            {"date": panel.dates, "series": names}, volatility=volatility[0], sd=volatility[1]
-        ),
-        "factor_log_variances": _table(
-            {"date": panel.dates, "factor": np.arange(count)}, log_variance=paths[0], sd=paths[1]
-        ),
-        "volatility_parameters": processes,
-    }
-    if len(sampler.dates):
-        tables["covariances"] = covariances(snapshots, panel.dates[sampler.dates], panel)
-    led = zip(leaders, np.argsort(order), strict=False)
-    fit = Fit(
-        loadings=Loadings.dense(loadings[0] * signs[order], loadings[1]),
-        factors=factors[0] * signs[order],
-        factor_sd=factors[1],
-        noise_variance=means["noise_variance"],
-        fitted=common[0],
-        fitted_sd=np.sqrt(common[1] ** 2 + means["noise_variance"]),
-        warnings=posterior_warnings([], loadings[0], loadings[1]),
-        details={"leaders": {names[leader]: labels[place] for leader, place in led}},
-        tables=tables,
-        state=dynamics(snapshots).stored(),
-    )
-    return fit, _parameters(chains, [names[i] for i in sampler.watched], labels, order, signs)

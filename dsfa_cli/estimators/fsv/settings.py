@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
+from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.estimators.shared.settings import SamplerSettings
 from dsfa_cli.numerics.schedule import SNAPSHOTS
 from dsfa_cli.settings import Names
@@ -15,6 +16,8 @@ WATCHED_SERIES = 30
 
 class Settings(SamplerSettings):
     """Factor stochastic volatility: constant loadings, and variances that move, by MCMC."""
+
+    dynamics_type = DrawnDynamics
 
     factors: PositiveInt = Field(4, description="How many factors.")
     leaders: Literal["auto"] | Names | None = Field(

@@ -1,45 +1,17 @@
-"""The full conditionals. `heat` is the power of the likelihood: 1, except while annealing."""
+"""The full conditionals."""
 
 import math
 
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.bfa.model import LEAST_LOADINGS, Data, Prior, Ragged, State
+from dsfa_cli.estimators.bfa.model import LEAST_LOADINGS, Posterior, Prior, Ragged, StaticState
 from dsfa_cli.numerics.conditionals import draw_spike_slab
 from dsfa_cli.numerics.jit import inlined, kernel
+from dsfa_cli.numerics.linalg import factorise_small, solve_lower_small, solve_upper_small
 
 # Steps in a log variance range from 1 down to exp(-this), to suit flat and sharp posteriors alike.
 STEP_RANGE = 2.0
-
-
-@kernel
-def factorise(matrix: Floats, size: int) -> None:
-    """The Cholesky factor of the leading block, in place, with its diagonal inverted."""
-    for i in range(size):
-        for j in range(i + 1):
-            total = matrix[i, j]
-            for k in range(j):
-                total -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = total * matrix[j, j] if j < i else 1 / math.sqrt(total)
-
-
-@inlined
-def solve_lower(root: Floats, vector: Floats, size: int) -> None:
-    for i in range(size):
-        total = vector[i]
-        for j in range(i):
-            total -= root[i, j] * vector[j]
-        vector[i] = total * root[i, i]
-
-
-@inlined
-def _solve_upper(root: Floats, vector: Floats, size: int) -> None:
-    for i in range(size - 1, -1, -1):
-        total = vector[i]
-        for j in range(i + 1, size):
-            total -= root[j, i] * vector[j]
-        vector[i] = total * root[i, i]
 
 
 @inlined
@@ -65,16 +37,14 @@ def _factor_root(
     _without_gaps(whole, weighted, loadings.T, gaps, pattern, root)
     for j in range(len(root)):
         root[j, j] += 1.0
-    factorise(root, len(root))
+    factorise_small(root, len(root))
 
 
 @kernel
 def _step_noise(
     rng: np.random.Generator,
-    data: Data,
-    prior: Prior,
-    state: State,
-    heat: float,
+    posterior: Posterior,
+    state: StaticState,
     series: int,
     weighted: Floats,
     shift: Floats,
@@ -84,38 +54,45 @@ def _step_noise(
     Given the factors, a variance near zero can hardly move, because they copy its series.
     `weighted` and `shift` leave the series out, and so predict it from the others.
     """
+    data, prior, power = posterior
     loadings, _, noise = state
-    (edges, dates), values, count, old = data.pattern_dates, data.values, len(shift), noise[series]
+    edges, dates = data.pattern_dates
+    values = data.values
+    count = len(shift)
+    old = noise[series]
     step = rng.standard_normal() * math.exp(-STEP_RANGE * rng.random())
     new = old * math.exp(step)
-    gain = -(prior.noise_shape + heat * data.counts[series] / 2) * step
-    gain -= prior.noise_rate * (1 / new - 1 / old)
-    whole, root, lead = np.dot(weighted, loadings), np.empty((count, count)), np.empty(count)
+    log_ratio = -(prior.noise_shape + power * data.counts[series] / 2) * step
+    log_ratio -= prior.noise_rate * (1 / new - 1 / old)
+    whole = np.dot(weighted, loadings)
+    root = np.empty((count, count))
+    coefficients = np.empty(count)
     for pattern in range(len(edges) - 1):
-        first, last = edges[pattern], edges[pattern + 1]
+        first = edges[pattern]
+        last = edges[pattern + 1]
         if not data.observed[series, dates[first]]:
             continue
         _factor_root(data.pattern_gaps, pattern, whole, weighted, loadings, root)
         for j in range(count):
-            lead[j] = loadings[series, j]
-        solve_lower(root, lead, count)
+            coefficients[j] = loadings[series, j]
+        solve_lower_small(root, coefficients, count)
         spread = squares = 0.0
         for j in range(count):
-            spread += heat * lead[j] * lead[j]
-        _solve_upper(root, lead, count)
+            spread += power * coefficients[j] * coefficients[j]
+        solve_upper_small(root, coefficients, count)
         for at in range(first, last):
             error = values[series, dates[at]]
             for j in range(count):
-                error -= lead[j] * shift[j, dates[at]]
+                error -= coefficients[j] * shift[j, dates[at]]
             squares += error * error
-        gain -= (last - first) / 2 * math.log((1 + spread / new) / (1 + spread / old))
-        gain -= heat * squares / 2 * (1 / (new + spread) - 1 / (old + spread))
+        log_ratio -= (last - first) / 2 * math.log((1 + spread / new) / (1 + spread / old))
+        log_ratio -= power * squares / 2 * (1 / (new + spread) - 1 / (old + spread))
     # The series was picked in proportion to its precision, which the step would change.
     others = 0.0
     for i in range(len(loadings)):
         others += (i != series) / noise[i]
-    gain += math.log((1 + others * old) / (1 + others * new))
-    return new if -rng.standard_exponential() < gain else old
+    log_ratio += math.log((1 + others * old) / (1 + others * new))
+    return new if -rng.standard_exponential() < log_ratio else old
 
 
 @kernel
@@ -133,21 +110,23 @@ def _pick_precise(rng: np.random.Generator, noise_variance: Floats) -> int:
 
 
 @kernel
-def draw_factors(
-    rng: np.random.Generator, data: Data, prior: Prior, state: State, heat: float
-) -> None:
+def draw_factors(rng: np.random.Generator, posterior: Posterior, state: StaticState) -> None:
     """One noise variance without regard to the factors, and then the factors."""
+    data, _, power = posterior
     loadings, factors, noise = state
     series, count = loadings.shape
-    picked, weighted = _pick_precise(rng, noise), np.empty((count, series))
+    picked = _pick_precise(rng, noise)
+    weighted = np.empty((count, series))
     for i in range(series):
         for j in range(count):
-            weighted[j, i] = (i != picked) * heat / noise[i] * loadings[i, j]
+            weighted[j, i] = (i != picked) * power / noise[i] * loadings[i, j]
     shift = np.dot(weighted, data.values)
-    noise[picked] = _step_noise(rng, data, prior, state, heat, picked, weighted, shift)
+    noise[picked] = _step_noise(rng, posterior, state, picked, weighted, shift)
     for j in range(count):
-        weighted[j, picked] = heat / noise[picked] * loadings[picked, j]
-    whole, root, draw = np.dot(weighted, loadings), np.empty((count, count)), np.empty(count)
+        weighted[j, picked] = power / noise[picked] * loadings[picked, j]
+    whole = np.dot(weighted, loadings)
+    root = np.empty((count, count))
+    draw = np.empty(count)
     edges, dates = data.pattern_dates
     values = data.values
     for pattern in range(len(edges) - 1):
@@ -156,10 +135,10 @@ def draw_factors(
             t = dates[at]
             for j in range(count):
                 draw[j] = shift[j, t] + weighted[j, picked] * values[picked, t]
-            solve_lower(root, draw, count)
+            solve_lower_small(root, draw, count)
             for j in range(count):
                 draw[j] += rng.standard_normal()
-            _solve_upper(root, draw, count)
+            solve_upper_small(root, draw, count)
             for j in range(count):
                 factors[j, t] = draw[j]
 
@@ -180,31 +159,36 @@ def normal_above(rng: np.random.Generator, bound: float) -> float:
 
 
 @inlined
-def _draw_lower_row(
-    rng: np.random.Generator,
+def _row_conditional(
     prior: Prior,
-    loadings: Floats,
     i: int,
     gram: Floats,
     cross: Floats,
     weight: float,
-    root: Floats,
-    draw: Floats,
+    precision: Floats,
+    shift: Floats,
+) -> None:
+    """Fill the precision and the shift of the loadings that the triangle leaves free in row i."""
+    for j in range(min(i + 1, len(gram))):
+        shift[j] = prior.loading_precision * prior.loading_mean + weight * cross[i, j]
+        for k in range(j + 1):
+            precision[j, k] = weight * gram[j, k]
+        precision[j, j] += prior.loading_precision
+
+
+@inlined
+def _draw_lower_row(
+    rng: np.random.Generator, i: int, precision: Floats, shift: Floats, loadings: Floats
 ) -> None:
     """The diagonal loading comes last in its row, so it alone depends on the last normal."""
-    size = min(i + 1, len(gram))
+    size = min(i + 1, len(shift))
+    factorise_small(precision, size)
+    solve_lower_small(precision, shift, size)
     for j in range(size):
-        draw[j] = prior.loading_precision * prior.loading_mean + weight * cross[i, j]
-        for k in range(j + 1):
-            root[j, k] = weight * gram[j, k]
-        root[j, j] += prior.loading_precision
-    factorise(root, size)
-    solve_lower(root, draw, size)
+        shift[j] += normal_above(rng, -shift[j]) if j == i else rng.standard_normal()
+    solve_upper_small(precision, shift, size)
     for j in range(size):
-        draw[j] += normal_above(rng, -draw[j]) if j == i else rng.standard_normal()
-    _solve_upper(root, draw, size)
-    for j in range(size):
-        loadings[i, j] = draw[j]
+        loadings[i, j] = shift[j]
 
 
 @kernel
@@ -234,26 +218,33 @@ def _inclusion_odds(
 
 
 @kernel
-def draw_loadings(
-    rng: np.random.Generator, data: Data, prior: Prior, state: State, heat: float
-) -> Floats:
+def draw_loadings(rng: np.random.Generator, posterior: Posterior, state: StaticState) -> Floats:
     """Draw every row, and return each series' sum of squared residuals."""
+    data, prior, power = posterior
     loadings, factors, noise = state
     series, count = loadings.shape
-    whole, cross = np.dot(factors, factors.T), np.dot(data.values, factors.T)
-    gram, root, draw = np.empty((count, count)), np.empty((count, count)), np.empty(count)
-    squares, pivots, sizes = np.empty(series), np.empty(count, np.int64), np.empty(count, np.int64)
+    whole = np.dot(factors, factors.T)
+    cross = np.dot(data.values, factors.T)
+    gram = np.empty((count, count))
+    row_precision = np.empty((count, count))
+    row_shift = np.empty(count)
+    squares = np.empty(series)
+    pivots = np.empty(count, np.int64)
+    sizes = np.empty(count, np.int64)
     for j in range(count):
-        pivots[j], sizes[j] = series, 0
+        pivots[j] = series
+        sizes[j] = 0
         for i in range(series - 1, -1, -1):
             if loadings[i, j] != 0:
-                pivots[j], sizes[j] = i, sizes[j] + 1
+                pivots[j] = i
+                sizes[j] = sizes[j] + 1
     for i in range(series):
-        weight = heat / noise[i]
+        weight = power / noise[i]
         _without_gaps(whole, factors, factors, data.series_gaps, i, gram)
         if prior.generalized:
             for j in range(count):
-                others, shift = sizes[j] - (loadings[i, j] != 0), cross[i, j]
+                others = sizes[j] - (loadings[i, j] != 0)
+                shift = cross[i, j]
                 for k in range(count):
                     shift -= (k != j) * gram[j, k] * loadings[i, k]
                 odds = _inclusion_odds(prior, loadings, i, j, pivots, others)
@@ -263,7 +254,8 @@ def draw_loadings(
                 sizes[j] = others + (loadings[i, j] != 0)
                 pivots[j] = first_loading(loadings, j, min(i, pivots[j]))
         else:
-            _draw_lower_row(rng, prior, loadings, i, gram, cross, weight, root, draw)
+            _row_conditional(prior, i, gram, cross, weight, row_precision, row_shift)
+            _draw_lower_row(rng, i, row_precision, row_shift, loadings)
         total = data.squares[i]
         for j in range(count):
             total -= 2 * loadings[i, j] * cross[i, j]
@@ -275,18 +267,15 @@ def draw_loadings(
 
 @kernel
 def draw_noise(
-    rng: np.random.Generator,
-    counts: Ints,
-    squares: Floats,
-    prior: Prior,
-    noise_variance: Floats,
-    heat: float,
+    rng: np.random.Generator, posterior: Posterior, squares: Floats, noise_variance: Floats
 ) -> float:
     """Draw the variances, and return the log likelihood given the factors."""
+    data, prior, power = posterior
+    counts = data.counts
     total = 0.0
     for i in range(len(counts)):
-        rate = prior.noise_rate + heat * squares[i] / 2
-        variance = rate / rng.standard_gamma(prior.noise_shape + heat * counts[i] / 2)
+        rate = prior.noise_rate + power * squares[i] / 2
+        variance = rate / rng.standard_gamma(prior.noise_shape + power * counts[i] / 2)
         total -= counts[i] * math.log(2 * math.pi * variance) + squares[i] / variance
         noise_variance[i] = variance
     return total / 2

@@ -2,6 +2,9 @@
 
 Persistence and sd take Metropolis steps with the path and its level integrated out by a Kalman
 filter. The level is then drawn exactly, and the path by sampling backward.
+
+The filter runs over LANES paths at once. benchmarks/cases/fsv.py measures what that saves against
+the banded routines of numerics/linalg.py.
 """
 
 import math
@@ -10,15 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.fsv.mixture import LANES
 from dsfa_cli.estimators.fsv.settings import Settings
+from dsfa_cli.estimators.fsv.steps.mixture import LANES
 from dsfa_cli.numerics.jit import kernel
 
 # More steps add little: the components then limit the mixing.
 METROPOLIS_STEPS = 3
 # A step's size is log-uniform from the first over sqrt(dates), which suits a variance that moves
 # much, to the second, which suits one that the data leave to the prior.
-SHORTEST_STEP, LONGEST_STEP = 2.5, 1.0
+SHORTEST_STEP = 2.5
+LONGEST_STEP = 1.0
 # Turns two normals into a step in (2 atanh persistence, log sd), along their posterior's ridge.
 STEP_SHAPE = np.array([[2.0, 0.0], [-0.7, 0.7]])
 # This many of the filter's variance ratios multiply without overflow.
@@ -42,15 +46,17 @@ def evidence(
     sums = np.zeros((3, len(sd)))
     _filter(readings, persistence, sd, sums)
     deviance, shift, precision = sums
-    pull, gain = shift - precision * level_mean, 1 + level_variance * precision
+    score = shift - precision * level_mean
+    gain = 1 + level_variance * precision
     variance = level_variance / gain
-    deviance = deviance - level_mean * (shift + pull) - variance * pull**2 + np.log(gain)
-    return Evidence(-0.5 * deviance, level_mean + variance * pull, variance)
+    deviance = deviance - level_mean * (shift + score) - variance * score**2 + np.log(gain)
+    return Evidence(-0.5 * deviance, level_mean + variance * score, variance)
 
 
 def log_prior(point: Floats, settings: Settings) -> Floats:
     """The density of (2 atanh persistence, log sd), Jacobian included."""
-    a, b = settings.persistence_a, settings.persistence_b
+    a = settings.persistence_a
+    b = settings.persistence_b
     beta = a * point[0] - (a + b) * np.logaddexp(0.0, point[0])
     return beta + point[1] - np.exp(2 * point[1]) / (2 * settings.innovation_scale)
 
@@ -88,17 +94,23 @@ def _filter(readings: Floats, phi: Floats, sigma: Floats, sums: Floats) -> None:
     """
     dates = readings.shape[1]
     for block in range(len(readings)):
-        work, first = np.zeros(_WORK), block * LANES
+        work = np.zeros(_WORK)
+        first = block * LANES
         used = min(LANES, len(phi) - first)
         for i in range(used):
-            work[_PHI + i], work[_SHOCK + i] = phi[first + i], sigma[first + i] ** 2
-            work[_VAR + i], work[_PRODUCT + i] = work[_SHOCK + i] / (1 - phi[first + i] ** 2), 1.0
+            work[_PHI + i] = phi[first + i]
+            work[_SHOCK + i] = sigma[first + i] ** 2
+            work[_VAR + i] = work[_SHOCK + i] / (1 - phi[first + i] ** 2)
+            work[_PRODUCT + i] = 1.0
         for t in range(dates):
             for i in range(LANES):
-                weight, variance, f = readings[block, t, LANES + i], work[_VAR + i], work[_PHI + i]
+                weight = readings[block, t, LANES + i]
+                variance = work[_VAR + i]
+                f = work[_PHI + i]
                 ratio = 1 + variance * weight
                 kept = 1 / ratio
-                error, unit = readings[block, t, i] - work[_MEAN + i], 1 - work[_UNIT + i]
+                error = readings[block, t, i] - work[_MEAN + i]
+                unit = 1 - work[_UNIT + i]
                 weight *= kept
                 work[_YY + i] += weight * error * error
                 work[_Y1 + i] += weight * error * unit
@@ -112,7 +124,8 @@ def _filter(readings: Floats, phi: Floats, sigma: Floats, sums: Floats) -> None:
                     work[_YY + i] += math.log(work[_PRODUCT + i])
                     work[_PRODUCT + i] = 1.0
         for i in range(used):
-            sums[0, first + i], sums[1, first + i] = work[_YY + i], work[_Y1 + i]
+            sums[0, first + i] = work[_YY + i]
+            sums[1, first + i] = work[_Y1 + i]
             sums[2, first + i] = work[_11 + i]
 
 
@@ -121,29 +134,36 @@ def draw_paths(rng: np.random.Generator, readings: Floats, process: Floats, path
     """Fill `paths`, [dates, paths]. The readings are left holding the filtered moments."""
     dates, count = paths.shape
     for block in range(len(readings)):
-        work, first = np.zeros(_WORK), block * LANES
+        work = np.zeros(_WORK)
+        first = block * LANES
         used = min(LANES, count - first)
         for i in range(used, LANES):
             work[_SHOCK + i] = 1.0  # Spare lanes must not divide zero by zero.
         for i in range(used):
-            work[_LEVEL + i], work[_PHI + i] = process[0, first + i], process[1, first + i]
+            work[_LEVEL + i] = process[0, first + i]
+            work[_PHI + i] = process[1, first + i]
             work[_SHOCK + i] = process[2, first + i] ** 2
             work[_VAR + i] = work[_SHOCK + i] / (1 - work[_PHI + i] ** 2)
         for t in range(dates):
             for i in range(LANES):
-                weight, f = readings[block, t, LANES + i], work[_PHI + i]
+                weight = readings[block, t, LANES + i]
+                f = work[_PHI + i]
                 variance = work[_VAR + i] / (1 + work[_VAR + i] * weight)
                 error = readings[block, t, i] - work[_LEVEL + i] - work[_MEAN + i]
                 mean = work[_MEAN + i] + variance * weight * error
-                readings[block, t, i], readings[block, t, LANES + i] = mean, variance
-                work[_MEAN + i], work[_VAR + i] = f * mean, f * f * variance + work[_SHOCK + i]
+                readings[block, t, i] = mean
+                readings[block, t, LANES + i] = variance
+                work[_MEAN + i] = f * mean
+                work[_VAR + i] = f * f * variance + work[_SHOCK + i]
         for t in range(dates - 1, -1, -1):
             for i in range(used):
                 work[_NORMAL + i] = rng.standard_normal()
             follows = 1.0 if t < dates - 1 else 0.0
             for i in range(LANES):
-                mean, variance = readings[block, t, i], readings[block, t, LANES + i]
-                f, shock = follows * work[_PHI + i], work[_SHOCK + i]
+                mean = readings[block, t, i]
+                variance = readings[block, t, LANES + i]
+                f = follows * work[_PHI + i]
+                shock = work[_SHOCK + i]
                 share = variance / (f * f * variance + shock)
                 mean += share * f * (work[_MEAN + i] - f * mean)
                 work[_MEAN + i] = mean + math.sqrt(share * shock) * work[_NORMAL + i]

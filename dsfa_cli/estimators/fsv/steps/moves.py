@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats
-from dsfa_cli.estimators.fsv.conditionals import slice_steps
-from dsfa_cli.estimators.fsv.model import State
+from dsfa_cli.estimators.fsv.model import VolatilityState
 from dsfa_cli.estimators.fsv.settings import Settings
+from dsfa_cli.estimators.fsv.steps.slice_sampling import slice_steps
 from dsfa_cli.numerics.jit import kernel
 
 # A slice is stepped out by about this many standard deviations.
 SLICE_WIDTH = 3.0
 
 
-def interweave(rng: np.random.Generator, state: State, free: Bools, settings: Settings) -> None:
+def interweave(
+    rng: np.random.Generator, state: VolatilityState, free: Bools, settings: Settings
+) -> None:
     """Multiply each column of loadings by exp(x / 2) and divide its factor by the same.
 
     Shallow interweaving holds the log-variance h, so that the factor's density weighs x. Deep
@@ -22,7 +24,8 @@ def interweave(rng: np.random.Generator, state: State, free: Bools, settings: Se
     square of any loading of the column. Under the normal-gamma prior tau^2 moves along.
     """
     series, count = free.shape
-    paths, sparse = state.log_variance[:, series:].T.copy(), settings.prior == "normal-gamma"
+    paths = state.log_variance[:, series:].T.copy()
+    sparse = settings.prior == "normal-gamma"
     if sparse:
         power = settings.shrinkage_a * free.sum(axis=0)
         rising = settings.shrinkage_a / 2 * state.shrinkage @ (state.prior_variance * free)
@@ -32,13 +35,13 @@ def interweave(rng: np.random.Generator, state: State, free: Bools, settings: Se
     falling: Floats = np.zeros(count)
     curvature: Floats = np.zeros(count)
     if settings.interweaving == "deep":
-        pull, curvature = level_likelihood(paths, *state.process[1:, series:])
+        shift, curvature = level_likelihood(paths, *state.process[1:, series:])
         width = SLICE_WIDTH / np.sqrt(power + curvature)
     else:
-        pull = np.full(count, -len(state.factors) / 2)
+        shift = np.full(count, -len(state.factors) / 2)
         falling = 0.5 * np.einsum("tk,kt->k", state.factors**2, np.exp(-paths))
-        width = SLICE_WIDTH / np.sqrt(power - pull)
-    step = slice_steps(rng, power + pull, rising, falling, curvature, width)
+        width = SLICE_WIDTH / np.sqrt(power - shift)
+    step = slice_steps(rng, power + shift, rising, falling, curvature, width)
     _rescale(state.loadings, np.exp(step / 2), 0 * step)
     _rescale(state.factors, np.exp(-step / 2), 0 * step)
     if settings.interweaving == "deep":
@@ -49,7 +52,9 @@ def interweave(rng: np.random.Generator, state: State, free: Bools, settings: Se
 
 def level_likelihood(paths: Floats, persistence: Floats, sd: Floats) -> tuple[Floats, Floats]:
     """The shift and precision with which stationary AR(1) paths, [paths, dates], weigh a level."""
-    first, rest, total = 1 - persistence**2, 1 - persistence, paths.sum(axis=1)
+    first = 1 - persistence**2
+    rest = 1 - persistence
+    total = paths.sum(axis=1)
     shocks = total - paths[:, 0] - persistence * (total - paths[:, -1])
     precision = first + (paths.shape[1] - 1) * rest**2
     return (first * paths[:, 0] + rest * shocks) / sd**2, precision / sd**2
@@ -80,7 +85,9 @@ def shear(
     series, count = loadings.shape
     for k in range(count):
         for j in range(count):
-            allowed, precision, shift = j != k, 0.0, 0.0
+            allowed = j != k
+            precision = 0.0
+            shift = 0.0
             for i in range(series):
                 allowed = allowed and (free[i, j] or not free[i, k])
                 precision += loadings[i, k] ** 2 / prior_variance[i, j]

@@ -28,7 +28,9 @@ PRECISION = 1 / VARIANCE
 COMPONENTS = len(WEIGHT)
 # The components' probabilities are looked up, which spares ten exponentials a cell. The rounding
 # adds a variance of 2e-5 to the mixture's 4.9. Beyond the ends the widest component is certain.
-LOWEST, HIGHEST, POINTS_PER_UNIT = -32.0, 24.0, 64
+LOWEST = -32.0
+HIGHEST = 24.0
+POINTS_PER_UNIT = 64
 # A row of the table is padded to this length, for a binary search without branches.
 ROW = 16
 # Paths lie side by side in blocks of this many, so that one vector instruction serves several.
