@@ -5,19 +5,24 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.bfa import conditionals, evidence, sampler
-from dsfa_cli.estimators.bfa.model import LEAST_LOADINGS, Data, Prior, State
-from dsfa_cli.estimators.bfa.start import Sketch
+from dsfa_cli.estimators.bfa import evidence, sampler
+from dsfa_cli.estimators.bfa.model import LEAST_LOADINGS, Posterior, Prior, StaticData, StaticState
+from dsfa_cli.estimators.bfa.start import first_state
+from dsfa_cli.estimators.bfa.steps import conditionals
 from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.factor_analysis import PrincipalComponents
+from dsfa_cli.estimators.shared.remarks import named
 from dsfa_cli.runs.run import Run
 from studies.bfa import LOG_MARGINAL_LIKELIHOODS, SLIDES, posterior_means
 from tests.geweke import geweke_scores, passes
 from tests.helpers import fit, hide, panel_of, scenario, sets
+from tests.samplers.relabelling import assert_follows_signs_and_order
 
-SERIES, DATES = 5, 6
+SERIES = 5
+DATES = 6
 GAPS = np.zeros((SERIES, DATES), bool)
 GAPS[0, 1] = GAPS[1, 4] = GAPS[3, 4:] = GAPS[:, 2] = True
-LAYOUT = Data.of(np.where(GAPS, np.nan, 0.0))
+LAYOUT = StaticData.of(np.where(GAPS, np.nan, 0.0))
 FORMS = {
     "lower": (Prior(0.3, 2.0, 4.0, 3.0, False, 1.0, 1.0), 3),
     "generalized": (Prior(0.0, 2.0, 4.0, 3.0, True, 2.0, 1.5), 2),
@@ -43,7 +48,9 @@ def joint_scores(form, step, draws):
 
     def draw_prior(rng):
         noise = prior.noise_rate / rng.gamma(prior.noise_shape, size=SERIES)
-        return State(prior_loadings(rng, prior, count), rng.standard_normal((count, DATES)), noise)
+        return StaticState(
+            prior_loadings(rng, prior, count), rng.standard_normal((count, DATES)), noise
+        )
 
     def draw_data(rng, state):
         noise = np.sqrt(state.noise_variance)[:, None] * rng.standard_normal(GAPS.shape)
@@ -51,7 +58,7 @@ def joint_scores(form, step, draws):
         return LAYOUT._replace(values=values, squares=(values**2).sum(axis=1))
 
     def sweep(rng, state, data):
-        step(rng, data, prior, state, 1.0)
+        step(rng, Posterior(data, prior), state)
         return state
 
     def statistics(state, data):
@@ -74,16 +81,18 @@ def test_the_sweep_keeps_the_joint_distribution(form):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_the_joint_test_notices_variances_that_count_the_gaps(form, monkeypatch):
-    def broken(rng, counts, *rest):
-        return conditionals.draw_noise(rng, np.full_like(counts, DATES), *rest)
+    def broken(rng, posterior, *rest):
+        data = posterior.data._replace(counts=np.full(SERIES, DATES))
+        return conditionals.draw_noise(rng, posterior._replace(data=data), *rest)
 
     monkeypatch.setattr(sampler, "draw_noise", broken)
     assert not passes(joint_scores(form, sampler.sweep.py_func, 1000))
 
 
 def test_the_joint_test_notices_wrong_odds_of_inclusion(monkeypatch):
-    def broken(rng, data, prior, *rest):
-        return conditionals.draw_loadings(rng, data, prior._replace(inclusion_b=30.0), *rest)
+    def broken(rng, posterior, *rest):
+        prior = posterior.prior._replace(inclusion_b=30.0)
+        return conditionals.draw_loadings(rng, posterior._replace(prior=prior), *rest)
 
     monkeypatch.setattr(sampler, "draw_loadings", broken)
     assert not passes(joint_scores("generalized", sampler.sweep.py_func, 1000))
@@ -97,7 +106,9 @@ def test_the_truncated_normal(bound):
 
 
 def test_the_marginal_likelihood_is_the_mean_likelihood_under_the_prior():
-    (prior, _), rng, draws = FORMS["lower"], np.random.default_rng(1), 10_000
+    prior, _ = FORMS["lower"]
+    rng = np.random.default_rng(1)
+    draws = 10_000
     values = rng.standard_normal(DATES) + 0.7 * rng.standard_normal(GAPS.shape)
     values[GAPS] = np.nan
     loadings = np.array([prior_loadings(rng, prior, 2) for _ in range(draws)])
@@ -112,26 +123,20 @@ def test_the_marginal_likelihood_is_the_mean_likelihood_under_the_prior():
             total -= np.linalg.inv(part) @ date[seen] @ date[seen] / 2
         return logsumexp(total) - np.log(draws)
 
-    data, diagonal = Data.of(values), noise * np.eye(SERIES)
-    origin = Sketch.of(values, 2).state(np.arange(SERIES), prior.generalized)
+    data = StaticData.of(values)
+    diagonal = noise * np.eye(SERIES)
+    origin = first_state(PrincipalComponents.of(values, 2), np.arange(SERIES), prior.generalized)
     found = evidence.annealed(data, prior, origin, 3000, Context(threads=1))
     expected = averaged(loadings @ loadings.transpose(0, 2, 1) + diagonal)
     assert found.log_marginal_likelihood == pytest.approx(expected, abs=0.15)
     assert evidence.without_factors(data, prior)[0] == pytest.approx(averaged(diagonal), abs=0.15)
 
 
-def test_columns_are_matched_whatever_their_order_and_signs():
-    reference = np.random.default_rng(0).standard_normal((30, 3))
-    draw = np.ascontiguousarray(reference[:, [2, 0, 1]] * [1, -1, 1])
-    source, signs = sampler.match_columns(draw, reference, True)
-    np.testing.assert_array_equal(draw[:, source] * signs, reference)
-
-
 def test_a_wide_panel_keeps_its_shares_and_predicts_its_gaps():
     simulation = scenario("blocks", series=150, dates=60, factors=3)
     panel, hidden = hide(simulation.panel, 0.1, 0)
     result = fit(panel, "bfa", factors=3, **SHORT)
-    shares = result.tables["shares"]
+    shares = result.table("shares")
     assert shares.query("source == 'idiosyncratic'")["share"].mean() == pytest.approx(0.5, abs=0.06)
     np.testing.assert_allclose(shares.groupby("series")["share"].sum(), 1)
     assert "too weak or too alike" in result.warnings[0]
@@ -144,7 +149,7 @@ def test_the_generalized_form_finds_the_count_the_zeros_and_the_pivots():
     result = fit(
         panel, "bfa", identification="generalized", max_factors=3, evidence_steps=1500, **SHORT
     )
-    assert sorted(result.details["leaders"]) == ["S01", "S07"]
+    assert sorted(result.details["leaders"].items) == ["S01", "S07"]
     assert sorted(result.loadings.series) == list(range(12))
 
 
@@ -161,7 +166,7 @@ def test_noise_has_no_factor_on_any_number_of_threads():
         fit(panel, "bfa", context=Context(threads=n), evidence_steps=500, **SHORT) for n in (1, 2)
     )
     assert one.factor_count == 0
-    pd.testing.assert_frame_equal(one.tables["factor_count"], two.tables["factor_count"])
+    pd.testing.assert_frame_equal(one.table("factor_count"), two.table("factor_count"))
 
 
 def test_windows_give_loadings_that_change():
@@ -218,3 +223,37 @@ def test_a_fit_and_its_report(dsfa, tmp_path):
     page = (tmp_path / "run" / "report.html").read_text("utf-8")
     for name in ("factor-count", "shares", "inclusion", "draws"):
         assert f"bfa-{name}" in page
+
+
+def test_tables_and_remarks_follow_the_factors():
+    panel = scenario("blocks", series=12, dates=100, factors=3).panel
+    result = fit(panel, "bfa", factors=3, identification="generalized", **SHORT)
+    changed = assert_follows_signs_and_order(result)
+    rows = changed.table("inclusion").query("inclusion > 0.5")
+    loadings = changed.loadings.at(0, 12, 3)
+    np.testing.assert_allclose(
+        rows["loading"], loadings[panel.about.index.get_indexer(rows["series"]), rows["factor"]]
+    )
+    statement = named(changed.statements[0], list("ABC"))
+    for position, leader in enumerate(changed.details["leaders"].items):
+        assert f"{leader} ({'ABC'[position]})" in statement
+        assert loadings[panel.series.index(leader), position] != 0
+
+
+def test_the_leaders_are_stated_with_their_own_factors_after_a_warm_start(dsfa):
+    blocks = [{"series": "1-10"}, {"series": "11-16"}]
+    frame = scenario("custom", series=16, dates=200, factors=blocks).panel.frame()
+    frame.to_csv("old.csv")
+    # The broader block becomes the narrower, and keeps the name F1.
+    frame.drop(columns=frame.columns[3:10]).to_csv("new.csv")
+    model = [f"model.{key}={value}" for key, value in SHORT.items()]
+    flags = ["--estimator", "bfa", *sets(*model, "model.factors=2", "model.leaders=[S01, S11]")]
+    dsfa("fit", "--data", "old.csv", "-o", "old", *flags)
+    dsfa("fit", "--data", "new.csv", "-o", "new", "--warm-start", "old", *flags)
+    run = Run("new")
+    assert run.summary["share"].idxmax() == "F2"
+    assert run.loadings_at(0).loc["S11"].abs().idxmax() == "F2"
+    details = run.manifest["details"]
+    assert details["leaders"] == ["S01", "S11"]
+    assert "S01 (F1)" in details["statements"][0]
+    assert "S11 (F2)" in details["statements"][0]

@@ -6,17 +6,21 @@ import pytest
 from scipy import stats
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.fsv import Settings, conditionals, log_variances, mixture, moves
-from dsfa_cli.estimators.fsv.fitting import free_loadings
-from dsfa_cli.estimators.fsv.model import Data, State
+from dsfa_cli.estimators.fsv.model import VolatilityData, VolatilityState, free_loadings
 from dsfa_cli.estimators.fsv.sampler import Scratch, VolatilitySampler, sweep
-from dsfa_cli.estimators.shared.dynamics import Dynamics
+from dsfa_cli.estimators.fsv.settings import Settings
+from dsfa_cli.estimators.fsv.steps import conditionals, log_variances, mixture, moves
+from dsfa_cli.estimators.shared.remarks import named
 from dsfa_cli.forecasting.posterior import mixture_moments
+from dsfa_cli.numerics.linalg import draw_dense
 from dsfa_cli.runs.run import Run
 from tests.geweke import geweke_scores, passes
 from tests.helpers import fit, scenario, sets
+from tests.samplers.relabelling import assert_follows_signs_and_order
 
-DATES, SERIES, FACTORS = 6, 3, 2
+DATES = 6
+SERIES = 3
+FACTORS = 2
 FREE = free_loadings(np.array([1]), SERIES, FACTORS)
 GAPS = np.zeros((DATES, SERIES), bool)
 GAPS[[0, 2, 2, 2, 5], [0, 0, 1, 2, 1]] = True
@@ -38,21 +42,26 @@ def joint_scores(draws, **choices):
     """The data come from the exact model, so the mixture's error is under test too."""
     settings = Settings(estimator="fsv", **TIGHT, **choices)
     paths = SERIES + FACTORS
-    scratch, template = Scratch(DATES, paths), Data.of(np.where(GAPS, np.nan, 1.0), FREE, 1e-10)
+    scratch = Scratch(DATES, paths)
+    template = VolatilityData.of(np.where(GAPS, np.nan, 1.0), FREE, 1e-10)
 
     def prior(rng):
         level = np.append(rng.normal(0.3, 0.4**0.5, SERIES), np.zeros(FACTORS))
-        phi, sd = 2 * rng.beta(8, 3, paths) - 1, np.abs(rng.normal(0, 0.3**0.5, paths))
+        phi = 2 * rng.beta(8, 3, paths) - 1
+        sd = np.abs(rng.normal(0, 0.3**0.5, paths))
         h = sd * rng.standard_normal((DATES, paths))
         h[0] /= np.sqrt(1 - phi**2)
         for t in range(1, DATES):
             h[t] += phi * h[t - 1]
-        shrinkage, variance = rng.gamma(5, 1 / 2, SERIES), np.full(FREE.shape, 0.6)
+        shrinkage = rng.gamma(5, 1 / 2, SERIES)
+        variance = np.full(FREE.shape, 0.6)
         if settings.prior == "normal-gamma":
             variance = rng.gamma(0.6, 2 / (0.6 * shrinkage[:, None]), FREE.shape)
         loadings = FREE * np.sqrt(variance) * rng.standard_normal(FREE.shape)
         factors = np.exp(h[:, SERIES:] / 2) * rng.standard_normal((DATES, FACTORS))
-        return State(loadings, factors, h + level, np.array([level, phi, sd]), variance, shrinkage)
+        return VolatilityState(
+            loadings, factors, h + level, np.array([level, phi, sd]), variance, shrinkage
+        )
 
     def data(rng, state):
         noise = np.exp(state.log_variance[:, :SERIES] / 2) * rng.standard_normal(GAPS.shape)
@@ -61,7 +70,9 @@ def joint_scores(draws, **choices):
         return template._replace(values=values)
 
     def statistics(state, data):
-        h, f, loadings = state.log_variance, state.factors, state.loadings
+        h = state.log_variance
+        f = state.factors
+        loadings = state.loadings
         scaled = (data.values - f @ state.path_loadings().T) ** 2 * np.exp(-h) * data.observed
         level, phi, sd = state.process
         shocks = (h[1:] - level - phi * (h[:-1] - level)) / sd
@@ -104,9 +115,11 @@ def test_the_mixture_is_log_chi_squared_and_components_follow_their_probabilitie
     x = np.linspace(-15, 3, 200)
     density = stats.norm.pdf(x[:, None], mixture.MEAN, mixture.VARIANCE**0.5) @ mixture.WEIGHT
     assert np.abs(density - stats.chi2.pdf(np.exp(x), 1) * np.exp(x)).max() < 1e-3
-    deviations, count = np.linspace(-40, 30, 40), 50_000
+    deviations = np.linspace(-40, 30, 40)
+    count = 50_000
     rng = np.random.default_rng(0)
-    readings, cells = mixture.empty_readings(count, 40), np.tile(deviations, (count, 1))
+    readings = mixture.empty_readings(count, 40)
+    cells = np.tile(deviations, (count, 1))
     mixture.linearise(rng, cells, 0 * cells, np.ones(cells.shape, bool), readings)
     precision = np.hstack(list(readings[:, :, mixture.LANES :]))[:, :40]
     shares = (precision[:, :, None] == mixture.PRECISION).mean(axis=0)
@@ -114,15 +127,23 @@ def test_the_mixture_is_log_chi_squared_and_components_follow_their_probabilitie
 
 
 def test_the_filter_and_the_paths_agree_with_dense_algebra_across_blocks():
-    rng, dates, paths, lanes = np.random.default_rng(0), 40, 35, mixture.LANES
+    rng = np.random.default_rng(0)
+    dates = 40
+    paths = 35
+    lanes = mixture.LANES
     readings = rng.uniform(0.2, 3, (2, dates, 2 * lanes))
     readings[:, 7, lanes:] = 0
-    phi, sd = rng.uniform(-0.5, 0.99, paths), rng.uniform(0.1, 1, paths)
+    phi = rng.uniform(-0.5, 0.99, paths)
+    sd = rng.uniform(0.1, 1, paths)
     found = log_variances.evidence(readings, phi, sd, np.full(paths, 0.5), np.full(paths, 2.0))
-    draws, seen = np.empty((2000, dates, paths)), np.arange(dates) != 7
-    for draw in draws:
-        log_variances.draw_paths(rng, readings.copy(), np.array([0 * sd + 0.5, phi, sd]), draw)
-    for j in (0, 31, 34):
+    seen = np.arange(dates) != 7
+    drawn = np.empty((dates, paths))
+    process = np.array([np.full(paths, 0.5), phi, sd])
+    log_variances.draw_paths(np.random.default_rng(1), readings.copy(), process, drawn)
+    # A block takes its normals from the last date back.
+    same = np.random.default_rng(1)
+    normals = np.hstack([same.standard_normal((dates, n))[::-1] for n in (lanes, paths - lanes)])
+    for j in range(paths):
         y, weight = (readings[j // lanes, seen, j % lanes + shift] for shift in (0, lanes))
         lags = np.abs(np.subtract.outer(range(dates), range(dates)))
         prior = sd[j] ** 2 / (1 - phi[j] ** 2) * phi[j] ** lags
@@ -130,16 +151,18 @@ def test_the_filter_and_the_paths_agree_with_dense_algebra_across_blocks():
         exact = stats.multivariate_normal.logpdf(y - 0.5, cov=covariance + 2.0)
         constant = 0.5 * np.log(weight / (2 * np.pi)).sum()
         assert found.log_likelihood[j] + constant == pytest.approx(exact)
-        gain = prior[:, seen] @ np.linalg.inv(covariance)
-        spread = np.sqrt(np.diag(prior - gain @ prior[seen]))
-        assert np.abs((draws[:, :, j].mean(axis=0) - 0.5 - gain @ (y - 0.5)) / spread).max() < 0.1
-        np.testing.assert_allclose(draws[:, :, j].std(axis=0), spread, rtol=0.08)
+        precision = np.linalg.inv(prior)
+        precision[seen, seen] += weight
+        shift = np.zeros(dates)
+        shift[seen] = weight * (y - 0.5)
+        expected = 0.5 + draw_dense(precision, shift, normals[:, j].copy())
+        np.testing.assert_allclose(drawn[:, j], expected, atol=1e-9)
 
 
 def test_draws_are_relabelled_only_among_columns_with_the_same_zeros():
     free = free_loadings(np.array([0]), 8, 3)
     reference = free * np.random.default_rng(0).standard_normal((8, 3))
-    data = Data.of(np.ones((4, 8)), free, 1e-8)
+    data = VolatilityData.of(np.ones((4, 8)), free, 1e-8)
     sampler = VolatilitySampler(data, None, reference, None, None, None)
     drawn = reference[:, [0, 2, 1]] * [-1, 1, -1]
     order, signs = sampler.labels(drawn)
@@ -155,14 +178,15 @@ def recovered():
 
 def test_the_truth_is_recovered_through_gaps(recovered):
     (panel, truth), result = recovered
-    order = [int(name[1:]) - 1 for name in result.details["leaders"].values()]
-    ours, true = result.loadings.at(0, 12, 2)[:, order], truth.loadings.at(0, 12, 2)
+    order = [factor.position for factor in result.details["leaders"].values()]
+    ours = result.loadings.at(0, 12, 2)[:, order]
+    true = truth.loadings.at(0, 12, 2)
     assert ours[0, 1] == 0
     np.testing.assert_allclose(ours / np.diag(ours), true, atol=0.12)
     np.testing.assert_allclose(np.diag(ours), 1, atol=0.3)
     logs = np.log([result.noise_variance.ravel(), truth.noise_variance.ravel()])
     assert np.corrcoef(logs)[0, 1] > 0.65
-    table = result.tables["volatility_parameters"].query("parameter == 'persistence'")
+    table = result.table("volatility_parameters").query("parameter == 'persistence'")
     assert table["mean"].median() == pytest.approx(0.95, abs=0.04)
     gaps = np.isnan(panel.values)
     errors = scenario("volatility", dates=800).panel.values - np.nanmean(panel.values, axis=0)
@@ -170,8 +194,9 @@ def test_the_truth_is_recovered_through_gaps(recovered):
 
 
 def test_the_forecast_variance_is_that_of_one_more_step_of_the_model(recovered):
-    result, rng = recovered[1], np.random.default_rng(0)
-    draws = Dynamics(**result.state)
+    result = recovered[1]
+    rng = np.random.default_rng(0)
+    draws = result.dynamics
     level, phi, sd, last = draws.volatility.transpose(1, 0, 2)
     np.testing.assert_allclose(np.exp(last[:, :12]).mean(axis=0), result.noise_variance[-1], 0.25)
     h = level + phi * (last - level) + sd * rng.standard_normal((300, *last.shape))
@@ -182,15 +207,27 @@ def test_the_forecast_variance_is_that_of_one_more_step_of_the_model(recovered):
     np.testing.assert_allclose(covariance[:, 0, 0], values.var(axis=(0, 1)), rtol=0.05)
 
 
+def test_tables_and_remarks_follow_the_factors(recovered):
+    result = recovered[1]
+    changed = assert_follows_signs_and_order(result)
+    # The factors have changed places, so these names stay with them.
+    assert named(changed.statements, list("BA")) == named(result.statements, list("AB"))
+    assert changed.loadings.at(0, 12, 2)[0, changed.details["leaders"]["S02"].position] == 0
+    for name in ("factor_log_variances", "volatility_parameters"):
+        (table,) = (table for table in result.tables if table.name == name)
+        before = table.named(result.tables[table], list("AB"))
+        pd.testing.assert_frame_equal(table.named(changed.tables[table], list("BA")), before)
+
+
 def test_zero_returns_are_kept_with_a_warning_or_taken_for_gaps():
     panel = scenario("volatility", dates=300, series=6).panel
     values = panel.values.copy()
     values[100:160, 3] = values[::15, 4] = values[200] = 0.0
     panel = replace(panel, values=values)
     kept, dropped = (fit(panel, "fsv", ties=ties, **SHORT) for ties in ("keep", "gaps"))
-    assert any("repeats often in S4," in warning for warning in kept.warnings)
-    assert not any("repeats often" in warning for warning in dropped.warnings)
-    assert f"{(values == 0).sum()} exact zeros" in dropped.details["statements"][0]
+    assert any("repeats often in S4," in warning for warning in named(kept.warnings, list("AB")))
+    assert not any("repeats often" in warning for warning in named(dropped.warnings, list("AB")))
+    assert f"{(values == 0).sum()} exact zeros" in dropped.statements[0]
     assert dropped.noise_variance[100:160, 3].min() > 0.02
 
 

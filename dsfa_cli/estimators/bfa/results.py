@@ -23,7 +23,10 @@ from dsfa_cli.numerics.moments import Moments
 # The median probability model: a loading is reported if it is more likely there than not.
 REPORTED_INCLUSION = 0.5
 
-SHARES = shares_table("The posterior mean and sd of λ_ij² / (Σ_k λ_ik² + σ_i²), and of the rest")  # noqa: RUF001
+SHARES = shares_table(
+    "The posterior mean and sd of a squared loading, or of the noise variance, over the sum of "
+    "the series' squared loadings and its noise variance"
+)
 FACTOR_COUNT = Table.of(
     "factor_count",
     "With `factors: auto`: the evidence for each number of factors. `from_prior` tends to lie below "

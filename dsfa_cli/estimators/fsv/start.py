@@ -30,10 +30,8 @@ def prepared_sampler(
     leaders = panel.about.index.get_indexer(named).astype(np.int64)
     components = PrincipalComponents.of(values.T, settings.factors)
     size = np.sqrt(np.nanmean(values**2, axis=0))[:, None]
-    if named:
-        loadings = rotated_to_leaders(components.loadings, leaders)
-    else:
-        loadings = varimax(components.loadings / size) * size
+    loadings = components.loadings
+    loadings = rotated_to_leaders(loadings, leaders) if named else varimax(loadings / size) * size
     data = VolatilityData.of(values, free_loadings(leaders, *loadings.shape), settings.offset)
     trial = settings.model_copy(update={"interweaving": "deep"})
     sampler = VolatilitySampler(data, trial, loadings, components.noise_variance, leaders, dates)
