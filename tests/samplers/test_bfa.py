@@ -145,11 +145,14 @@ def test_a_wide_panel_keeps_its_shares_and_predicts_its_gaps():
 
 
 def test_the_generalized_form_finds_the_count_the_zeros_and_the_pivots():
-    panel = scenario("blocks", series=12, dates=200, factors=2).panel
+    # Factors and noise that are uncorrelated in the sample, so that chance suggests no loading.
+    normals = np.random.default_rng(0).standard_normal((200, 14))
+    shocks = np.linalg.qr(normals - normals.mean(axis=0))[0] * np.sqrt(200)
+    panel = panel_of(np.repeat(shocks[:, :2], 6, axis=1) + shocks[:, 2:])
     result = fit(
         panel, "bfa", identification="generalized", max_factors=3, evidence_steps=1500, **SHORT
     )
-    assert sorted(result.details["leaders"].items) == ["S01", "S07"]
+    assert sorted(result.details["leaders"].items) == ["S0", "S6"]
     assert sorted(result.loadings.series) == list(range(12))
 
 
@@ -204,9 +207,12 @@ def test_the_exchange_rates_agree_with_the_published_figures(dsfa, studies):
         dsfa("fit", "--data", data, "--estimator", "bfa", "-o", name, *flags)
         means = posterior_means(Run(name)).loc[list(SLIDES[name])]
         np.testing.assert_allclose(means, list(SLIDES[name].values()), atol=0.03)
-    found = Run("first").table("factor_count")["log_marginal_likelihood"]
+    found = Run("first").table("factor_count")
     for count in (1, 2):
-        assert found[count] == pytest.approx(LOG_MARGINAL_LIKELIHOODS[count], abs=1)
+        # The published figure is a Monte Carlo estimate too.
+        tolerance = 1 + 3 * found["error"][count]
+        difference = found["log_marginal_likelihood"][count] - LOG_MARGINAL_LIKELIHOODS[count]
+        assert abs(difference) < tolerance < 10
 
 
 def test_a_fit_and_its_report(dsfa, tmp_path):
