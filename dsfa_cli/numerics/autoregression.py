@@ -1,6 +1,7 @@
 """Vector autoregressions. Coefficients are [size, lags * size], the most recent lag first."""
 
 import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
 
 from dsfa_cli.arrays import Floats
 
@@ -22,16 +23,34 @@ def within_radius(transition: Floats, radius: float) -> Floats:
 
 
 def stationary_covariance(transition: Floats, innovation: Floats) -> Floats:
-    """Of (w[t], ..., w[t - lags + 1]), by doubling the terms of the Lyapunov series."""
+    """Of (w[t], ..., w[t - lags + 1]): the solution of the Lyapunov equation."""
+    if spectral_radius(transition) >= 1:
+        raise np.linalg.LinAlgError("the autoregression is not stationary")
     step = companion(transition)
-    covariance = np.zeros_like(step)
-    covariance[: len(innovation), : len(innovation)] = innovation
-    for _ in range(60):
-        covariance = covariance + step @ covariance @ step.T
-        step = step @ step
-        if np.abs(step).max(initial=0.0) < 1e-9:
-            return 0.5 * (covariance + covariance.T)
-    raise np.linalg.LinAlgError("the autoregression is not stationary")
+    shocks = np.zeros_like(step)
+    shocks[: len(innovation), : len(innovation)] = innovation
+    covariance = solve_discrete_lyapunov(step, shocks)
+    return 0.5 * (covariance + covariance.T)
+
+
+def run_on(transition: Floats, history: Floats, steps: int) -> Floats:
+    """The path without further shocks, [steps, ..., size, columns].
+
+    Each column of `history`, [..., lags * size, columns], holds the last values, the latest first.
+    """
+    path = np.empty((steps, *(transition @ history).shape))
+    for step in range(steps):
+        path[step] = transition @ history
+        history = np.concatenate([path[step], history], axis=-2)[..., : history.shape[-2], :]
+    return path
+
+
+def responses(transition: Floats, impact: Floats, steps: int) -> Floats:
+    """To shocks with this `impact`, [..., size, shocks], which is itself the first of the steps."""
+    size, width = transition.shape[-2:]
+    impact = np.broadcast_to(impact, (*transition.shape[:-2], *impact.shape[-2:]))
+    history = np.eye(width, size) @ impact
+    return np.concatenate([impact[None], run_on(transition, history, steps - 1)])
 
 
 def lagged(values: Floats, lags: int) -> Floats:
