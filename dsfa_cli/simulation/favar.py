@@ -1,5 +1,6 @@
 """A factor-augmented VAR whose impulse responses are known."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,17 +9,34 @@ from pydantic import Field, PositiveInt
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.shared.fit import Loadings
+from dsfa_cli.estimators.shared.tables import FACTOR, Table, grid, signed
+from dsfa_cli.numerics.autoregression import responses
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
 
 RATE = "RATE"
 # Activity, prices and the rate, which leans against both and lowers them a period later.
 TRANSITION = np.array([[0.6, 0.0, -0.25], [0.1, 0.5, -0.15], [0.1, 0.1, 0.7]])
-LATENT_CORRELATION, SHOCK_SD = 0.3, 0.8
-DENSITY, LOADING_RANGE, NEGATIVE_SHARE = 0.4, (0.4, 1.0), 0.25
-NOISE_VARIANCE, NOISE_PERSISTENCE = 0.5, (-0.2, 0.6)
+# Of the latent innovations: not zero, since the model lets them be correlated.
+LATENT_CORRELATION = 0.3
+# RATE's own shock is nearly as large as a latent one, so that its responses can be measured.
+SHOCK_SD = 0.8
+# Sparse loadings of either sign, and clear of zero where there are any.
+DENSITY = 0.4
+LOADING_RANGE = (0.4, 1.0)
+NEGATIVE_SHARE = 0.25
+# Noise of about the size of a series' common part, and mostly persistent.
+NOISE_VARIANCE = 0.5
+NOISE_PERSISTENCE = (-0.2, 0.6)
 # Dates discarded, after which the start at zero is forgotten.
 RUN_IN = 100
+
+RESPONSES = Table.of(
+    "responses", "The series' true responses", "series", "shock", "horizon", "value"
+)
+FACTOR_RESPONSES = Table.of(
+    "factor_responses", "The factors' true responses", FACTOR, "shock", "horizon", signed("value")
+)
 
 
 class Favar(Scenario):
@@ -51,13 +69,10 @@ class Favar(Scenario):
         )
         frame = panel.frame().rename(columns={panel.series[-1]: RATE})
         about = pd.DataFrame({"slow": 1.0 * slow} if self.slow else {}, frame.columns)
-        steps = range(self.horizon + 1)
-        path = np.column_stack(
-            [np.linalg.matrix_power(TRANSITION, h) @ impact[:, -1] for h in steps]
-        )
+        path = responses(TRANSITION, impact[:, -1:], self.horizon + 1)[:, :, 0].T
         tables = {
-            "responses": _responses("series", list(frame), loadings @ path),
-            "factor_responses": _responses("factor", list(range(len(path))), path),
+            RESPONSES: _responses("series", list(frame), loadings @ path),
+            FACTOR_RESPONSES: _responses("factor", range(len(path)), path),
         }
         return Simulation(Panel.of(frame, about), replace(truth, tables=tables))
 
@@ -70,8 +85,5 @@ class Favar(Scenario):
         return np.vstack([support * signs * rng.uniform(*LOADING_RANGE, shape), [0.0, 0.0, 1.0]])
 
 
-def _responses(key: str, labels: list, values: Floats) -> pd.DataFrame:
-    row, horizon = np.indices(values.shape).reshape(2, -1)
-    return pd.DataFrame(
-        {key: np.array(labels)[row], "shock": RATE, "horizon": horizon, "value": values.ravel()}
-    )
+def _responses(key: str, labels: Sequence[str | int], values: Floats) -> pd.DataFrame:
+    return grid({key: labels, "shock": [RATE], "horizon": range(values.shape[1])}, value=values)

@@ -8,14 +8,23 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.hierarchical.described import described, place_columns, share_table
+from dsfa_cli.estimators.hierarchical.nodes import (
+    NODES,
+    SHARES,
+    node_table,
+    place_columns,
+    share_table,
+    with_tree,
+)
 from dsfa_cli.estimators.hierarchical.settings import Settings
 from dsfa_cli.estimators.hierarchical.tree import Place, Tree, build_tree
 from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
 
-# Ranges of uniform draws: a factor's free loadings, and the share of a series that factors explain.
-LINKS, EXPLAINED = (0.5, 1.1), (0.3, 0.7)
+# The range of a factor's free loadings: near its leader's one, so that every member tells of it.
+LINKS = (0.5, 1.1)
+# The range of the share of a series that factors explain, which leaves about as much to the noise.
+EXPLAINED = (0.3, 0.7)
 # A leader's noise tops its variance up to one, but is never less than this.
 LEAST_NOISE = 0.1
 
@@ -61,7 +70,8 @@ class Hierarchy(Scenario):
         self, rng: np.random.Generator, tree: Tree, factor_terms: Floats
     ) -> tuple[Floats, Floats]:
         """All rows' loadings, and the variances of their own terms."""
-        count, fixed = tree.factor_count, tree.fixed_loadings()
+        count = tree.factor_count
+        fixed = tree.fixed_loadings()
         free = np.arange(fixed.shape[1]) < tree.free[:, None]
         loadings = np.where(free, rng.uniform(*LINKS, fixed.shape), fixed)
         # Further factors of a subblock are contrasts among its series.
@@ -91,8 +101,8 @@ class Hierarchy(Scenario):
         shares = tree.source_shares(factor_shares)
         table = share_table(pd.DataFrame({"series": panel.series}), places, shares, 0 * shares)
         scale = np.sqrt(variance[count:] / shares[:, -1])
-        truth = replace(truth, tables={"shares": table})
+        truth = replace(truth, tables={SHARES: table, NODES: node_table(tree, panel.series)})
         return Simulation(
             replace(panel, about=about.set_axis(panel.about.index)),
-            described(truth, tree, panel.series, factor_shares, scale),
+            with_tree(truth, tree, panel.series, factor_shares, scale),
         )

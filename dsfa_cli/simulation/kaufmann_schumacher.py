@@ -9,11 +9,15 @@ from pydantic import Field
 from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
 
+# The values down to the noise are those of the paper's tables.
 BASE_RATES = {"high": (0.2, 0.2, 0.1), "low": (0.9, 0.75, 0.5)}
-BASE_RATE_PRECISION, ASSOCIATION = 500, 0.8
+BASE_RATE_PRECISION = 500
+ASSOCIATION = 0.8
 PERSISTENCE = np.array([0.3, 0.5, 0.8])
-LOADING_MEANS, LOADING_SD = np.array([0.91, 0.75, 0.64]), 0.1
-NOISE_PERSISTENCE_SD, NOISE_INNOVATION = 0.3, 1 - np.mean(LOADING_MEANS**2)
+LOADING_MEANS = np.array([0.91, 0.75, 0.64])
+LOADING_SD = 0.1
+NOISE_PERSISTENCE_SD = 0.3
+NOISE_INNOVATION = 1 - np.mean(LOADING_MEANS**2)
 # About one coefficient in a thousand would be explosive, and is cut back to this.
 MOST_PERSISTENCE = 0.95
 
@@ -29,7 +33,8 @@ class KaufmannSchumacher(Scenario):
 
     def generate(self, rng: np.random.Generator) -> Simulation:
         check_size(self.dates, self.series)
-        mean, shape = np.array(BASE_RATES[self.sparsity]), (self.series, len(PERSISTENCE))
+        mean = np.array(BASE_RATES[self.sparsity])
+        shape = (self.series, len(PERSISTENCE))
         rate = rng.beta(BASE_RATE_PRECISION * mean, BASE_RATE_PRECISION * (1 - mean))
         support = rng.random(shape) < rate * ASSOCIATION
         # A factor without a series would not be one.

@@ -4,16 +4,16 @@ from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from dsfa_cli.estimators.sparse_dfm import settings as sparse
+from dsfa_cli.estimators.shared.sparse_factors.settings import Probability, SparseFactorSettings
 from dsfa_cli.numerics.schedule import SNAPSHOTS
 from dsfa_cli.settings import Names
 
 
 def _restated(name: str, default: float) -> Any:
-    return Field(default, description=sparse.Settings.model_fields[name].description)
+    return Field(default, description=SparseFactorSettings.model_fields[name].description)
 
 
-class Settings(sparse.Settings):
+class Settings(SparseFactorSettings):
     """Sparse factor-augmented VAR with impulse responses, after Beyeler and Kaufmann."""
 
     observed: Names = Field(
@@ -39,9 +39,9 @@ class Settings(sparse.Settings):
         1.0, description="Prior variance of its reaction to a latent innovation, if recursive."
     )
     factors: PositiveInt = _restated("factors", 7)
-    base_rate: sparse.Probability | list[sparse.Probability] = _restated("base_rate", 0.35)
+    base_rate: Probability | list[Probability] = _restated("base_rate", 0.35)
     base_rate_precision: PositiveFloat = _restated("base_rate_precision", 200.0)
-    association: sparse.Probability = _restated("association", 0.4)
+    association: Probability = _restated("association", 0.4)
     slab_scale: PositiveFloat = _restated("slab_scale", 0.125)
     noise_scale: PositiveFloat = _restated("noise_scale", 0.25)
     noise_lag_variance: PositiveFloat = _restated("noise_lag_variance", 0.25)

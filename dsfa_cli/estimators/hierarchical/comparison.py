@@ -5,8 +5,10 @@ import pandas as pd
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators import pca
 from dsfa_cli.estimators.hierarchical.settings import Settings
+from dsfa_cli.estimators.shared.components import principal_components
+from dsfa_cli.estimators.shared.tables import grid
+from dsfa_cli.numerics.alignment import correlation
 
 
 def components_of(values: Floats, settings: Settings) -> Floats:
@@ -17,18 +19,8 @@ def components_of(values: Floats, settings: Settings) -> Floats:
             f"model.components is {settings.components}, but the panel has only {rank}.",
             f"Set it to {rank} or fewer, or to auto.",
         )
-
-    def leading(count: object) -> Floats:
-        chosen = pca.Settings.model_validate({"estimator": "pca", "factors": count})
-        return pca.principal_components(values, chosen, True).factors
-
-    found = leading(settings.components)
-    return found if found.size else leading(1)
-
-
-def _squared_correlations(left: Floats, right: Floats) -> Floats:
-    left, right = left - left.mean(axis=0), right - right.mean(axis=0)
-    return (left.T @ right) ** 2 / np.outer((left**2).sum(axis=0), (right**2).sum(axis=0))
+    found = principal_components(values, True, settings.components).factors
+    return found if found.size else principal_components(values, True, 1).factors
 
 
 def compare(components: Floats, factors: Floats, own: Floats, common: int) -> pd.DataFrame:
@@ -36,15 +28,9 @@ def compare(components: Floats, factors: Floats, own: Floats, common: int) -> pd
     leave of it on each other factor and on that factor's own term."""
     design = np.column_stack([np.ones(len(factors)), factors[:, :common]])
     left = components - design @ np.linalg.lstsq(design, components, rcond=None)[0]
-    whole, specific = _squared_correlations(left, factors), _squared_correlations(left, own)
-    whole[:, :common] = _squared_correlations(components, factors[:, :common])
+    whole = correlation(left, factors) ** 2
+    specific = correlation(left, own) ** 2
+    whole[:, :common] = correlation(components, factors[:, :common]) ** 2
     specific[:, :common] = whole[:, :common]
-    component, factor = np.indices(whole.shape).reshape(2, -1)
-    return pd.DataFrame(
-        {
-            "component": component + 1,
-            "factor": factor,
-            "r2": whole.ravel(),
-            "r2_own": specific.ravel(),
-        }
-    )
+    axes = {"component": np.arange(len(whole)) + 1, "factor": np.arange(factors.shape[1])}
+    return grid(axes, r2=whole, r2_own=specific)

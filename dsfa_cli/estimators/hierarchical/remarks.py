@@ -7,6 +7,7 @@ from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import counted, listing
 from dsfa_cli.estimators.hierarchical.settings import Settings
 from dsfa_cli.estimators.hierarchical.tree import SOURCES, Tree
+from dsfa_cli.estimators.shared.remarks import Text
 
 # A leader that shares under a tenth of its variance with a factor is a poor yardstick for it.
 WEAK_LEADER = 0.3
@@ -16,8 +17,8 @@ MISFIT_RATIO = 1.5
 BLUR = 0.1
 
 
-def on_tree(tree: Tree, series: list[str], settings: Settings) -> list[str]:
-    warnings = []
+def on_tree(tree: Tree, series: list[str], settings: Settings) -> list[Text]:
+    warnings: list[Text] = []
     if len(tree.nodes) == 1 and settings.levels > 2:
         warnings.append(
             "No series has a block, so this is a two-level model. Give data.metadata a block "
@@ -36,8 +37,8 @@ def on_tree(tree: Tree, series: list[str], settings: Settings) -> list[str]:
     return warnings
 
 
-def on_normalisation(nodes: pd.DataFrame, settings: Settings) -> list[str]:
-    warnings = []
+def on_normalisation(nodes: pd.DataFrame, settings: Settings) -> list[Text]:
+    warnings: list[Text] = []
     weak = nodes[nodes["leader_correlation"] < WEAK_LEADER]
     if len(weak):
         pairs = weak["leader"] + " for " + weak["label"]
@@ -57,7 +58,7 @@ def on_normalisation(nodes: pd.DataFrame, settings: Settings) -> list[str]:
     return warnings
 
 
-def blurred_means(tree: Tree, bias: Floats) -> list[str]:
+def blurred_means(tree: Tree, bias: Floats) -> list[Text]:
     """`bias` is the mean of loadings times factors, less the product of means, [series, dates]."""
     off = np.flatnonzero(np.sqrt((bias**2).mean(axis=1)) > BLUR)
     if not len(off):
@@ -70,18 +71,20 @@ def blurred_means(tree: Tree, bias: Floats) -> list[str]:
     ]
 
 
-def statements(tree: Tree, shares: Floats, tables: dict[str, pd.DataFrame]) -> list[str]:
+def statements(
+    tree: Tree, shares: Floats, nodes: pd.DataFrame, component_fit: pd.DataFrame
+) -> list[Text]:
     depths = [len(node.place) for node in tree.nodes]
     means = [
         f"{share:.0%} {source}"
         for level, (source, share) in enumerate(zip(SOURCES, shares.mean(axis=0), strict=True))
         if level in depths or source == SOURCES[-1]
     ]
-    said = [
+    said: list[Text] = [
         f"With {counted(depths.count(1), 'block')} and {counted(depths.count(2), 'subblock')}, "
         f"the average series' variance is {listing(means)}."
     ]
-    fits = tables["component_fit"].merge(tables["nodes"], on="factor")
+    fits = component_fit.merge(nodes, on="factor")
     lower = fits[fits["level"] != SOURCES[0]]
     if len(lower):
         best = lower.loc[lower["r2"].idxmax()]

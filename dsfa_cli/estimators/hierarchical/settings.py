@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
+from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.estimators.shared.settings import SamplerSettings
 from dsfa_cli.numerics.schedule import SNAPSHOTS
 from dsfa_cli.settings import Names
@@ -16,6 +17,8 @@ USUAL_NODES = 20
 
 class Settings(SamplerSettings):
     """Moench, Ng and Potter's dynamic factors on common, block and subblock levels."""
+
+    dynamics_type = DrawnDynamics
 
     factors: PositiveInt = Field(1, description="Factors on the common level.")
     block_factors: dict[str, PositiveInt] = Field(
@@ -67,7 +70,8 @@ class Settings(SamplerSettings):
 
     def working_cells(self, dates: int, series: int) -> int:
         counts = [self.factors, *self.block_factors.values(), *self.subblock_factors.values()]
-        factors, lags = USUAL_NODES + sum(counts), max(*self.factor_lags, self.idiosyncratic_lags)
+        factors = USUAL_NODES + sum(counts)
+        lags = max(*self.factor_lags, self.idiosyncratic_lags)
         snapshot = factors * (dates + series + factors * lags) + 3 * series * (1 + lags)
         saved = 3 * self.chains * self.draws * factors * (5 + lags)
         paths = 2 * dates * max(counts) ** 2 * (lags + 1)

@@ -86,7 +86,8 @@ class Tree:
 
     def reach(self, loadings: Floats) -> Floats:
         """Each row's loading on each factor's own term, through all levels between them."""
-        direct, count = self.dense(loadings), self.factor_count
+        direct = self.dense(loadings)
+        count = self.factor_count
         links = direct[:count]
         return direct @ (np.eye(count) + links + links @ links)
 
@@ -132,7 +133,8 @@ def _series_order(names: list[str], leaders: list[str]) -> list[int]:
 def _factor_counts(places: list[Place], settings: Settings) -> dict[Place, int]:
     counts: dict[Place, int] = {(): settings.factors}
     for level, asked in ((1, settings.block_factors), (2, settings.subblock_factors)):
-        here, kind = [place for place in places if len(place) == level], SOURCES[level]
+        here = [place for place in places if len(place) == level]
+        kind = SOURCES[level]
         names = list(dict.fromkeys(place[-1] for place in here))
         for name in asked:
             if name not in names and name not in map("/".join, here):
@@ -154,9 +156,11 @@ def build_tree(about: pd.DataFrame, settings: Settings) -> Tree:
         for depth in range(len(places[j]) + 1):
             rank.setdefault(places[j][:depth], position)
     counts = _factor_counts(list(rank), settings)
-    rows, total = {}, 0
+    rows = {}
+    total = 0
     for place, count in counts.items():
-        rows[place], total = range(total, total + count), total + count
+        rows[place] = range(total, total + count)
+        total += count
     # A node's first factor stands where its first series does, and further factors come last.
     queues: dict[Place, list[tuple[int, int, int]]] = {place: [] for place in rows}
     for place in filter(None, rows):
@@ -174,6 +178,7 @@ def build_tree(about: pd.DataFrame, settings: Settings) -> Tree:
             )
     parent, width, free = np.zeros((3, total + len(places)), np.int64)
     for node in nodes:
-        parent[node.members], width[node.members] = node.rows.start, len(node.rows)
+        parent[node.members] = node.rows.start
+        width[node.members] = len(node.rows)
         free[node.members] = np.minimum(np.arange(len(node.members)), len(node.rows))
     return Tree(nodes, places, parent, width, free)

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.estimators.shared.sparse_factors.model import SparseModel, SparseState, second_layer
+from dsfa_cli.estimators.shared.sparse_factors.steps.noise import NoisePrecision
 from dsfa_cli.numerics.conditionals import draw_spike_slab
 from dsfa_cli.numerics.jit import kernel
 
@@ -33,8 +35,66 @@ class Basis(NamedTuple):
     transition_precision: Floats
 
 
+class Likelihood(NamedTuple):
+    """Series i's log likelihood is cross[i] b - b' gram[i] b / 2 for loadings b."""
+
+    gram: Floats  # [series, factors, factors]
+    cross: Floats  # [series, factors]
+
+
+class LoadingPrior(NamedTuple):
+    allowed: Bools  # [series, factors]
+    slab_variance: Floats  # [factors]
+    log_odds: Floats  # of a loading that is not zero, [factors]
+
+
+def draw_loadings(
+    rng: np.random.Generator, model: SparseModel, state: SparseState, precision: NoisePrecision
+) -> SparseState:
+    """The moves change the paths, their VAR and the slab variances too."""
+    data = model.data
+    settings = model.settings
+    paths = state.paths
+    loadings = state.loadings.copy()
+    slab_variance = state.slab_variance.copy()
+    basis = _basis(model, state)
+    gram = _grams(paths, data.changes, precision.steps, len(loadings), settings.idiosyncratic_lags)
+    likelihood = Likelihood(gram, precision.weighted_data @ paths)
+    prior = LoadingPrior(data.allowed, slab_variance, _log_odds(model, state.base_rate))
+    _draw_columns(rng, loadings, likelihood, prior, basis, data.latent)
+    slab_prior = settings.slab_shape, settings.slab_scale
+    _draw_scales(rng, loadings, slab_variance, slab_prior, basis, data.latent, len(paths))
+    return state._replace(
+        paths=paths @ basis.turn.T,
+        loadings=loadings,
+        slab_variance=slab_variance,
+        transition=basis.transition,
+    )
+
+
+def _basis(model: SparseModel, state: SparseState) -> Basis:
+    shocks = state.shocks()
+    initial = state.paths[: model.settings.lags]
+    return Basis(
+        np.eye(len(state.transition)),
+        shocks.T @ shocks,
+        initial.T @ initial / model.settings.initial_factor_variance,
+        state.transition.copy(),
+        np.linalg.inv(state.innovation),
+        model.transition_precision,
+    )
+
+
+def _log_odds(model: SparseModel, base_rate: Floats) -> Floats:
+    if model.settings.prior == "normal":
+        return np.full(len(base_rate), np.inf)
+    rate = base_rate * second_layer(model.settings)
+    with np.errstate(divide="ignore"):  # A base rate may round to 0 or 1.
+        return np.log(rate / (1 - rate))
+
+
 @kernel
-def grams(paths: Floats, changes: Ints, steps: Floats, series: int, order: int) -> Floats:
+def _grams(paths: Floats, changes: Ints, steps: Floats, series: int, order: int) -> Floats:
     """W' Q W over each series' cells seen, [series, factors, factors]."""
     dates, count = paths.shape
     later = np.zeros((order + 1, dates + 1, count * count))
@@ -48,7 +108,8 @@ def grams(paths: Floats, changes: Ints, steps: Floats, series: int, order: int) 
                     later[lag, t, a * count + b] = later[lag, t + 1, a * count + b] + product
     result = np.zeros((series, count * count))
     for row in range(len(changes)):
-        own, sums = result[changes[row, 0]], later[changes[row, 1], changes[row, 2]]
+        own = result[changes[row, 0]]
+        sums = later[changes[row, 1], changes[row, 2]]
         for cell in range(count * count):
             own[cell] += steps[row] * sums[cell]
     return result.reshape(series, count, count)
@@ -93,12 +154,17 @@ def _log_prior(basis: Basis) -> float:
 
 @kernel
 def _try_move(
-    rng: np.random.Generator, basis: Basis, target: int, source: int, amount: float, gain: float
+    rng: np.random.Generator,
+    basis: Basis,
+    target: int,
+    source: int,
+    amount: float,
+    log_ratio: float,
 ) -> bool:
-    """`gain` is the log of the Metropolis ratio, apart from the factors' prior."""
+    """`log_ratio` is the log of the Metropolis ratio, apart from the factors' prior."""
     before = _log_prior(basis)
     back = _move(basis, target, source, amount)
-    if gain + _log_prior(basis) - before > -rng.standard_exponential():
+    if log_ratio + _log_prior(basis) - before > -rng.standard_exponential():
         return True
     _move(basis, target, source, back)
     return False
@@ -121,25 +187,29 @@ def _evidence(
 
 
 @kernel
-def draw_loadings(
+def _draw_columns(
     rng: np.random.Generator,
     loadings: Floats,
-    gram: Floats,
-    cross: Floats,
-    allowed: Bools,
-    slab_variance: Floats,
-    log_odds: Floats,
+    likelihood: Likelihood,
+    prior: LoadingPrior,
     basis: Basis,
     latent: int,
 ) -> None:
-    """In place. Series i's log likelihood is cross[i] b - b' gram[i] b / 2 for loadings b."""
+    """In place, as is the likelihood's change with the basis."""
     series, count = loadings.shape
-    shift, odds, offset = np.empty(series), np.empty(series), np.empty(series)
-    current, proposed = np.empty(series), np.empty(series)
+    gram, cross = likelihood
+    allowed, slab_variance, log_odds = prior
+    shift = np.empty(series)
+    odds = np.empty(series)
+    offset = np.empty(series)
+    current = np.empty(series)
+    proposed = np.empty(series)
     for k in range(count):
         slab = slab_variance[k]
         for i in range(series):
-            shift[i], offset[i], odds[i] = cross[i, k], 0.0, -math.inf
+            shift[i] = cross[i, k]
+            offset[i] = 0.0
+            odds[i] = -math.inf
             for m in range(count):
                 if m != k:
                     shift[i] -= gram[i, k, m] * loadings[i, m]
@@ -150,14 +220,15 @@ def draw_loadings(
             if j == k:
                 continue
             step = STEP / math.sqrt(basis.shocks[k, k] * basis.shock_precision[j, j])
-            amount, gain = step * math.exp(-STEP_RANGE * rng.random()) * rng.standard_normal(), 0.0
+            amount = step * math.exp(-STEP_RANGE * rng.random()) * rng.standard_normal()
+            log_ratio = 0.0
             for i in range(series):
                 proposed[i] = current[i]
                 if loadings[i, j]:
                     moved = offset[i] + amount * loadings[i, j]
                     proposed[i] = _evidence(gram[i, k, k], shift[i], moved, slab, odds[i])
-                    gain += proposed[i] - current[i]
-            if _try_move(rng, basis, j, k, amount, gain):
+                    log_ratio += proposed[i] - current[i]
+            if _try_move(rng, basis, j, k, amount, log_ratio):
                 _add_column(cross, j, k, amount)
                 for i in range(series):
                     offset[i] += amount * loadings[i, j]
@@ -168,12 +239,12 @@ def draw_loadings(
                         gram[i, m, j] += amount * gram[i, m, k]
         for i in range(series):
             if allowed[i, k]:
-                pull = shift[i] - gram[i, k, k] * offset[i]
-                loadings[i, k] = draw_spike_slab(rng, gram[i, k, k], pull, slab, log_odds[k])
+                shift[i] -= gram[i, k, k] * offset[i]
+                loadings[i, k] = draw_spike_slab(rng, gram[i, k, k], shift[i], slab, log_odds[k])
 
 
 @kernel
-def draw_scales(
+def _draw_scales(
     rng: np.random.Generator,
     loadings: Floats,
     slab_variance: Floats,
@@ -187,8 +258,8 @@ def draw_scales(
     for k in range(latent):
         log_size = STEP / math.sqrt(2 * dates) * rng.standard_normal()
         size = math.exp(log_size)
-        gain = (dates + 2 * shape) * log_size - scale * (size * size - 1) / slab_variance[k]
-        if _try_move(rng, basis, k, k, size - 1, gain):
+        log_ratio = (dates + 2 * shape) * log_size - scale * (size * size - 1) / slab_variance[k]
+        if _try_move(rng, basis, k, k, size - 1, log_ratio):
             slab_variance[k] /= size * size
             for i in range(len(loadings)):
                 loadings[i, k] /= size

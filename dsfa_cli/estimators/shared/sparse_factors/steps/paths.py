@@ -3,22 +3,25 @@
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.estimators.sparse_dfm.model import Model, State
+from dsfa_cli.estimators.shared.sparse_factors.model import SparseModel, SparseState
+from dsfa_cli.estimators.shared.sparse_factors.steps.noise import NoisePrecision
 from dsfa_cli.numerics.jit import kernel
 from dsfa_cli.numerics.linalg import draw_banded
 
 
 def draw_paths(
-    rng: np.random.Generator, model: Model, state: State, weighted: Floats, steps: Floats
+    rng: np.random.Generator, model: SparseModel, state: SparseState, precision: NoisePrecision
 ) -> Floats:
-    data, settings = model.data, model.settings
+    data = model.data
+    settings = model.settings
     dates, count = state.paths.shape
     band = np.zeros((dates * count, (data.presample + 1) * count))
-    _add_series(band, state.loadings, data.changes, steps, settings.idiosyncratic_lags)
+    _add_series(band, state.loadings, data.changes, precision.steps, settings.idiosyncratic_lags)
     difference = np.hstack([np.eye(count), -state.transition])
     _add_dynamics(band, difference.T @ np.linalg.solve(state.innovation, difference), count)
     band[: settings.lags * count, 0] += 1 / settings.initial_factor_variance
-    shift, known = (weighted.T @ state.loadings).ravel(), data.path_known.ravel()
+    shift = (precision.weighted_data.T @ state.loadings).ravel()
+    known = data.path_known.ravel()
     if data.latent < count:
         _condition(band, shift, known, data.path_values.ravel())
     return draw_banded(band, shift, rng.standard_normal(len(shift)) * ~known).reshape(dates, count)
@@ -31,7 +34,8 @@ def _add_series(band: Floats, loadings: Floats, changes: Ints, steps: Floats, or
     dates = len(band) // count
     blocks = np.zeros((order + 1, dates, count, count))
     for row in range(len(changes)):
-        own, block = loadings[changes[row, 0]], blocks[changes[row, 1], changes[row, 2]]
+        own = loadings[changes[row, 0]]
+        block = blocks[changes[row, 1], changes[row, 2]]
         for a in range(count):
             weight = steps[row] * own[a]
             if weight != 0:
@@ -52,7 +56,8 @@ def _add_dynamics(band: Floats, precision: Floats, count: int) -> None:
     for t in range(lags, len(band) // count):
         for near in range(lags + 1):
             for a in range(count):
-                row, source = band[(t - near) * count + a], precision[near * count + a]
+                row = band[(t - near) * count + a]
+                source = precision[near * count + a]
                 for far in range(near, lags + 1):
                     for b in range(count if far > near else a + 1):
                         row[(far - near) * count + a - b] += source[far * count + b]
@@ -69,4 +74,5 @@ def _condition(band: Floats, shift: Floats, known: Bools, values: Floats) -> Non
                 band[i, d] = 0.0
     for i in range(len(band)):
         if known[i]:
-            band[i, 0], shift[i] = 1.0, values[i]
+            band[i, 0] = 1.0
+            shift[i] = values[i]

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.estimators.sparse_dfm.settings import Settings
+from dsfa_cli.estimators.shared.sparse_factors.settings import SparseFactorSettings
+from dsfa_cli.numerics.autoregression import lagged
 
 
 class InnovationPrior(NamedTuple):
@@ -22,7 +23,15 @@ class InnovationPrior(NamedTuple):
     feedback_variance: float  # of their reaction to latent innovations; zero rules it out
 
 
-class Data(NamedTuple):
+class Observed(NamedTuple):
+    """What makes the model a factor-augmented VAR."""
+
+    series: list[int]
+    slow: Bools  # [panel series]: no loading on an observed factor
+    innovation: InnovationPrior
+
+
+class SparseData(NamedTuple):
     values: Floats  # [series, dates], zero in gaps
     seen: Bools
     path_values: Floats  # [dates, factors], zero where not known
@@ -30,18 +39,18 @@ class Data(NamedTuple):
     allowed: Bools  # the loadings that may be other than zero, [series, factors]
     latent: int
     presample: int
-    changes: Ints  # rows of series, lag and date: see `noise.precision_steps`
+    changes: Ints  # rows of series, lag and date: see `steps.noise.NoisePrecision`
 
 
-class Model(NamedTuple):
-    data: Data
-    settings: Settings
+class SparseModel(NamedTuple):
+    data: SparseData
+    settings: SparseFactorSettings
     base_rate: Floats  # [factors]
     transition_precision: Floats  # [factors, lags * factors]
     innovation: InnovationPrior | None  # None fixes the covariance at I
 
 
-class State(NamedTuple):
+class SparseState(NamedTuple):
     paths: Floats  # w, [dates, factors]
     loadings: Floats  # [series, factors]
     slab_variance: Floats  # tau, [factors]
@@ -49,17 +58,29 @@ class State(NamedTuple):
     transition: Floats  # [factors, lags * factors]
     innovation: Floats  # [factors, factors]
     noise: Floats  # e, [series, dates]; only its values in gaps are current
-    noise_transition: Floats  # [series, noise lags]
+    noise_polynomial: Floats  # one, then the AR coefficients negated, [series, noise lags + 1]
     noise_innovation: Floats  # sigma^2, [series]
 
+    def shocks(self) -> Floats:
+        """The innovations of the VAR."""
+        lags = self.transition.shape[1] // len(self.transition)
+        return self.paths[lags:] - lagged(self.paths, lags) @ self.transition.T
 
-def arrange(values: Floats, observed: Floats, slow: Bools, settings: Settings) -> Data:
+    def current_noise(self, data: SparseData) -> Floats:
+        return np.where(data.seen, data.values - self.loadings @ self.paths.T, self.noise)
+
+
+def arrange(
+    values: Floats, observed: Floats, slow: Bools, settings: SparseFactorSettings
+) -> SparseData:
     """From series and observed factors, each [dates, columns] with NaN in gaps."""
-    lags, latent = settings.idiosyncratic_lags, settings.factors
+    lags = settings.idiosyncratic_lags
+    latent = settings.factors
     presample = max(settings.lags, lags)
     padded = np.pad(values, ((presample, 0), (0, 0)), constant_values=np.nan).T.copy()
     paths = np.pad(observed, ((presample, 0), (latent, 0)), constant_values=np.nan).copy()
-    seen, allowed = ~np.isnan(padded), np.ones((len(padded), paths.shape[1]), bool)
+    seen = ~np.isnan(padded)
+    allowed = np.ones((len(padded), paths.shape[1]), bool)
     allowed[slow, latent:] = False
     changes = []
     for lag in range(lags + 1):
@@ -68,7 +89,7 @@ def arrange(values: Floats, observed: Floats, slow: Bools, settings: Settings) -
         changed[:, len(paths) - lags :] = True
         series, date = np.nonzero(changed)
         changes.append(np.column_stack([series, np.full(len(date), lag), date]))
-    return Data(
+    return SparseData(
         np.nan_to_num(padded),
         seen,
         np.nan_to_num(paths),
@@ -80,19 +101,21 @@ def arrange(values: Floats, observed: Floats, slow: Bools, settings: Settings) -
     )
 
 
-def model_of(data: Data, settings: Settings, innovation: InnovationPrior | None) -> Model:
+def model_of(
+    data: SparseData, settings: SparseFactorSettings, innovation: InnovationPrior | None
+) -> SparseModel:
     count = data.allowed.shape[1]
     first = settings.own_lag_variance * np.where(np.eye(count), 1.0, settings.cross_shrinkage)
     precision = np.hstack([lag**2 / first for lag in range(1, settings.lags + 1)])
-    return Model(data, settings, np.full(count, settings.base_rate), precision, innovation)
+    return SparseModel(data, settings, np.full(count, settings.base_rate), precision, innovation)
 
 
-def second_layer(settings: Settings) -> float:
+def second_layer(settings: SparseFactorSettings) -> float:
     """The prior probability that a loading is not zero, over the base rate."""
     return settings.association if settings.prior == "two-layer" else 1.0
 
 
-def associated_at_zero(base_rate: Floats, settings: Settings) -> Floats:
+def associated_at_zero(base_rate: Floats, settings: SparseFactorSettings) -> Floats:
     """The probability that beta is not zero, given that its loading is."""
     second = second_layer(settings)
     return base_rate * (1 - second) / (1 - base_rate * second)

@@ -1,4 +1,4 @@
-"""Moves that stretch or shear a node's factors, and let the free loadings undo it.
+"""Moves that rescale or shear a node's factors, and let the free loadings undo it.
 
 Only the leaders and the priors resist such a change, so the posterior is wide along it, while
 factors given loadings and loadings given factors are both narrow. These are the group moves of
@@ -10,66 +10,77 @@ import math
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.hierarchical.stationary import add, dot, weigh
-from dsfa_cli.estimators.hierarchical.steps import Layout, Prior, State, own_term
+from dsfa_cli.estimators.hierarchical.model import HierarchyState, Layout, Prior, own_term
+from dsfa_cli.numerics.autoregression_draws import add_multiple, dot, times_precision
 from dsfa_cli.numerics.jit import kernel
 
-# The log of a stretch has a deviation near 1 / sqrt(2 dates). A random walk does best with steps
-# 2.4 times that, and a few of them, which cost no pass over the data, nearly forget the start.
-STRETCH_STEP, STRETCH_TRIES = 1.7, 6
+# The log of a change of scale has a deviation near 1 / sqrt(2 dates). A random walk does best with
+# steps 2.4 times that.
+SCALE_STEP = 1.7
+# A few steps, which cost no pass over the data, nearly forget the start.
+SCALE_TRIES = 6
 
 
 @kernel
-def _resistance(
-    layout: Layout, state: State, start: int, source: int, target: int, direction: Floats
+def _likelihood_change(
+    layout: Layout, state: HierarchyState, start: int, source: int, target: int, direction: Floats
 ) -> tuple[float, float]:
     """A and B in -A c^2 / 2 + B c, the change in the log likelihood when factor `target` of the
     node at row `start` gains c times factor `source`, and its own term c times `direction`."""
     values = state.values
-    own, weighed = np.empty(values.shape[1]), np.empty(values.shape[1])
+    own = np.empty(values.shape[1])
+    weighted = np.empty(values.shape[1])
     curvature = slope = 0.0
     for row in range(start, len(values)):
         if row == start + target:
-            weight, change = 1.0, direction
+            weight = 1.0
+            change = direction
         elif layout.width[row] > 0 and layout.parent[row] == start and layout.free[row] <= source:
-            weight, change = -state.loadings[row, target], values[start + source]
+            weight = -state.loadings[row, target]
+            change = values[start + source]
         else:
             continue
-        first, last = layout.first[row], layout.last[row]
+        first = layout.first[row]
+        last = layout.last[row]
         polynomial = state.polynomial[row, : layout.lags[row] + 1]
         own_term(values, row, layout.parent[row], state.loadings[row, : layout.width[row]], own)
-        weigh(polynomial, change[first:last], state.variance[row], weighed)
-        curvature += weight * weight * dot(change[first:last], weighed)
-        slope -= weight * dot(own[first:last], weighed)
+        times_precision(polynomial, change[first:last], state.variance[row], weighted)
+        curvature += weight * weight * dot(change[first:last], weighted)
+        slope -= weight * dot(own[first:last], weighted)
     return curvature, slope
 
 
 @kernel
-def stretch(rng: np.random.Generator, layout: Layout, state: State, prior: Prior) -> None:
+def rescale(rng: np.random.Generator, layout: Layout, state: HierarchyState, prior: Prior) -> None:
     """Multiply each factor and its free loadings by c, and divide its members' by c."""
-    values, loadings = state.values, state.loadings
+    values = state.values
+    loadings = state.loadings
     dates = values.shape[1]
     direction = np.empty(dates)
     for node in range(len(layout.edges) - 1):
         start = layout.edges[node]
         for k in range(layout.edges[node + 1] - start):
             factor = start + k
-            free, parent = layout.free[factor], layout.parent[factor]
+            free = layout.free[factor]
+            parent = layout.parent[factor]
             own_term(values, factor, parent, loadings[factor, :free], direction)
-            curvature, slope = _resistance(layout, state, start, k, k, direction)
+            curvature, slope = _likelihood_change(layout, state, start, k, k, direction)
             above = dot(loadings[factor, :free], loadings[factor]) / prior.loading_variance
-            below, power = 0.0, dates + free
+            below = 0.0
+            power = dates + free
             for row in range(len(values)):
                 if layout.parent[row] == start and layout.free[row] > k:
                     below += loadings[row, k] * loadings[row, k] / prior.loading_variance
                     power -= 1
-            ratio, height = 1.0, -(above + below) / 2
-            for _ in range(STRETCH_TRIES):
-                c = ratio * math.exp(STRETCH_STEP * rng.standard_normal() / math.sqrt(dates))
+            ratio = 1.0
+            log_density = -(above + below) / 2
+            for _ in range(SCALE_TRIES):
+                c = ratio * math.exp(SCALE_STEP * rng.standard_normal() / math.sqrt(dates))
                 proposed = power * math.log(c) + (c - 1) * (slope - curvature * (c - 1) / 2)
                 proposed -= (above * c * c + below / (c * c)) / 2
-                if math.log(rng.random()) < proposed - height:
-                    ratio, height = c, proposed
+                if math.log(rng.random()) < proposed - log_density:
+                    ratio = c
+                    log_density = proposed
             for t in range(dates):
                 values[factor, t] *= ratio
             for a in range(free):
@@ -80,24 +91,26 @@ def stretch(rng: np.random.Generator, layout: Layout, state: State, prior: Prior
 
 
 @kernel
-def shear(rng: np.random.Generator, layout: Layout, state: State, prior: Prior) -> None:
+def shear(rng: np.random.Generator, layout: Layout, state: HierarchyState, prior: Prior) -> None:
     """Add c times each factor to each other one of its node. The conditional of c is normal."""
-    values, loadings = state.values, state.loadings
+    values = state.values
+    loadings = state.loadings
     for node in range(len(layout.edges) - 1):
         start = layout.edges[node]
         count = layout.edges[node + 1] - start
         for pair in range(count * count):
-            source, target = pair // count, pair % count
+            source = pair // count
+            target = pair % count
             if source == target:
                 continue
             direction = values[start + source]
-            curvature, slope = _resistance(layout, state, start, source, target, direction)
+            curvature, slope = _likelihood_change(layout, state, start, source, target, direction)
             for row in range(len(values)):
                 if layout.parent[row] == start and layout.free[row] > source:
                     curvature += loadings[row, target] ** 2 / prior.loading_variance
                     slope += loadings[row, target] * loadings[row, source] / prior.loading_variance
             c = slope / curvature + rng.standard_normal() / math.sqrt(curvature)
-            add(values[start + target], c, direction)
+            add_multiple(values[start + target], c, direction)
             for row in range(len(values)):
                 if layout.parent[row] == start and layout.free[row] > source:
                     loadings[row, source] -= c * loadings[row, target]

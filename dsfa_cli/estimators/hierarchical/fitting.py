@@ -1,0 +1,37 @@
+"""The checks on the input, and the run of the chains."""
+
+import numpy as np
+
+from dsfa_cli.errors import InputError
+from dsfa_cli.estimators.hierarchical.comparison import components_of
+from dsfa_cli.estimators.hierarchical.results import summarise
+from dsfa_cli.estimators.hierarchical.sampler import HierarchicalSampler
+from dsfa_cli.estimators.hierarchical.settings import Settings
+from dsfa_cli.estimators.hierarchical.tree import build_tree
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.sampling import sample
+from dsfa_cli.numerics.mcmc import Draws
+from dsfa_cli.panel.panel import Panel
+
+
+def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
+    tree = build_tree(panel.about, settings)
+    _check_length(len(panel.dates), settings, int(tree.width.max()))
+    # The priors and the fixed variances are stated for series of unit variance.
+    scale = np.nanstd(panel.values, axis=0, ddof=1)
+    values = panel.values / scale
+    components = components_of(values, settings)
+    chains = sample(HierarchicalSampler(values, tree, settings), settings, context)
+    # The leaders fix every label and sign, so the chains are pooled as they are.
+    return summarise(Draws.of(chains), tree, panel, scale, components, settings)
+
+
+def _check_length(dates: int, settings: Settings, factors: int) -> None:
+    lags = max(*settings.factor_lags, settings.idiosyncratic_lags)
+    if dates < (needed := 2 * lags + factors + 2):
+        raise InputError(
+            f"The panel has {dates} dates, but {lags} lags and {factors} factors in one node need {needed}.",
+            "Lower the orders (model.lags, block_lags, subblock_lags, idiosyncratic_lags) or the "
+            "numbers of factors, or widen the window.",
+        )

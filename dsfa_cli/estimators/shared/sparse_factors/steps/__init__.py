@@ -1,0 +1,1 @@
+"""The updates of a sweep, a file for each block of unknowns."""
