@@ -6,7 +6,7 @@ from itertools import product
 
 import pandas as pd
 
-from dsfa_cli.estimators.favar import Settings
+from dsfa_cli.estimators.favar.settings import Settings
 from dsfa_cli.estimators.registry import estimate
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.simulation.favar import RATE, Favar
@@ -43,7 +43,7 @@ def coverage(study: Study) -> None:
         for seed in range(REPLICATIONS):
             panel, truth = simulate(Favar(scenario="favar", horizon=8, **design), seed)
             fit = estimate(panel.centred(True), settings, Context(seed, 1))
-            tables.append(fit.tables["responses"].merge(truth.tables["responses"]))
+            tables.append(fit.table("responses").merge(truth.table("responses")))
         both = pd.concat(tables).query("value != 0")
         rows[f"{name}, cross_shrinkage {shrinkage:g}"] = {
             "68% band": both["value"].between(both["q16"], both["q84"]).mean(),

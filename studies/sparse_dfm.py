@@ -7,8 +7,8 @@ import yaml
 from threadpoolctl import threadpool_limits
 
 from dsfa_cli.estimators.shared.context import Context
-from dsfa_cli.estimators.sparse_dfm import Settings
-from dsfa_cli.estimators.sparse_dfm.posterior import draw_posterior
+from dsfa_cli.estimators.shared.sparse_factors.fitting import draw_posterior
+from dsfa_cli.estimators.sparse_dfm.settings import Settings
 from dsfa_cli.numerics.alignment import assign, congruence
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.simulation.kaufmann_schumacher import BASE_RATES, KaufmannSchumacher
@@ -40,7 +40,9 @@ def _fit(panel: Panel, model: dict, rates: tuple[float, ...], seed: int):
 
 def _error(posterior, common: np.ndarray) -> float:
     """Their equation (39). The panel is centred, and so is the truth."""
-    draws = zip(posterior.snapshots["paths"], posterior.snapshots["loadings"], strict=True)
+    draws = zip(
+        posterior.draws.snapshots["paths"], posterior.draws.snapshots["loadings"], strict=True
+    )
     centred = common - common.mean(axis=0)
     return np.mean([np.sqrt(((f @ b.T - centred) ** 2).mean(axis=0)).mean() for f, b in draws])
 
@@ -50,7 +52,7 @@ def _replication(config: dict, sparsity: str, seed: int) -> dict:
     model, rates = config["model"], BASE_RATES[sparsity]
     fits = {name: _fit(panel, model | change, rates, seed) for name, change in VARIANTS.items()}
     true = truth.loadings.at(0, len(panel.series), 3)
-    match = assign(congruence(true, fits["base"].moments["loadings"].mean))
+    match = assign(congruence(true, fits["base"].draws.moments["loadings"].mean))
     found, real = 1 * fits["base"].support[:, match.second], 1 * (true != 0)
     row = {name: _error(fit, truth.fitted) for name, fit in fits.items()} | {
         "kept": (found.any(axis=1) & ~real.any(axis=1)).sum(),
@@ -60,9 +62,12 @@ def _replication(config: dict, sparsity: str, seed: int) -> dict:
     if sparsity == "high":
         order = np.random.default_rng(seed).permutation(len(real))
         shuffled = _fit(Panel.of(panel.frame().iloc[:, order]), model, rates, seed)
-        again, fitted = _fit(panel, model, rates, seed + 1), fits["base"].moments["fitted"].mean
-        row["series shuffled"] = np.std(shuffled.moments["fitted"].mean - fitted[:, order])
-        row["another seed"] = np.std(again.moments["fitted"].mean - fitted)
+        again, fitted = (
+            _fit(panel, model, rates, seed + 1),
+            fits["base"].draws.moments["fitted"].mean,
+        )
+        row["series shuffled"] = np.std(shuffled.draws.moments["fitted"].mean - fitted[:, order])
+        row["another seed"] = np.std(again.draws.moments["fitted"].mean - fitted)
     return row
 
 

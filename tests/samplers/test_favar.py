@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.favar.responses import propagate
+from dsfa_cli.estimators.favar.responses import factor_responses
+from dsfa_cli.estimators.shared.remarks import named
 from dsfa_cli.numerics.autoregression import companion
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs.run import Run
@@ -18,9 +19,11 @@ SHORT = {"observed": "RATE", "factors": 2, "chains": 1, "burn": 100, "draws": 15
 
 def test_responses_are_powers_of_the_companion_matrix():
     rng = np.random.default_rng(0)
-    transition, impact = rng.normal(0, 0.3, (3, 6)), rng.standard_normal((3, 2))
+    transition = rng.normal(0, 0.3, (3, 6))
+    impact = np.tril(rng.uniform(0.5, 1, (3, 3)))[[0, 2, 1]]  # the middle factor reacts to all
+    snapshots = {"transition": transition[None], "innovation": (impact @ impact.T)[None]}
     expected = np.linalg.matrix_power(companion(transition), 5)[:3, :3] @ impact
-    np.testing.assert_allclose(propagate(transition[None], impact[None], 5)[0, ..., 5], expected)
+    np.testing.assert_allclose(factor_responses(snapshots, np.array([1]), 5)[0, ..., 5], expected)
 
 
 @pytest.mark.parametrize("design", [{}, {"slow": 0.5, "feedback": 0.4}])
@@ -29,7 +32,7 @@ def test_the_bands_cover_the_true_responses(design):
     for seed in range(4):
         panel, truth = scenario("favar", seed, series=30, horizon=8, gaps=0.02, **design)
         result = fit(panel, "favar", standardize=True, cross_shrinkage=1, **SHORT)
-        tables.append(result.tables["responses"].merge(truth.tables["responses"]))
+        tables.append(result.table("responses").merge(truth.table("responses")))
     both = pd.concat(tables).query("value != 0")
     assert both["value"].between(both["q05"], both["q95"]).mean() > 0.7
     assert both["value"].corr(both["median"]) > 0.95
@@ -41,15 +44,42 @@ def test_cumulation_follows_the_codes_and_slow_series_wait():
     panel = Panel.of(panel.frame().iloc[:, ::-1], panel.about)
     coded = replace(panel, about=panel.about.assign(tcode=[2, 5, 6] + [1] * 10))
     options = SHORT | {"burn": 20, "draws": 5}
-    plain, summed = (fit(p, "favar", **options).tables for p in (panel, coded))
-    before, after = (t["responses"].set_index("series") for t in (plain, summed))
+    plain, summed = (fit(p, "favar", **options) for p in (panel, coded))
+    before, after = (t.table("responses").set_index("series") for t in (plain, summed))
     assert after["cumulated"].groupby("series", sort=False).max().tolist()[:4] == [1, 1, 2, 0]
     level, change = after.loc["RATE", "median"].to_numpy(), before.loc["RATE", "median"].to_numpy()
     assert level[0] == change[0] > 0
     np.testing.assert_allclose(level[:4], change.cumsum()[:4], rtol=0.15)
     assert not before.query("horizon == 0").loc["S01":, ["q05", "q95"]].to_numpy().any()
-    shares = summed["forecast_error_shares"].groupby(["series", "horizon"])["share"].sum()
+    shares = summed.table("forecast_error_shares").groupby(["series", "horizon"])["share"].sum()
     np.testing.assert_allclose(shares, 1)
+
+
+def test_responses_and_statements_follow_the_factors():
+    panel = scenario("favar", series=12).panel
+    before = fit(panel, "favar", **SHORT | {"draws": 20, "idiosyncratic_lags": 0})
+    (observed,) = before.fixed_signs
+    signs = np.where(np.arange(3) == observed, 1.0, -1.0)
+    order = np.array([1, 2, 0])
+    after = before.with_signs(signs).reordered(order)
+    (position,) = after.fixed_signs
+    assert after.factor_facts["observed"][position] == 1
+    assert f"Observed: {'ABC'[position]} is RATE." in named(after.statements, "ABC")
+    old, new = (f.table("factor_responses").set_index("factor") for f in (before, after))
+    bands = ["q05", "q16", "median", "q84", "q95"]
+    for k, source in enumerate(order):
+        expected = np.sort(old.loc[source, bands].to_numpy() * signs[source])
+        np.testing.assert_array_equal(new.loc[k, bands], expected)
+    pd.testing.assert_frame_equal(after.table("responses"), before.table("responses"))
+
+
+def test_blank_and_absent_slow_series_are_warned_of():
+    panel = scenario("favar", series=6).panel
+    about = panel.about.assign(slow=[np.nan, 0, 0, 0, 0, 0, np.nan])
+    options = SHORT | {"burn": 0, "draws": 4, "identification": "recursive"}
+    blank, absent, *_ = fit(replace(panel, about=about), "favar", **options).warnings
+    assert "blank for S1: taken" in blank
+    assert "No series is marked slow" in absent
 
 
 def test_bad_input_is_refused():
@@ -76,3 +106,20 @@ def test_the_command_with_two_observed_factors(dsfa, tmp_path):
     np.testing.assert_allclose(rate["fitted"], rate["observed"], atol=1e-9)
     assert any("cross_shrinkage" in warning for warning in run.manifest["warnings"])
     assert "Identifying assumption" in (run.path / "report.html").read_text("utf-8")
+
+
+def test_after_a_warm_start_the_observed_factor_is_called_by_its_name(dsfa):
+    """RATE explains the most in the first panel. In the second, no other series loads on it."""
+    panel, truth = scenario("favar", series=30)
+    frame = panel.frame()
+    loadings = truth.loadings.at(0, 31, 3)[:, 2]
+    model = ["--estimator", "favar", *sets(*(f"model.{k}={v}" for k, v in SHORT.items()))]
+    for name, loading, flags in (("old", 2, ()), ("new", 0, ("--warm-start", "old"))):
+        change = np.outer(frame["RATE"], loading - loadings)
+        (frame + change).assign(RATE=frame["RATE"]).to_csv(f"{name}.csv")
+        dsfa("fit", "--data", f"{name}.csv", *model, "-o", name, *flags)
+    new = Run("new")
+    assert new.summary["observed"].idxmax() == new.summary["share"].idxmin() == "F1"
+    assert "Observed: F1 is RATE." in new.manifest["details"]["statements"]
+    impact = new.table("factor_responses").query("horizon == 0").set_index("factor")["median"]
+    assert list(impact.index[impact != 0]) == ["F1"]

@@ -3,21 +3,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.linalg import solve_discrete_lyapunov, toeplitz
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.hierarchical import Settings, steps
+from dsfa_cli.estimators.hierarchical.model import HierarchyState
 from dsfa_cli.estimators.hierarchical.results import dynamics
 from dsfa_cli.estimators.hierarchical.sampler import HierarchicalSampler
-from dsfa_cli.estimators.hierarchical.stationary import gap_draw, stationary_terms, weigh
+from dsfa_cli.estimators.hierarchical.settings import Settings
+from dsfa_cli.estimators.hierarchical.steps import conditionals
 from dsfa_cli.estimators.hierarchical.tree import build_tree
-from dsfa_cli.estimators.shared.dynamics import Dynamics
-from dsfa_cli.numerics.autoregression import companion, spectral_radius
+from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
+from dsfa_cli.estimators.shared.remarks import named
 from dsfa_cli.numerics.mcmc import stacked
 from dsfa_cli.runs.run import Run
 from studies.hierarchical import variance_shares
 from tests.geweke import geweke_scores, passes
 from tests.helpers import fit, hide, read, scenario, sets
+from tests.samplers.test_autoregression_draws import autocovariance
 
 SHORT = {"draws": 300, "burn": 200, "thin": 1, "chains": 1}
 TINY = {"draws": 20, "burn": 10, "thin": 1, "chains": 1}
@@ -30,13 +31,6 @@ ABOUT = pd.DataFrame(
 
 def settings_of(**settings):
     return Settings(estimator="hierarchical", **settings)
-
-
-def autocovariance(ar, dates):
-    ar = np.append(ar, 0.0)
-    step, shock = companion(ar[None]), np.diag(np.eye(len(ar))[0])
-    state = solve_discrete_lyapunov(step, shock)
-    return toeplitz([(np.linalg.matrix_power(step, h) @ state)[0, 0] for h in range(dates)])
 
 
 class Small:
@@ -93,7 +87,7 @@ class Small:
         direct = self.tree.dense(loadings)
         for row in range(self.count):
             values[row] += direct[row] @ values[: self.count]
-        return steps.State(values.copy(), loadings, polynomial, variance, spread)
+        return HierarchyState(values.copy(), loadings, polynomial, variance, spread)
 
     def data(self, rng, state):
         own = self.own_terms(rng, state.polynomial, state.variance)[0]
@@ -138,29 +132,13 @@ def test_the_sweep_passes_gewekes_test(changes):
 
 
 def test_gewekes_test_fails_if_paths_ignore_the_level_above(monkeypatch):
-    model, right = Small(), steps.draw_paths
+    model, right = Small(), conditionals.draw_paths
 
     def without_intercept(layout, state, normals):
         right(layout._replace(width=np.zeros_like(layout.width)), state, normals)
 
-    monkeypatch.setattr(steps, "draw_paths", without_intercept)
+    monkeypatch.setattr(conditionals, "draw_paths", without_intercept)
     assert not passes(model.scores(2000))
-
-
-@pytest.mark.parametrize("ar", [[], [0.9], [0.5, -0.3], [0.4, 0.2, -0.3], [0.3, -0.2, 0.1, 0.4]])
-def test_the_stationary_density_equals_the_dense_one(ar):
-    assert spectral_radius(np.array([[*ar, 0.0]])) < 1
-    dates, polynomial = 8, np.append(1.0, np.negative(ar))
-    covariance = autocovariance(ar, dates)
-    path, weighed = np.random.default_rng(0).standard_normal(dates), np.empty(dates)
-    weigh(polynomial, path, 2.0, weighed)
-    np.testing.assert_allclose(weighed, np.linalg.solve(2 * covariance, path))
-    expected = -np.linalg.slogdet(covariance)[1], covariance[0, 0]
-    np.testing.assert_allclose(stationary_terms(polynomial, np.empty(5)), expected, atol=1e-10)
-    gaps, seen = np.array([0, 2, 3, 7]), [1, 4, 5, 6]
-    path[gaps] = 0
-    mean = covariance[gaps][:, seen] @ np.linalg.solve(covariance[seen][:, seen], path[seen])
-    np.testing.assert_allclose(gap_draw(polynomial, path, 2.0, gaps, np.zeros(4)), mean, atol=1e-10)
 
 
 def test_shares_and_the_next_step_follow_from_the_models_equations():
@@ -177,8 +155,8 @@ def test_shares_and_the_next_step_follow_from_the_models_equations():
     np.testing.assert_allclose(shares, parts / parts.sum(axis=1, keepdims=True), atol=1e-12)
 
     scale, shots = np.linspace(1, 3, len(ABOUT)), stacked([model.sampler.snapshot(state)])
-    stored = dynamics(model.tree, shots, scale, model.settings).stored()
-    d = Dynamics(**{name: values[0] for name, values in stored.items()})
+    stored = dynamics(model.tree, shots, scale, model.settings).stored()[1]
+    d = DrawnDynamics(**{name: values[0] for name, values in stored.items()})
     response *= scale[:, None]
     mean = d.loadings @ d.transition @ d.factor_tail + (d.noise_transition * d.noise_tail).sum(1)
     expected = response @ -(state.polynomial[:, 1:] * own[:, [-1, -2]]).sum(axis=1)
@@ -194,8 +172,8 @@ def test_factors_shares_and_hidden_cells_are_recovered():
     for k, label in enumerate(truth.labels):
         found = result.factors[:, result.labels.index(label)]
         assert np.corrcoef(found, truth.factors[:, k])[0, 1] > 0.85, label
-    both = result.tables["shares"].merge(truth.tables["shares"], on=["series", "source"])
-    assert len(both) == len(truth.tables["shares"])
+    both = result.table("shares").merge(truth.table("shares"), on=["series", "source"])
+    assert len(both) == len(truth.table("shares"))
     assert (both["share_x"] - both["share_y"]).abs().mean() < 0.05
     product = result.factors @ result.loadings.at(0, len(panel.series), result.factor_count).T
     np.testing.assert_allclose(result.fitted[~hidden], product[~hidden], atol=1e-12)
@@ -206,13 +184,32 @@ def test_factors_shares_and_hidden_cells_are_recovered():
     assert (np.diff(result.variance_parts()[0].sum(axis=0)) <= 0).all()
 
 
+def test_tables_and_remarks_follow_the_factors():
+    panel = scenario("hierarchy", blocks=1, series=4, dates=60).panel
+    before = fit(panel, "hierarchical", **TINY)
+    count = before.factor_count
+    assert sorted(before.fixed_signs) == list(range(count))
+    signs = np.where(np.arange(count) % 2, -1.0, 1.0)
+    after = before.with_signs(signs).reordered(np.roll(np.arange(count), 2))
+    nodes = after.table("nodes").sort_values("factor")
+    assert list(nodes["label"]) == after.labels
+    draws = after.table("draws").groupby("parameter", observed=True)["value"].mean()
+    draws.index = named(list(draws.index), after.labels)
+    free = after.table("links").query("sd > 0")
+    assert (free["loading"] * before.table("links").query("sd > 0")["loading"] < 0).any()
+    for factor, source, loading, _ in free.itertuples(index=False):
+        label = f"loading[{after.labels[factor]},{after.labels[source]}]"
+        assert draws[label] == pytest.approx(loading)
+    assert named(after.warnings, after.labels) == named(before.warnings, before.labels)
+
+
 def test_shares_do_not_depend_on_the_units():
     panel = scenario("hierarchy", blocks=1, series=4, dates=60).panel
     units = np.geomspace(0.01, 100, len(panel.series))
     plain = fit(panel, "hierarchical", **TINY)
     scaled = fit(replace(panel, values=panel.values * units), "hierarchical", **TINY)
     np.testing.assert_allclose(scaled.fitted, plain.fitted * units, rtol=1e-6)
-    pd.testing.assert_frame_equal(scaled.tables["shares"], plain.tables["shares"])
+    pd.testing.assert_frame_equal(scaled.table("shares"), plain.table("shares"))
 
 
 def test_a_panel_without_blocks_or_lags_is_a_static_two_level_model():
@@ -220,8 +217,8 @@ def test_a_panel_without_blocks_or_lags_is_a_static_two_level_model():
     orders = dict.fromkeys(["lags", "idiosyncratic_lags"], 0)
     result = fit(panel, "hierarchical", factors=2, **orders, **TINY)
     assert "two-level" in result.warnings[0]
-    assert set(result.tables["shares"]["source"]) == {"common", "idiosyncratic"}
-    assert not result.state["transition"].any()
+    assert set(result.table("shares")["source"]) == {"common", "idiosyncratic"}
+    assert not result.dynamics.transition.any()
 
 
 def test_leaders_come_first_on_every_level():

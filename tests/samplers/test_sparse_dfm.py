@@ -7,9 +7,11 @@ import pytest
 
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.shared.context import Context
-from dsfa_cli.estimators.sparse_dfm.noise import precision_steps, weighted_data
-from dsfa_cli.estimators.sparse_dfm.paths import draw_paths
-from dsfa_cli.estimators.sparse_dfm.posterior import relabelled
+from dsfa_cli.estimators.shared.remarks import Factor, named, remark
+from dsfa_cli.estimators.shared.sparse_factors import remarks
+from dsfa_cli.estimators.shared.sparse_factors.posterior import matching_turn, relabelled
+from dsfa_cli.estimators.shared.sparse_factors.steps.noise import NoisePrecision
+from dsfa_cli.estimators.shared.sparse_factors.steps.paths import draw_paths
 from dsfa_cli.numerics.alignment import assign, congruence
 from dsfa_cli.numerics.mcmc import Chain
 from dsfa_cli.panel.panel import Panel
@@ -36,7 +38,7 @@ def test_the_mean_of_the_path_draw_is_that_of_a_dense_solve():
     def residuals(flat):
         w = flat.reshape(state.paths.shape)
         e = np.where(data.seen, data.values - state.loadings @ w.T, state.noise)
-        ar = state.noise_transition
+        ar = -state.noise_polynomial[:, 1:]
         noise = e[:, 2:] - ar[:, :1] * e[:, 1:-1] - ar[:, 1:] * e[:, :-2]
         shocks = (w[2:] - np.hstack([w[1:-1], w[:-2]]) @ state.transition.T) @ whiten.T
         parts = noise / state.noise_innovation[:, None] ** 0.5, shocks, w[:2] / 1.5**0.5
@@ -49,10 +51,8 @@ def test_the_mean_of_the_path_draw_is_that_of_a_dense_solve():
     class Zeros:
         standard_normal = staticmethod(np.zeros)
 
-    noise = state.noise_transition, state.noise_innovation
-    weighted = weighted_data(data.values, data.seen, state.noise, *noise)
-    steps = precision_steps(data.changes, data.seen, *noise)
-    mean = draw_paths(Zeros, joint.model._replace(data=data), state, weighted, steps)
+    precision = NoisePrecision.of(data, state)
+    mean = draw_paths(Zeros, joint.model._replace(data=data), state, precision)
     np.testing.assert_allclose(mean.ravel(), expected, atol=1e-9)
 
 
@@ -64,7 +64,7 @@ def test_it_finds_the_zeros_and_leaves_a_fourth_factor_empty(design):
     assert (match.similarity > 0.95).all()
     assert ((found[:, match.second] != 0) != (true != 0)).sum() <= 5
     irrelevant = set(panel.about.index[~true.any(axis=1)])
-    assert len(irrelevant ^ set(result.tables["irrelevant"]["series"])) <= 3
+    assert len(irrelevant ^ set(result.table("irrelevant")["series"])) <= 3
     assert (np.diff(result.variance_parts()[0].sum(axis=0)) < 0).all()
 
 
@@ -73,6 +73,29 @@ def test_the_order_of_the_series_does_not_matter(design):
     turned = fit(Panel.of(panel.frame().iloc[:, ::-1]), "sparse-dfm", factors=3, **SHORT)
     first, second = result.loadings.at(0, 100, 3), turned.loadings.at(0, 100, 3)[::-1]
     assert (np.diag(congruence(first, second)) > 0.99).all()
+
+
+def test_matching_undoes_a_cycle_and_leaves_the_observed_factor():
+    reference = np.random.default_rng(0).standard_normal((30, 4))
+    paths = reference[:, [1, 2, 0, 3]] * [1, -1, -1, 1]
+    np.testing.assert_array_equal(paths @ matching_turn(paths, reference, 3), reference)
+
+
+def test_tables_and_remarks_follow_the_factors(monkeypatch):
+    monkeypatch.setattr(remarks, "SAME_FACTOR", 2)
+    monkeypatch.setattr(remarks, "LEAST_SERIES", 100)
+    panel = scenario("blocks", series=18, factors=3).panel
+    before = fit(panel, "sparse-dfm", factors=3, **SHORT | {"draws": 20})
+    after = before.with_signs(np.array([-1.0, 1, -1])).reordered(np.array([1, 2, 0]))
+    loadings = after.loadings.at(0, 18, 3)
+    means = after.table("inclusion").pivot(index="series", columns="factor", values="mean")
+    np.testing.assert_allclose(means * (loadings != 0), loadings)
+    sizes = after.table("draws").groupby("parameter", observed=True)["value"].mean()
+    labels = [remark("size[", Factor(k), "]") for k in range(3)]
+    np.testing.assert_allclose(sizes[labels], after.factor_facts["size"])
+    words = named(after.warnings + after.statements, ["B", "C", "A"])
+    assert words == named(before.warnings + before.statements, ["A", "B", "C"])
+    assert sum("A, B, C" in text for text in words) == 2
 
 
 def test_relabelling_changes_no_prediction():
@@ -90,11 +113,11 @@ def test_the_stored_dynamics_predict_a_last_date_that_has_no_data():
     ragged = panel.values.copy()
     ragged[-1] = np.nan
     whole = fit(replace(panel, values=ragged), "sparse-dfm", **options)
-    s = fit(panel_of(panel.values[:-1]), "sparse-dfm", **options).state
-    step = s["loadings"] @ s["transition"] @ s["factor_tail"][:, :, None]
-    mean = step[:, :, 0] + (s["noise_transition"] * s["noise_tail"]).sum(axis=2)
-    shocks = np.einsum("dik,dkl,dil->di", s["loadings"], s["innovation"], s["loadings"])
-    sd = np.sqrt(mean.var(axis=0) + (shocks + s["noise_innovation"]).mean(axis=0))
+    s = fit(panel_of(panel.values[:-1]), "sparse-dfm", **options).dynamics
+    step = s.loadings @ s.transition @ s.factor_tail[:, :, None]
+    mean = step[:, :, 0] + (s.noise_transition * s.noise_tail).sum(axis=2)
+    shocks = np.einsum("dik,dkl,dil->di", s.loadings, s.innovation, s.loadings)
+    sd = np.sqrt(mean.var(axis=0) + (shocks + s.noise_innovation).mean(axis=0))
     assert len(mean) <= 200
     assert np.abs((mean.mean(axis=0) - whole.fitted[-1]) / sd).max() < 0.25
     np.testing.assert_allclose(sd, whole.fitted_sd[-1], rtol=0.2)
@@ -123,3 +146,23 @@ def test_the_command_and_its_report(dsfa, tmp_path, prior, loading, found):
     assert len(run.summary) == found
     assert len(run.table("irrelevant")) == (0 if found else 12)
     assert "What the factors explain" in (run.path / "report.html").read_text("utf-8")
+
+
+def test_a_warm_start_keeps_the_signs_of_the_factors_of_a_negated_panel(dsfa):
+    frame = scenario("blocks", series=12, factors=2).panel.frame()
+    frame.to_csv("old.csv")
+    (-frame).to_csv("new.csv")
+    model = [
+        "--estimator",
+        "sparse-dfm",
+        *sets("model.factors=2", "model.burn=50", "model.draws=50"),
+    ]
+    dsfa("fit", "--data", "old.csv", *model, "-o", "old")
+    dsfa("fit", "--data", "new.csv", *model, "-o", "new", "--warm-start", "old")
+    old, new = Run("old"), Run("new")
+    assert list(new.summary.index) == ["F1", "F2"]
+    assert (old.wide("factors", "value").corrwith(new.wide("factors", "value")) > 0.9).all()
+    loadings = new.table("loadings").merge(new.table("inclusion"), on=["series", "factor"])
+    np.testing.assert_allclose(loadings["mean"], loadings["loading"])
+    both = loadings.merge(old.table("loadings"), on=["series", "factor"])
+    assert both["loading_x"] @ both["loading_y"] < 0

@@ -3,11 +3,17 @@
 import numpy as np
 import pytest
 
-from dsfa_cli.estimators.sparse_dfm import Settings
-from dsfa_cli.estimators.sparse_dfm import sweep as steps
-from dsfa_cli.estimators.sparse_dfm.model import InnovationPrior, State, arrange, model_of
+from dsfa_cli.estimators.shared.sparse_factors.model import (
+    InnovationPrior,
+    SparseState,
+    arrange,
+    model_of,
+)
+from dsfa_cli.estimators.shared.sparse_factors.sampler import sweep
+from dsfa_cli.estimators.shared.sparse_factors.steps import dynamics, sparsity
+from dsfa_cli.estimators.sparse_dfm.settings import Settings
 from dsfa_cli.numerics.autoregression import spectral_radius
-from dsfa_cli.numerics.conditionals import is_stationary
+from dsfa_cli.numerics.autoregression_draws import is_stationary
 from tests.geweke import geweke_scores, passes
 
 DATES, SERIES, LATENT = 7, 4, 2
@@ -65,13 +71,13 @@ class Joint:
         sd = np.hstack([first / lag for lag in range(1, s.lags + 1)])
         while spectral_radius(transition := sd * rng.standard_normal(sd.shape)) >= 1:
             pass
-        noise_transition = np.empty((SERIES, s.idiosyncratic_lags))
-        for row in noise_transition:
-            row[:] = 2
+        noise_polynomial = np.ones((SERIES, s.idiosyncratic_lags + 1))
+        for row in noise_polynomial:
+            row[1:] = 2
             while not is_stationary(row):
-                row[:] = rng.normal(0, 0.1**0.5, len(row))
+                row[1:] = -rng.normal(0, 0.1**0.5, s.idiosyncratic_lags)
         dates = DATES + self.model.data.presample
-        return State(
+        return SparseState(
             np.empty((dates, count)),
             loadings,
             slab,
@@ -79,7 +85,7 @@ class Joint:
             transition,
             self.covariance(rng),
             np.empty((SERIES, dates)),
-            noise_transition,
+            noise_polynomial,
             3 / rng.gamma(5, size=SERIES),
         )
 
@@ -94,22 +100,26 @@ class Joint:
         for t in range(p, len(paths)):
             paths[t] += state.transition @ paths[t - p : t][::-1].ravel()
         for t in range(q, len(paths)):
-            noise[:, t] += (state.noise_transition * noise[:, t - q : t][:, ::-1]).sum(axis=1)
+            noise[:, t] -= (state.noise_polynomial[:, 1:] * noise[:, t - q : t][:, ::-1]).sum(
+                axis=1
+            )
         values = (state.loadings @ paths.T + noise) * data.seen
         return data._replace(values=values, path_values=paths * data.path_known)
 
     def statistics(self, state, data):
-        noise, paths = steps.current_noise(data, state), state.paths
+        noise = state.current_noise(data)
+        paths = state.paths
+        noise_transition = -state.noise_polynomial[:, 1:]
         signed = [
             state.loadings[1],
             state.loadings[1] * state.loadings[1, ::-1] * (paths * paths[:, ::-1]).mean(axis=0),
             state.transition[0],
             state.transition[-1],
-            state.noise_transition[:2].ravel(),
+            noise_transition[:2].ravel(),
             paths[[0, -4, -3, -1], -1],
             (paths[1:] * paths[:-1]).mean(axis=0) * np.diag(state.transition),
             noise[1, [0, -5, -4, -1]],
-            noise[2, -3:] * noise[2, -4:-1] * state.noise_transition[2].sum() + noise[2, -3:],
+            noise[2, -3:] * noise[2, -4:-1] * noise_transition[2].sum() + noise[2, -3:],
             [paths[:, 0] @ paths[:, 1] / DATES],
         ]
         if self.innovation:
@@ -124,10 +134,10 @@ class Joint:
         return np.concatenate(parts)
 
     def scores(self, draws):
-        def sweep(rng, state, data):
-            return steps.sweep(rng, self.model._replace(data=data), state)
+        def step(rng, state, data):
+            return sweep(rng, self.model._replace(data=data), state)
 
-        return geweke_scores(self.prior, self.data, sweep, self.statistics, draws)
+        return geweke_scores(self.prior, self.data, step, self.statistics, draws)
 
 
 @pytest.mark.parametrize(
@@ -146,11 +156,11 @@ def test_the_sweep_keeps_the_joint_distribution(options):
 
 
 def test_it_fails_when_the_base_rate_ignores_the_second_layer(monkeypatch):
-    monkeypatch.setattr(steps, "associated_at_zero", lambda rate, settings: 0 * rate)
+    monkeypatch.setattr(sparsity, "associated_at_zero", lambda rate, settings: 0 * rate)
     assert not passes(Joint().scores(1000))
 
 
 def test_it_fails_when_the_innovation_covariance_is_too_large(monkeypatch):
-    right = steps.draw_innovation
-    monkeypatch.setattr(steps, "draw_innovation", lambda *given: 1.15 * right(*given))
+    right = dynamics.draw_innovation
+    monkeypatch.setattr(dynamics, "draw_innovation", lambda *given: 1.15 * right(*given))
     assert not passes(Joint(observed=1).scores(1000))
