@@ -18,6 +18,7 @@ import numpy as np
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.numerics.autoregression import stationary_covariance
 from dsfa_cli.numerics.envelope import Envelope, add_blocks, solve_envelope
+from dsfa_cli.numerics.gaussian import outer_rows
 
 # A gap's variance leaves out the factors' covariance with observations further away than this.
 EXACT_REACH = 36
@@ -148,10 +149,6 @@ def link_weights(links: Links, model: Parameters) -> Weights:
     carry = (model.noise_persistence[links.series] ** gaps[:, None] * (gaps[:, None] > 0))[which]
     precision = links.present / (variance * (1 - carry**2))
     return Weights(carry, precision, links.now - carry * links.before)
-
-
-def outer_rows(matrix: Floats) -> Floats:
-    return (matrix[:, :, None] * matrix[:, None]).reshape(len(matrix), -1)
 
 
 def smooth(observations: Observations, model: Parameters) -> Smoothed:

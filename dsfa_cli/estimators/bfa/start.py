@@ -13,7 +13,7 @@ from dsfa_cli.estimators.shared.leaders import best_leaders, fix_rotation, rotat
 from dsfa_cli.numerics.alignment import signs_of
 from dsfa_cli.numerics.moments import Tally
 from dsfa_cli.numerics.rotation import rotate_to_sparsity
-from dsfa_cli.numerics.spike_slab import StaticFactors, log_likelihood
+from dsfa_cli.numerics.static_factors import StaticFactors, log_likelihood
 from dsfa_cli.panel.panel import Panel
 
 # A loading within this many standard errors of zero starts at zero in the sparse form.

@@ -11,13 +11,13 @@ from dsfa_cli.numerics.autoregression import (
     stationary_covariance,
 )
 from dsfa_cli.numerics.em import Step
+from dsfa_cli.numerics.gaussian import outer_rows
 from dsfa_cli.numerics.state_space import (
     Links,
     Parameters,
     Smoothed,
     link_cells,
     link_weights,
-    outer_rows,
     smooth,
 )
 

@@ -24,7 +24,7 @@ from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.numerics.dss_mode import DssPrior, improve_paths
 from dsfa_cli.numerics.em import Step, converge
 from dsfa_cli.numerics.factor_smoother import FactorPosterior, smooth_factors
-from dsfa_cli.numerics.spike_slab import StaticFactors
+from dsfa_cli.numerics.static_factors import StaticFactors
 from dsfa_cli.numerics.volatility import discount_variance
 
 COORDINATE_SWEEPS = 3

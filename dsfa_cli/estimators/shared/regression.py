@@ -17,6 +17,7 @@ from dsfa_cli.numerics.em import Outcome
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.selection import find_series
 
+INTERCEPT = "(intercept)"
 COEFFICIENTS = Table.of(
     "coefficients",
     "In the data's own units, for every regressor. `date` is null for a constant coefficient, and "

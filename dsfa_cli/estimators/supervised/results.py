@@ -8,14 +8,12 @@ from scipy.special import ndtri
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
-from dsfa_cli.estimators.shared.regression import COEFFICIENTS, coefficient_table
+from dsfa_cli.estimators.shared.regression import COEFFICIENTS, INTERCEPT, coefficient_table
 from dsfa_cli.estimators.shared.tables import Outputs, Table, grid
 from dsfa_cli.estimators.supervised import remarks
 from dsfa_cli.estimators.supervised.analysis import Analysis
 from dsfa_cli.estimators.supervised.canonical import Canonical
 from dsfa_cli.estimators.supervised.settings import SupervisedSettings
-
-INTERCEPT = "(intercept)"
 
 PREDICTIONS = Table.of(
     "predictions",

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dsfa_cli.estimators.supervised.results import INTERCEPT
+from dsfa_cli.estimators.shared.regression import INTERCEPT
 from dsfa_cli.report import drawing
 from dsfa_cli.report.drawing import Plot
 from dsfa_cli.runs.run import Run
