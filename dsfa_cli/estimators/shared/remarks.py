@@ -5,7 +5,6 @@ Its name is not known before then: a warm start hands down the names of an earli
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 from typing import Any
 
 from dsfa_cli.arrays import Floats, Ints
@@ -42,10 +41,11 @@ def _parts(text: Text) -> tuple[str | Factor, ...]:
 def remark(*texts: Text) -> Text:
     """The texts one after another: a plain string, unless one of them mentions a factor."""
     parts: list[Any] = []
-    for is_word, run in groupby(
-        (p for t in texts for p in _parts(t)), lambda p: isinstance(p, str)
-    ):
-        parts += ["".join(map(str, run))] if is_word else run
+    for part in (part for text in texts for part in _parts(text)):
+        if isinstance(part, str) and parts and isinstance(parts[-1], str):
+            parts[-1] += part
+        else:
+            parts.append(part)
     return Remark(tuple(parts)) if any(isinstance(p, Factor) for p in parts) else "".join(parts)
 
 
