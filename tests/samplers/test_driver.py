@@ -28,7 +28,8 @@ class Autoregression(Sampler):
 
 
 def test_burn_in_thinning_and_running_summaries():
-    chains = run_chains(Autoregression(), Schedule(draws=5003, burn=17, thin=3, chains=2), seed=0)
+    schedule = Schedule(draws=5003, burn=17, thin=3, chains=2)
+    chains = run_chains(Autoregression(), schedule, 0, 1)
     draws = np.array([chain.saved["state"] for chain in chains])
     np.testing.assert_array_equal(draws[0, :, 0], 17 + 3 * np.arange(1, 5004))
     summary = Draws.of(chains).moments["state"]
@@ -80,7 +81,10 @@ def test_processes_change_no_number(monkeypatch):
 @pytest.mark.parametrize("chains", [1, 4])
 def test_diagnostics_match_theory_and_catch_a_trend(chains):
     draws = np.array(
-        [c.saved["state"] for c in run_chains(Autoregression(), Schedule(8000, 50, 1, chains), 0)]
+        [
+            c.saved["state"]
+            for c in run_chains(Autoregression(), Schedule(8000, 50, 1, chains), 0, 1)
+        ]
     )
     table = diagnostics(named_draws("x", draws, ["count", "ar"])).set_index("parameter")
     assert table.loc["x[ar]", "ess_bulk"] == pytest.approx(8000 * chains * 0.4 / 1.6, rel=0.25)

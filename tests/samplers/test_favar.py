@@ -73,6 +73,13 @@ def test_responses_and_statements_follow_the_factors():
     pd.testing.assert_frame_equal(after.table("responses"), before.table("responses"))
 
 
+@pytest.mark.parametrize(("shrinkage", "warned"), [(0.004, True), (1, False)])
+def test_a_prior_that_holds_back_a_well_measured_effect_is_warned_of(shrinkage, warned):
+    panel = scenario("favar", series=20, dates=2000).panel
+    result = fit(panel, "favar", cross_shrinkage=shrinkage, **SHORT | {"burn": 30, "draws": 30})
+    assert any("cross_shrinkage" in text for text in named(result.warnings, "ABC")) == warned
+
+
 def test_blank_and_absent_slow_series_are_warned_of():
     panel = scenario("favar", series=6).panel
     about = panel.about.assign(slow=[np.nan, 0, 0, 0, 0, 0, np.nan])
@@ -104,7 +111,6 @@ def test_the_command_with_two_observed_factors(dsfa, tmp_path):
     assert impact["RATE", "RATE"] > 0
     rate = run.table("fitted").query("series == 'RATE'").dropna()
     np.testing.assert_allclose(rate["fitted"], rate["observed"], atol=1e-9)
-    assert any("cross_shrinkage" in warning for warning in run.manifest["warnings"])
     assert "Identifying assumption" in (run.path / "report.html").read_text("utf-8")
 
 

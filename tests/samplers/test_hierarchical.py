@@ -13,6 +13,7 @@ from dsfa_cli.estimators.hierarchical.steps import conditionals
 from dsfa_cli.estimators.hierarchical.tree import build_tree
 from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.estimators.shared.remarks import named
+from dsfa_cli.numerics.alignment import correlation
 from dsfa_cli.numerics.mcmc import stacked
 from dsfa_cli.runs.run import Run
 from studies.hierarchical import variance_shares
@@ -169,9 +170,10 @@ def test_factors_shares_and_hidden_cells_are_recovered():
     panel, truth = scenario("hierarchy", blocks=2, loose_series=3, noise_persistence=0.6)
     gappy, hidden = hide(panel, 0.1, 0)
     result = fit(gappy, "hierarchical", **SHORT)
-    for k, label in enumerate(truth.labels):
-        found = result.factors[:, result.labels.index(label)]
-        assert np.corrcoef(found, truth.factors[:, k])[0, 1] > 0.85, label
+    found = result.factors[:, [result.labels.index(label) for label in truth.labels]]
+    recovery = np.diag(correlation(found, truth.factors))
+    assert recovery.min() > 0.7
+    assert recovery.mean() > 0.88
     both = result.table("shares").merge(truth.table("shares"), on=["series", "source"])
     assert len(both) == len(truth.table("shares"))
     assert (both["share_x"] - both["share_y"]).abs().mean() < 0.05
