@@ -64,8 +64,8 @@ def test_it_finds_the_zeros_and_leaves_a_fourth_factor_all_but_empty(design):
     match = assign(congruence(true, found))
     assert (match.similarity > 0.95).all()
     assert ((found[:, match.second] != 0) != (true != 0)).sum() <= 0.03 * true.size
-    irrelevant = set(panel.about.index[~true.any(axis=1)])
-    assert len(irrelevant ^ set(result.table("irrelevant")["series"])) <= 6
+    irrelevant = panel.about.index[~found.any(axis=1) & ~spare.any(axis=1)]
+    assert list(result.table("irrelevant")["series"]) == list(irrelevant)
     assert (np.diff(result.variance_parts()[0].sum(axis=0)) < 0).all()
 
 
