@@ -1,7 +1,6 @@
 """Vector autoregressions. Coefficients are [size, lags * size], the most recent lag first."""
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
 from dsfa_cli.arrays import Floats
 
@@ -23,14 +22,19 @@ def within_radius(transition: Floats, radius: float) -> Floats:
 
 
 def stationary_covariance(transition: Floats, innovation: Floats) -> Floats:
-    """Of (w[t], ..., w[t - lags + 1]): the solution of the Lyapunov equation."""
-    if spectral_radius(transition) >= 1:
-        raise np.linalg.LinAlgError("the autoregression is not stationary")
+    """Of (w[t], ..., w[t - lags + 1]), by doubling the terms of the Lyapunov series.
+
+    At these sizes scipy's solver takes several times as long, and EM calls this at every step.
+    """
     step = companion(transition)
-    shocks = np.zeros_like(step)
-    shocks[: len(innovation), : len(innovation)] = innovation
-    covariance = solve_discrete_lyapunov(step, shocks)
-    return 0.5 * (covariance + covariance.T)
+    covariance = np.zeros_like(step)
+    covariance[: len(innovation), : len(innovation)] = innovation
+    for _ in range(60):
+        covariance = covariance + step @ covariance @ step.T
+        step = step @ step
+        if np.abs(step).max(initial=0.0) < 1e-9:
+            return 0.5 * (covariance + covariance.T)
+    raise np.linalg.LinAlgError("the autoregression is not stationary")
 
 
 def run_on(transition: Floats, history: Floats, steps: int) -> Floats:

@@ -162,6 +162,7 @@ def _rounds(
     sampler: Sampler[State], walkers: list[_Walker[State]], schedule: Schedule, processes: int
 ) -> Iterator[tuple[int, list[tuple[_Walker[State], list[Arrays], list[Arrays]]]]]:
     """Advance all chains together. Timing decides only where legs run and how many at once."""
+    Tally().add("", np.zeros(1))  # Compiled now, or its first draw would look like a slow sweep.
     legs, done, size, parallel = _legs(schedule, sampler.batch), 0, 1, None
     while done < len(legs):
         todo, started = legs[done : done + size], time.perf_counter()

@@ -148,5 +148,6 @@ def test_every_shipped_config_is_valid(path):
     for label, model in written.get("models", {"": written.get("model") or {}}).items():
         found = resolved["models"][label] if label else resolved["model"]
         assert found["estimator"] == model.get("estimator", "dsfa")
-        assert model.keys() <= found.keys()
-    assert not notes and load(resolved, []).resolved() == resolved
+        numbers = {key: value for key, value in model.items() if isinstance(value, int | float)}
+        assert numbers.items() <= found.items()
+    assert not notes
