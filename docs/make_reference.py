@@ -94,12 +94,15 @@ def _table_list(tables: list[Table]) -> str:
 
 
 def _outputs(title: str, outputs: Outputs) -> list[str]:
-    tables = [table for table in outputs.tables if table not in SAMPLER_OUTPUTS.tables]
+    tables = [
+        table for table in outputs.tables if table not in (*SAMPLER_OUTPUTS.tables, *FIT_TABLES)
+    ]
     parts = [f"## {title}", *([_table_list(tables)] if tables else [])]
-    if len(tables) < len(outputs.tables):
+    if set(SAMPLER_OUTPUTS.tables) <= set(outputs.tables):
         parts.append("As every sampler does, it also writes `draws` and `diagnostics`.")
     for heading, meanings in (
         ("Column of `factor_summary`", outputs.factor_facts),
+        ("Column of `series`", outputs.series_facts),
         ("Key of `details`", outputs.details),
     ):
         rows = [f"| `{name}` | {meaning} |" for name, meaning in meanings.items()]

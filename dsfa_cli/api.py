@@ -15,6 +15,7 @@ from dsfa_cli.errors import DsfaWarning, InputError
 from dsfa_cli.panel.cells import frame_grid
 from dsfa_cli.panel.panel import Origin
 from dsfa_cli.panel.prepare import prepare
+from dsfa_cli.runs.events import headline
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.staging import copy_run
 from dsfa_cli.workflows import fit as workflow
@@ -75,6 +76,14 @@ class Result:
     @property
     def rmse(self) -> pd.DataFrame:
         return self.table("rmse")
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """The structural changes that passed the test, the largest first."""
+        run = self._run.require("fit")
+        if run.change_test is None:
+            warnings.warn(f"{self.path}: {headline(run)}", DsfaWarning, stacklevel=2)
+        return run.changes.copy()
 
     def loadings_at(self, date: object = None) -> pd.DataFrame:
         """Series by factors, zeros included, at a date such as "2008-10"; by default the last."""

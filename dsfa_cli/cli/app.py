@@ -10,6 +10,7 @@ import typer
 
 from dsfa_cli import __version__
 from dsfa_cli.cli import (
+    changes,
     compare,
     demo,
     diff,
@@ -35,6 +36,7 @@ for command in (
     fetch.fetch,
     transform.transform,
     fit.fit,
+    changes.changes,
     report.report,
     forecast.forecast,
     run.run,

@@ -1,118 +1,39 @@
-"""The difference between two runs, for a person."""
+"""`dsfa changes`."""
 
-from collections import defaultdict
-from typing import Any
+from typing import Annotated
 
-from rich.table import Table
+from typer import Context, Option
 
-from dsfa_cli.cli.terminal import table
-from dsfa_cli.errors import counted, listing
-
-Lines = list[str | Table]
-# Factors that are less alike than this from one run to the next are pointed out.
-STEADY = 0.95
+from dsfa_cli.cli import options
+from dsfa_cli.cli.terminal import terminal
 
 
-def describe_changes(changes: dict[str, Any]) -> Lines:
-    old, new = (
-        f"{run['vintage'] or run.get('path', 'this run')} (data to {run['last_date']})"
-        for run in (changes["old"], changes["new"])
-    )
-    lines: Lines = [f"From {old} to {new}"]
-    lines += [f"Setting {s['key']}: {s['old']} -> {s['new']}" for s in changes["settings"]]
-    return (
-        lines
-        + _data(changes["data"])
-        + _factors(changes["factors"])
-        + _loadings(changes)
-        + [line for news in changes.get("news", []) for line in _news(news)]
-    )
+def changes(
+    context: Context,
+    run: options.RunFolder,
+    series: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this series' changes. Repeatable.")
+    ] = None,
+    since: Annotated[
+        str | None, Option(metavar="DATE", help="Only changes dated then or later.")
+    ] = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """List the structural changes that passed the test, the largest first."""
+    with terminal(context, as_json, quiet) as screen:
+        from dsfa_cli.cli.summary import LEGEND, event_lines
+        from dsfa_cli.runs.events import change_records, events, headline
+        from dsfa_cli.runs.run import Run
+        from dsfa_cli.workflows.changes import chosen_changes
 
-
-def _data(data: dict[str, Any]) -> Lines:
-    revised = data["revised_series"]
-    facts = {
-        "New dates": listing(data["new_dates"]),
-        "Dates dropped": listing(data["dropped_dates"]),
-        "Series added": listing(data["series_added"], 30),
-        "Series dropped": listing(data["series_dropped"], 30),
-        "Series renamed": listing((f"{a} -> {b}" for a, b in data["series_renamed"].items()), 30),
-        "Revised": revised
-        and f"{counted(data['revised_values'], 'value')} in {listing(revised, 5)}",
-        "Gaps filled": data["filled_values"],
-        "Values withdrawn": data["withdrawn_values"],
-    }
-    lines: Lines = [
-        "\nData",
-        *([f"  {name}: {fact}" for name, fact in facts.items() if fact] or ["  No change."]),
-    ]
-    if data["largest_revisions"]:
-        rows = (
-            (
-                r["series"],
-                r["date"],
-                f"{r['old']:.4g}",
-                f"{r['new']:.4g}",
-                f"{r['standard_deviations']:.2f}",
-            )
-            for r in data["largest_revisions"]
-        )
-        header = ("Series", "Date", "Old", "New", "In sd")
-        lines += ["\nLargest revisions, after the codes", table(header, rows, header[2:])]
-    return lines
-
-
-def _factors(factors: dict[str, Any]) -> Lines:
-    lines: Lines = [
-        "\nFactors",
-        f"  {len(factors['kept'])} kept, {len(factors['born'])} born, {len(factors['gone'])} gone.",
-    ]
-    for event in ("born", "gone"):
-        lines += [
-            f"  {event.title()}: {f['factor']} {f['label']} ({f['share']:.1%} of the variance)"
-            for f in factors[event]
-        ]
-    for pair in factors["kept"]:
-        if pair["factor"] != pair["old_factor"] or pair["correlation"] < STEADY:
-            lines.append(
-                f"  {pair['factor']} {pair['label']} correlates {pair['correlation']:.2f} "
-                f"with the old {pair['old_factor']}."
-            )
-    return lines
-
-
-def _loadings(changes: dict[str, Any]) -> Lines:
-    labels = {
-        pair["factor"]: f"{pair['factor']} {pair['label']}" for pair in changes["factors"]["kept"]
-    }
-    lines: Lines = ["\nLoadings at each run's last date"]
-    for event in ("joined", "left"):
-        series = defaultdict(list)
-        for cell in changes[event]:
-            series[cell["factor"]].append(cell["series"])
-        lines += [
-            f"  {listing(names)} {event} {labels[factor]}" for factor, names in series.items()
-        ]
-    if not changes["largest_moves"]:
-        return [*lines, "  No change."]
-    rows = (
-        (m["series"], labels[m["factor"]], f"{m['old']:.3f}", f"{m['new']:.3f}")
-        for m in changes["largest_moves"]
-    )
-    return [*lines, table(("Largest moves", "Factor", "Old", "New"), rows, ("Old", "New"))]
-
-
-def _news(news: dict[str, Any]) -> Lines:
-    parts = [(name.replace("_", "-"), f"{value:+.4g}") for name, value in news["parts"].items()]
-    groups = [(f"  {name}", f"{value:+.4g}") for name, value in news["by_group"].items()]
-    releases = (
-        (r["series"], f"{r['surprise']:+.4g}", f"{r['effect']:+.4g}")
-        for r in news["by_series"][:10]
-    )
-    return [
-        f"\nThe forecast of {news['series']} for {news['date']}, after its code, "
-        f"went from {news['old']:.4g} to {news['new']:.4g}",
-        table(("Cause", "Effect"), [*parts[:2], *groups, *parts[2:]], ("Effect",)),
-        "",
-        table(("Largest releases", "Surprise", "Effect"), releases, ("Surprise", "Effect")),
-    ]
+        fit = Run(run)
+        chosen = chosen_changes(fit, series or (), since)
+        lines = [headline(fit)]
+        if fit.change_test is None:
+            screen.notes.append(f"{run}: {lines.pop()}")
+        elif len(chosen) < len(fit.changes):
+            lines.append(f"Of those, {len(chosen) or 'none'} matched.")
+        if len(chosen):
+            lines += [LEGEND, "", *event_lines(events(fit, chosen))]
+        screen.result({"test": fit.change_test, "changes": change_records(fit, chosen)}, *lines)

@@ -26,7 +26,7 @@ def diff(
 ) -> None:
     """Say what changed between two runs."""
     with terminal(context, as_json, quiet) as screen:
-        from dsfa_cli.cli.changes import describe_changes
+        from dsfa_cli.cli.differences import describe_changes
         from dsfa_cli.runs.run import Run
         from dsfa_cli.workflows import diff as workflow
 

@@ -25,7 +25,7 @@ def run(
 ) -> None:
     """Fetch, fit and report, then point OUTPUT/latest at the run. Made for cron."""
     with terminal(context, as_json, quiet) as screen:
-        from dsfa_cli.cli.changes import describe_changes
+        from dsfa_cli.cli.differences import describe_changes
         from dsfa_cli.cli.summary import describe_run, run_facts
         from dsfa_cli.workflows.config import load_config
         from dsfa_cli.workflows.data import shown

@@ -48,12 +48,11 @@ def score(
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Score a fit's loadings against the truth of a simulation."""
+    """Score a fit's loadings and changes against the truth of a simulation."""
     with terminal(context, as_json, quiet) as screen:
         from dsfa_cli.runs.run import Run
-        from dsfa_cli.runs.scoring import align_with_truth
+        from dsfa_cli.runs.scoring import all_scores
 
-        aligned = align_with_truth(Run(run).require("fit"), Run(truth).require("simulation"))
-        scores = aligned.scores().summary()
+        scores = all_scores(Run(run).require("fit"), Run(truth).require("simulation"))
         rows = ((name, f"{value:.4f}") for name, value in scores.items())
         screen.result(scores, table(("Metric", "Value"), rows, ("Value",)))

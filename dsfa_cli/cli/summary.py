@@ -8,20 +8,26 @@ from rich.table import Table
 from dsfa_cli.cli.terminal import table
 from dsfa_cli.errors import counted
 from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.runs.events import Event, change_records, events, headline
 from dsfa_cli.runs.run import Run
 from dsfa_cli.workflows.data import shown
 
-# Beyond this many, the narrow factors share a paragraph below the table.
-MOST_ROWS = 12
+# The local factors, and any broad ones beyond this many, share a paragraph below the table.
+MOST_ROWS = 16
+MOST_EVENTS = 5
+LEGEND = "After a jump's date comes its 90% interval, and in square brackets the loadings before and after."
 
 
 def run_facts(run: Run) -> dict[str, Any]:
     keys = ("estimator", "input", "converged", "iterations", "seconds", "details")
-    columns = ["factor", "label", "share", "series", "active_share", "active", "leaders"]
+    columns = ["factor", "label", "share", "series", "active_share", "active", "leaders", "reach"]
     return {
         "output": str(run.path.absolute()),
         **{key: run.manifest[key] for key in keys},
-        "factors": run.summary.reset_index()[columns].to_dict("records"),
+        "factors": run.summary.assign(reach=run.ranked["reach"])
+        .reset_index()[columns]
+        .to_dict("records"),
+        "structural_changes": change_records(run, run.changes),
     }
 
 
@@ -35,25 +41,37 @@ def describe_run(run: Run) -> list[str | Table]:
         f"{run.estimator} on {len(run.about)} series, {dates[0]} to {dates[-1]}{vintage}: "
         f"{outcome}{steps}, {manifest['seconds']:.1f} s."
     ]
-    factors = run.summary.sort_values("share", ascending=False, kind="stable")
+    factors = run.ranked
     if factors.empty:
         lines.append("No factor found.")
     else:
-        broad, narrow = factors.iloc[:MOST_ROWS], factors.iloc[MOST_ROWS:]
+        count = int((factors["reach"] == "broad").sum())
+        shown_rows = min(count or len(factors), MOST_ROWS)
+        broad, narrow = factors.iloc[:shown_rows], factors.iloc[shown_rows:]
+        reach = f" ({count} broad, {len(factors) - count} local)" * (count < len(factors))
         rows = (
             (f.Index, f.label, f"{f.share:.1%}", f.series, f.active) for f in broad.itertuples()
         )
         lines += [
-            f"{counted(len(factors), 'factor')}, with {factors['share'].sum():.0%} of the variance.\n",
+            f"{counted(len(factors), 'factor')}{reach}, with {factors['share'].sum():.0%} of the variance.\n",
             table(("Factor", "Label", "Share", "Series", "Active"), rows, ("Share", "Series")),
         ]
         if len(narrow):
             names = "; ".join(f"{name} {label}" for name, label in narrow["label"].items())
             lines.append(
-                f"\n{len(narrow)} narrower, with {narrow['share'].sum():.0%} together: {names}."
+                f"\n{len(narrow)} {'local' if shown_rows >= count else 'narrower'}, with {narrow['share'].sum():.0%} together: {names}."
             )
     statements = [f"\n{sentence}" for sentence in manifest["details"].get("statements", [])]
+    if run.change_test and not factors.empty:
+        told = events(run)
+        lines += [f"\n{headline(run)}", *event_lines(told[:MOST_EVENTS])]
+        if len(told) > MOST_EVENTS:
+            lines.append(f"`dsfa changes {shown(run.path)}` lists them all.")
     return [*lines, *statements, f"\nWrote {shown(run.path)}"]
+
+
+def event_lines(told: list[Event]) -> list[str]:
+    return [f"{number:3}. {event.when}: {event.text}" for number, event in enumerate(told, 1)]
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:

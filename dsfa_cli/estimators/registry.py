@@ -92,6 +92,7 @@ def _check_declared(fit: Fit, outputs: Outputs) -> None:
     undeclared = [
         *(table.name for table in fit.tables if table not in outputs.tables),
         *(fit.factor_facts.keys() - outputs.factor_facts),
+        *(fit.series_facts.keys() - outputs.series_facts),
         *(fit.details.keys() - outputs.details),
     ]
     if undeclared:

@@ -5,10 +5,12 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field, PositiveInt
 
+from dsfa_cli.estimators.shared.change_table import STRUCTURAL_CHANGES
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.regression import COEFFICIENTS
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.evaluation.base import ALL, Evaluation, Score, Trial, timed_fit
+from dsfa_cli.evaluation.change_scores import positioned, score_changes
 from dsfa_cli.evaluation.truth import Shape, score_loadings
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.simulation.base import Scenario
@@ -46,11 +48,14 @@ def _loading_scores(
 ) -> list[Score]:
     dates, series = panel.values.shape
     found = fit.loadings._replace(value=fit.loadings.value * panel.scale[fit.loadings.series, None])
-    scores = score_loadings(
-        truth.loadings, found, Shape(dates, series, truth.factor_count, fit.factor_count), windowed
-    )
+    shape = Shape(dates, series, truth.factor_count, fit.factor_count)
+    scores = score_loadings(truth.loadings, found, shape, windowed)
     edges = np.linspace(0, dates, min(periods, dates) + (periods > 1)).round().astype(int)
-    overall = [Score(metric, ALL, value) for metric, value in scores.summary().items()]
+    summary = scores.summary()
+    if STRUCTURAL_CHANGES in fit.tables:
+        changes = positioned(fit.tables[STRUCTURAL_CHANGES], panel.about.index, panel.dates)
+        summary |= score_changes(truth.loadings, found, shape, changes)
+    overall = [Score(metric, ALL, value) for metric, value in summary.items()]
     return overall + [
         Score("loading_rmse", f"{a + 1}-{b}", float(scores.rmse[a:b].mean()))
         for a, b in pairwise(edges)

@@ -38,6 +38,7 @@ class LoadingScores(NamedTuple):
             "loading_rmse": float(self.rmse.mean()),
             "support_precision": float(self.hits.sum() / found) if found else 1.0,
             "support_recall": float(self.hits.sum() / true) if true else 1.0,
+            "support_f1": float(2 * self.hits.sum() / (found + true)) if found + true else 1.0,
             "factor_count": float(self.factors_found.mean()),
             "factor_count_right": float(np.mean(self.factors_found == self.factors_true)),
         }

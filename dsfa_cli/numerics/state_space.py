@@ -206,6 +206,17 @@ def _prior_precision(envelope: Envelope, model: Parameters) -> tuple[Floats, flo
     return precision, -np.linalg.slogdet(start)[1] - len(t) * np.linalg.slogdet(model.innovation)[1]
 
 
+def noise_bridge(rho: Floats, date: Ints, last: Ints, following: Ints) -> tuple[Floats, ...]:
+    """An AR(1) in a gap: its weights on the values at either side, and the share that they explain.
+
+    `last` and `following` are the dates of those values, or -1 where there is none.
+    """
+    back = np.where(last >= 0, rho ** np.abs(date - last), 0.0)
+    ahead = np.where(following >= 0, rho ** np.abs(following - date), 0.0)
+    a, b = np.array([back * (1 - ahead**2), ahead * (1 - back**2)]) / (1 - (back * ahead) ** 2)
+    return a, b, a * back + b * ahead
+
+
 class Prediction(NamedTuple):
     smoothed: Smoothed
     mean: Floats  # [dates, series]
@@ -231,15 +242,11 @@ def predict_cells(values: Floats, model: Parameters) -> Prediction:
         result[known] = np.einsum("nk,nk->n", blocks, products[j[known]])
         return result
 
-    # The noise in a gap is an AR(1) bridge between the residuals on either side.
-    rho = model.noise_persistence[j]
-    back = np.where(last >= 0, rho ** np.abs(t - last), 0.0)
-    ahead = np.where(following >= 0, rho ** np.abs(following - t), 0.0)
-    a, b = np.array([back * (1 - ahead**2), ahead * (1 - back**2)]) / (1 - (back * ahead) ** 2)
+    a, b, explained = noise_bridge(model.noise_persistence[j], t, last, following)
     residual = np.nan_to_num(values - common)
     mean[t, j] += a * residual[last, j] + b * residual[following, j]
     variance[t, j] += a**2 * spread[last, j] + b**2 * spread[following, j]
-    variance[t, j] -= (a * back + b * ahead) * model.noise_variance[j]
+    variance[t, j] -= explained * model.noise_variance[j]
     variance[t, j] -= 2 * (a * between(t, last, near) + b * between(following, t, following >= 0))
     variance[t, j] += 2 * a * b * between(following, last, (last >= 0) & (following >= 0))
     return Prediction(smoothed, mean, np.maximum(variance, 1e-12 * model.noise_variance))

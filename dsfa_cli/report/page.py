@@ -15,16 +15,17 @@ from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.report import plots
 from dsfa_cli.report.comparison_plots import comparison_plots
 from dsfa_cli.report.drawing import Plot, render
-from dsfa_cli.report.events import structural_changes
 from dsfa_cli.report.forecast_plots import forecast_plots
 from dsfa_cli.report.panels import estimator_plots
 from dsfa_cli.report.payload import explorer_data
+from dsfa_cli.report.residuals import residual_plots, residuals_of
+from dsfa_cli.runs.events import events, headline
 from dsfa_cli.runs.labels import headline_series, plain_names
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.score_tables import score_tables
 from dsfa_cli.runs.scoring import align_with_truth
 
-MOST_EVENTS, MOST_MEMBERS = 12, 8
+MOST_EVENTS, MOST_MEMBERS, MOST_CARDS = 12, 8, 16
 PRINT_DPI = 300
 
 
@@ -70,7 +71,9 @@ def compose(run: Run, choices: Choices) -> Page:
         return Page(run, "comparison.html", {"scores": comparison_plots(run)}, {"tables": tables})
     aligned = align_with_truth(run, choices.truth) if choices.truth else None
     series = choices.series or run.targets or headline_series(run.about)
+    residuals = residuals_of(run) if run.manifest["kind"] == "fit" else None
     figures = {
+        "residuals": residual_plots(residuals),
         "truth": plots.truth_plots(run, aligned, choices.dates) if aligned else [],
         "timeline": plots.timeline_figures(run),
         "structure": plots.loading_figures(run, choices.dates)
@@ -79,16 +82,21 @@ def compose(run: Run, choices: Choices) -> Page:
         "forecasts": forecast_plots(run, series, (choices.changes or {}).get("news", [])),
         "drawn by the script": plots.factor_figures(run),
     }
-    labels, events = date_labels(run.dates), structural_changes(run)
+    labels = date_labels(run.dates)
+    told = events(run)
+    broad = int((run.ranked["reach"] == "broad").sum())
     facts = {
         "span": (labels[0], labels[-1]),
         "source": Path(run.manifest.get("input", {}).get("path", "simulation")).name,
         "factors": _factor_cards(run),
         "scores": aligned.scores().summary() if aligned else None,
-        "events": events[:MOST_EVENTS],
-        "more_events": max(len(events) - MOST_EVENTS, 0),
+        "events": told[:MOST_EVENTS],
+        "more_events": max(len(told) - MOST_EVENTS, 0),
+        "changes_headline": headline(run),
+        "broad": broad,
+        "leading": min(broad or len(run.summary), MOST_CARDS),
         "changes": choices.changes,
-        "trust": _trust(run),
+        "trust": _trust(run) | {"residuals": residuals},
         "first_series": series[0],
         "explorer": explorer_data(run),
     }
@@ -100,8 +108,10 @@ def _factor_cards(run: Run) -> list[dict[str, Any]]:
     loadings, names = run.loadings, plain_names(run.about)
     typical = loadings.value.sum(axis=1) / np.count_nonzero(loadings.value, axis=1)
     strength = (loadings.value**2).mean(axis=1)
-    cards = run.summary.reset_index().to_dict("records")
-    for k, card in enumerate(cards):
+    cards = run.ranked.reset_index().to_dict("records")
+    for k, card in zip(
+        run.summary.index.get_indexer(run.ranked.index).tolist(), cards, strict=True
+    ):
         rows = np.flatnonzero(loadings.factor == k)
         rows = rows[np.argsort(-strength[rows], kind="stable")][:MOST_MEMBERS]
         card["position"] = k
@@ -109,7 +119,7 @@ def _factor_cards(run: Run) -> list[dict[str, Any]]:
             (run.about.index[j], names[j], b)
             for j, b in zip(loadings.series[rows], typical[rows], strict=True)
         ]
-    return sorted(cards, key=lambda card: -card["share"])
+    return cards
 
 
 def _trust(run: Run) -> dict[str, Any]:

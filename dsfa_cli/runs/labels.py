@@ -9,6 +9,7 @@ import pandas as pd
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.errors import listing
 from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.reach import broad_factors
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.panel import Panel
 
@@ -45,7 +46,8 @@ def factor_summary(fit: Fit, panel: Panel, names: Sequence[str]) -> pd.DataFrame
             [", ".join(panel.about.index[rows[:LEADERS]]) for rows in ranked], dtype="string"
         ),
     }
-    return pd.DataFrame({**columns, **fit.factor_facts})
+    reach = pd.Series(np.where(broad_factors(fit), "broad", "local"), dtype="string")
+    return pd.DataFrame({**columns, **fit.factor_facts, "reach": reach})
 
 
 def spells(on: Bools) -> list[tuple[int, int]]:
@@ -78,7 +80,8 @@ def _labels(size: Floats, about: pd.DataFrame) -> list[str]:
     names = plain_names(about)
     known = about.reindex(columns=["topic", "subblock", "block", "group"]).to_numpy(object)
     topics = [next((word for word in row if isinstance(word, str)), None) for row in known]
-    labels = [_label(column, topics, names) for column in size.T]
+    groups = dict(zip(topics, known[:, -1], strict=True))
+    labels = [_label(column, topics, groups, names) for column in size.T]
     taken = set()
     for k in np.argsort(-(size**2).sum(axis=0), kind="stable"):
         plain = labels[k]
@@ -90,7 +93,9 @@ def _labels(size: Floats, about: pd.DataFrame) -> list[str]:
     return labels
 
 
-def _label(size: Floats, topics: list[str | None], names: list[str]) -> str:
+def _label(
+    size: Floats, topics: list[str | None], groups: dict[str | None, object], names: list[str]
+) -> str:
     strong = np.argsort(-size, kind="stable")[: np.count_nonzero(size >= STRONG * size.max())]
     weights: Counter[str | None] = Counter()
     for j in strong:
@@ -98,6 +103,8 @@ def _label(size: Floats, topics: list[str | None], names: list[str]) -> str:
     (first, weight), *others = weights.most_common(2)
     if first is None:
         return listing((names[j] for j in strong), 3)
-    if weight >= DOMINANT * weights.total() or others[0][0] is None:
+    if weight >= DOMINANT * weights.total() or (second := others[0][0]) is None:
         return first
-    return f"{first} / {others[0][0]}"
+    # Two topics are related if they belong to one group, as payrolls and hours do.
+    related = isinstance(groups[first], str) and groups[first] == groups[second]
+    return f"{first} / {second}" if related else first

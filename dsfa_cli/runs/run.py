@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pyarrow.parquet as pq
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError, listing, suggestion
 from dsfa_cli.estimators.registry import settings_class
+from dsfa_cli.estimators.shared.change_table import CHANGE_TEST, STRUCTURAL_CHANGES, no_changes
 from dsfa_cli.estimators.shared.dynamics import KINDS, Dynamics, Unversioned
 from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.estimators.shared.settings import ModelSettings
@@ -86,7 +88,8 @@ class Run:
     @cached_property
     def settings(self) -> ModelSettings:
         """Of a fit's model."""
-        return settings_class(self.estimator).model_validate(self.manifest["config"]["model"])
+        kind = settings_class(self.estimator)
+        return kind.model_validate(kind.earlier_values | self.manifest["config"]["model"])
 
     @cached_property
     def dynamics(self) -> Dynamics | None:
@@ -107,6 +110,22 @@ class Run:
             return kind(**entry["fields"], **arrays)
         except (*UNREADABLE, TypeError):
             raise self._damaged(STATE_FILE) from None
+
+    @property
+    def change_test(self) -> dict[str, Any] | None:
+        """How its changes were tested; None if they were not."""
+        return self.manifest.get("details", {}).get(CHANGE_TEST)
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        """Those that passed the test."""
+        return self.table(STRUCTURAL_CHANGES.name) if self.change_test else no_changes(self.dates)
+
+    @cached_property
+    def ranked(self) -> pd.DataFrame:
+        """`summary` with the broad factors first, by falling share. Without a `reach`, all are broad."""
+        summary = self.summary.assign(reach=self.summary.get("reach", "broad"))
+        return summary.sort_values(["reach", "share"], ascending=[True, False], kind="stable")
 
     @property
     def windowed(self) -> bool:

@@ -1,5 +1,6 @@
 """The tables that every fit has. Each estimator declares its own in its `OUTPUTS`."""
 
+from dsfa_cli.estimators.shared.change_table import STRUCTURAL_CHANGES
 from dsfa_cli.estimators.shared.tables import Table
 
 _FORECAST = ("date", "series", "horizon", "mean", "sd", "q05", "q95")
@@ -12,8 +13,8 @@ LOADINGS = Table.of(
 )
 FACTORS = Table.of(
     "factors",
-    "Where a factor is off, its value is only its prior's",
-    *("date", "factor", "value", "sd"),
+    "Where a factor is off, its value is only its prior's. `volatility` is the standard deviation of its shocks, or null if the model has none",
+    *("date", "factor", "value", "sd", "volatility"),
 )
 VARIANCES = Table.of(
     "variances", "Idiosyncratic, in the units of the fit", "date", "series", "variance"
@@ -34,12 +35,12 @@ SHARES = Table.of(
 )
 FACTOR_SUMMARY = Table.of(
     "factor_summary",
-    "`series` counts those that ever load. An estimator may add its factors' parameters",
-    *("factor", "label", "share", "series", "active_share", "active", "leaders"),
+    "`series` counts those that ever load. `reach` is [`broad` or `local`](changes.md#broad-and-local-factors). An estimator may add its factors' parameters",
+    *("factor", "label", "share", "series", "active_share", "active", "leaders", "reach"),
 )
 SERIES = Table.of(
     "series",
-    "And the columns of `data.metadata`",
+    "And the columns of `data.metadata`. An estimator may add its series' parameters",
     *("series", "name", "group", "topic", "tcode", "center", "scale"),
 )
 LEVELS = Table.of("levels", "The file's own values", "date", "series", "level")
@@ -51,5 +52,5 @@ NOWCASTS = Table.of(
 
 FIT_TABLES = (
     *(LOADINGS, FACTORS, VARIANCES, FITTED, RMSE, SHARES, FACTOR_SUMMARY, SERIES),
-    *(LEVELS, OUTLIERS, FORECASTS, NOWCASTS),
+    *(STRUCTURAL_CHANGES, LEVELS, OUTLIERS, FORECASTS, NOWCASTS),
 )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.shared.fit import Loadings
+from dsfa_cli.evaluation.change_scores import positioned, score_changes
 from dsfa_cli.evaluation.truth import LoadingScores, Shape, score_loadings
 from dsfa_cli.runs.run import Run
 
@@ -33,3 +34,14 @@ def align_with_truth(run: Run, truth: Run) -> Aligned:
     shape = Shape(len(run.dates), len(run.about), len(truth.summary), len(run.summary))
     shared = Loadings(series[kept], true.factor[kept], value[kept])
     return Aligned(shared, run.loadings_in_data_units(), shape, run.windowed)
+
+
+def all_scores(run: Run, truth: Run) -> dict[str, float]:
+    """Of the loadings, and of the changes if the run tested them."""
+    aligned = align_with_truth(run, truth)
+    scores = aligned.scores().summary()
+    if run.change_test is None:
+        return scores
+    changes = positioned(run.changes, run.about.index, run.dates)
+    changes["factor"] = run.summary.index.get_indexer(changes["factor"])
+    return scores | score_changes(aligned.truth, aligned.estimate, aligned.shape, changes)

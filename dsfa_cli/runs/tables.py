@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.shared.change_table import STRUCTURAL_CHANGES, no_changes
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.files import spreadsheet_text
 from dsfa_cli.panel.panel import Panel
@@ -26,7 +27,13 @@ def write_fit_tables(
     series, factors, dates = _text(panel.series), _text(names), pa.array(panel.dates)
     _write_pieces(folder / "loadings.parquet", _loading_pieces(fit, dates, series, factors))
     write_long(
-        folder / "factors.parquet", dates, "factor", names, value=fit.factors, sd=fit.factor_sd
+        folder / "factors.parquet",
+        dates,
+        "factor",
+        names,
+        value=fit.factors,
+        sd=fit.factor_sd,
+        volatility=np.full(fit.factors.shape, np.nan) if fit.volatility is None else fit.volatility,
     )
     moving = len(fit.noise_variance) > 1
     when = dates if moving else pa.nulls(1, dates.type)
@@ -46,7 +53,7 @@ def write_fit_tables(
         sd=sd,
     )
     frames = {
-        "series": panel.about.assign(center=panel.center, scale=panel.scale)
+        "series": panel.about.assign(center=panel.center, scale=panel.scale, **fit.series_facts)
         .rename_axis("series")
         .reset_index(),
         "factor_summary": factor_summary(fit, panel, names).iloc[by_number(names)],
@@ -57,6 +64,7 @@ def write_fit_tables(
         frames["rmse"] = pd.DataFrame(
             {"model": model, "metric": "rmse", "segment": panel.series, "value": rmse, "se": np.nan}
         )
+        frames[STRUCTURAL_CHANGES.name] = no_changes(panel.dates)
     frames |= {table.name: table.named(frame, names) for table, frame in fit.tables.items()}
     for name, frame in frames.items():
         if "date" in frame and frame["date"].isna().all():

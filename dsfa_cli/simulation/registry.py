@@ -8,6 +8,7 @@ from dsfa_cli.simulation.base import Scenario, Simulation
 
 SCENARIOS = {
     "breaks": "breaks:Breaks",
+    "rough": "rough:Rough",
     "blocks": "blocks:Blocks",
     "intermittent": "intermittent:Intermittent",
     "kaufmann-schumacher": "kaufmann_schumacher:KaufmannSchumacher",

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from dsfa_cli.errors import EstimationError, counted
+from dsfa_cli.errors import EstimationError, InputError, counted, listing
 from dsfa_cli.estimators.shared.regression import series_position
 from dsfa_cli.evaluation.base import Score, Trial
 from dsfa_cli.evaluation.holdout import Holdout, holdout_trial, split
 from dsfa_cli.evaluation.origins import Backtest
+from dsfa_cli.evaluation.placebo import Placebo, nearly_complete, placebo_trial
 from dsfa_cli.evaluation.recovery import Truth, recovery_trial
 from dsfa_cli.evaluation.summary import mean_scores, trial_table
 from dsfa_cli.panel.settings import FRED_SOURCES
@@ -38,6 +39,8 @@ def compare(config: Comparison, pool: Pool, listener: Listener) -> Run:
         findings = _against_truth(config, config.evaluation, run, listener)
     elif isinstance(config.evaluation, Backtest):
         findings = backtest(config, config.evaluation, run, listener)
+    elif isinstance(config.evaluation, Placebo):
+        findings = _on_placebos(config, config.evaluation, run, listener)
     else:
         assert isinstance(config.evaluation, Holdout)
         findings = _on_hidden_cells(config, config.evaluation, run, listener)
@@ -134,6 +137,35 @@ def _on_hidden_cells(
         )
         for label, model in config.models.items()
         for r, data in enumerate(splits)
+    }
+    results = dict(zip(jobs, run(list(jobs.values())), strict=True))
+    return _averaged(results, describe_input(origin, panel), listener)
+
+
+def _on_placebos(
+    config: Comparison, evaluation: Placebo, run: RunJobs, listener: Listener
+) -> Findings:
+    if untested := [label for label, model in config.models.items() if not model.tests_changes]:
+        raise InputError(
+            f"kind: placebo counts tested changes, and there is no test in {listing(untested)}.",
+            "Use the estimator dsfa or dss, whose loadings move.",
+        )
+    prepared, origin = load_data(config, listener)
+    panel = nearly_complete(prepared.panel, evaluation, listener.notes)
+    panel = panel.centred(config.data.standardize)
+    check_models(config, panel.values.shape)
+    shared = [
+        origin.sha256,
+        recipe(config, ("models", "evaluation")),
+        evaluation.model_dump(exclude={"replications"}),
+    ]
+    jobs = {
+        (label, r): Job(
+            [model.model_dump(mode="json"), shared, r],
+            partial(placebo_trial, model, panel, config.seed + r, r == 0),
+        )
+        for label, model in config.models.items()
+        for r in range(evaluation.replications)
     }
     results = dict(zip(jobs, run(list(jobs.values())), strict=True))
     return _averaged(results, describe_input(origin, panel), listener)

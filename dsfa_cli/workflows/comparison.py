@@ -12,6 +12,7 @@ from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.evaluation.base import Evaluation
 from dsfa_cli.evaluation.holdout import Holdout
 from dsfa_cli.evaluation.origins import Backtest
+from dsfa_cli.evaluation.placebo import Placebo
 from dsfa_cli.evaluation.recovery import Truth
 from dsfa_cli.workflows.config import (
     Common,
@@ -27,6 +28,7 @@ EVALUATIONS: dict[str, type[Evaluation]] = {
     "truth": Truth,
     "holdout": Holdout,
     "forecast": Backtest,
+    "placebo": Placebo,
 }
 
 

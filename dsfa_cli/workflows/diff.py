@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.evaluation.truth import ACTIVE
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.runs.events import change_records, events
 from dsfa_cli.runs.run import Run
 from dsfa_cli.workflows.warm_start import Outline, match_factors
 
 Facts = dict[str, Any]
 # Saving a file again can change a value by this much, relatively, without revising it.
 SAME_VALUE = 1e-9
+# Two runs tell the same change if their intervals for it lie within this many dates of each other.
+SAME_DATE = 12
 
 
 def diff(old: Run, new: Run, most: int = 10) -> Facts:
@@ -30,20 +32,32 @@ def diff(old: Run, new: Run, most: int = 10) -> Facts:
         for before, after, similarity in sorted(zip(*match, strict=True), key=lambda pair: pair[1])
     ]
     before, after = _last_loadings(old, new, series, kept)
-    # Loadings too small to count as active come and go with every refit.
-    notable = ACTIVE * new.spread[after.index]
+    settings = _settings_changed(old, new)
+    model_changed = any(_shapes_estimates(new, setting["key"]) for setting in settings)
+    # After a change of model, what passes in one run and not the other is the model's doing.
+    compared = bool(old.change_test and new.change_test) and not model_changed
+    passed, lapsed = new.changes[:0], old.changes[:0]
+    if compared:
+        passed, lapsed = _tested_changes(old, new, series, kept)
     return {
         "old": _identity(old),
         "new": _identity(new),
-        "settings": _settings_changed(old, new),
+        "settings": settings,
+        "model_changed": model_changed,
         "data": _data_changes(old, new, series, most),
         "factors": {
             "born": [_factor(new, name) for name in new.summary.index.delete(match.second)],
             "gone": [_factor(old, name) for name in old.summary.index.delete(match.first)],
             "kept": kept,
         },
-        "joined": _cells(before, after, (before == 0) & after.abs().gt(notable, axis=0), None),
-        "left": _cells(before, after, before.abs().gt(notable, axis=0) & (after == 0), None),
+        "structural_changes": {
+            "compared": compared,
+            "new": change_records(new, passed),
+            "gone": change_records(old, lapsed),
+            "events": [f"{event.when}: {event.text}" for event in events(new, passed)],
+        },
+        "joined": _switches(passed, "joined"),
+        "left": _switches(passed, "left"),
         "largest_moves": _cells(before, after, (after - before).abs() > 1e-9, most),
     }
 
@@ -66,7 +80,11 @@ def _factor(run: Run, name: str) -> Facts:
 
 def _settings_changed(old: Run, new: Run) -> list[Facts]:
     before, after = (
-        pd.json_normalize(run.manifest["config"], max_level=1).iloc[0].to_dict()
+        pd.json_normalize(
+            run.manifest["config"] | {"model": run.settings.model_dump(mode="json")}, max_level=1
+        )
+        .iloc[0]
+        .to_dict()
         for run in (old, new)
     )
     keys = [
@@ -75,6 +93,41 @@ def _settings_changed(old: Run, new: Run) -> list[Facts]:
         if k in before and k not in ("output", "threads", "data.source", "data.vintage")
     ]
     return [{"key": k, "old": before[k], "new": after[k]} for k in keys if before[k] != after[k]]
+
+
+def _shapes_estimates(run: Run, key: str) -> bool:
+    section, _, name = key.partition(".")
+    return section == "model" and name not in (*run.settings.after_fit, "max_iterations")
+
+
+def _tested_changes(
+    old: Run, new: Run, series: dict[str, str], kept: list[Facts]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The new run's changes that the old lacks, and the old's that no longer pass."""
+    names = {pair["old_factor"]: pair["factor"] for pair in kept}
+    before = _spans(old, new.dates)
+    before["series"] = [series.get(name, name) for name in before["series"]]
+    before["factor"] = [names.get(name, "") for name in before["factor"]]
+    keys = {"series": object, "factor": object}
+    pairs = before.astype(keys).merge(_spans(new, new.dates), on=list(keys), suffixes=("", "_new"))
+    same = pairs[(pairs["low"] <= pairs["high_new"]) & (pairs["low_new"] <= pairs["high"])]
+    return new.changes.drop(same["index_new"]), old.changes.drop(same["index"])
+
+
+def _spans(run: Run, dates: pd.Index) -> pd.DataFrame:
+    """Each change's row, series and factor, and its widened interval as positions among `dates`."""
+    table = run.changes
+    positions = pd.Series(dates.get_indexer(run.dates), run.dates).cummax()
+    spans = table[["series", "factor"]].fillna("").astype(object).reset_index()
+    return spans.assign(
+        low=positions.loc[table["date_low"]].to_numpy() - SAME_DATE,
+        high=positions.loc[table["date_high"]].to_numpy(),
+    )
+
+
+def _switches(changes: pd.DataFrame, kind: str) -> list[Facts]:
+    rows = changes.loc[changes["kind"] == kind, ["series", "factor", "before", "after"]]
+    return rows.rename(columns={"before": "old", "after": "new"}).to_dict("records")
 
 
 def _data_changes(old: Run, new: Run, series: dict[str, str], most: int) -> Facts:

@@ -17,7 +17,11 @@ from dsfa_cli.panel.panel import Panel
 LIKELIHOOD = Table.of(
     "likelihood", "The exact log likelihood, from the start on", "iteration", "log_likelihood"
 )
-OUTPUTS = Outputs((LIKELIHOOD,), details={"log_likelihood": "At the estimated parameters"})
+OUTPUTS = Outputs(
+    (LIKELIHOOD,),
+    details={"log_likelihood": "At the estimated parameters"},
+    series_facts={"noise_persistence": "The AR(1) coefficient of its noise"},
+)
 
 
 def normalised(model: Parameters) -> Parameters:
@@ -52,6 +56,7 @@ def summarise(outcome: Outcome[Estimate], panel: Panel, none_found: bool) -> Fit
         iterations=outcome.iterations,
         warnings=remarks.warnings(outcome, panel, none_found),
         details={"log_likelihood": smoothed.log_likelihood},
+        series_facts={"noise_persistence": model.noise_persistence},
         tables={LIKELIHOOD: pd.DataFrame({"iteration": range(len(path)), "log_likelihood": path})},
         dynamics=LinearDynamics(**model._asdict()),
     ).tidied()

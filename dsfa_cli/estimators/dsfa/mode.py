@@ -14,16 +14,25 @@ from scipy.ndimage import gaussian_filter1d
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import EstimationError
-from dsfa_cli.estimators.dsfa.model import Evidence, Observations, Paths
+from dsfa_cli.estimators.dsfa.canonical import Canonical
+from dsfa_cli.estimators.dsfa.model import (
+    Approximation,
+    Common,
+    FactorMoments,
+    Noise,
+    Observations,
+    Paths,
+    Whitened,
+)
 from dsfa_cli.estimators.dsfa.settings import Settings
-from dsfa_cli.estimators.dsfa.start import static_start
+from dsfa_cli.estimators.dsfa.start import constant_state, static_start
 from dsfa_cli.estimators.dsfa.steps.moments import common_component, factor_information, potentials
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.dynamics import FactorRegressions
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.numerics.dss_mode import DssPrior, improve_paths
-from dsfa_cli.numerics.em import Step, converge
-from dsfa_cli.numerics.factor_smoother import FactorPosterior, smooth_factors
+from dsfa_cli.numerics.em import Outcome, Step, converge
+from dsfa_cli.numerics.factor_smoother import FactorPosterior, FactorPrior, smooth_factors
 from dsfa_cli.numerics.static_factors import StaticFactors
 from dsfa_cli.numerics.volatility import discount_variance
 
@@ -41,29 +50,30 @@ def _diverged(iteration: int, sign: str) -> EstimationError:
     )
 
 
-def _all_paths(loadings: Floats) -> Paths:
-    """A view of [series, factors, dates] as paths that are known exactly."""
-    series, factor = np.indices(loadings.shape[:2]).reshape(2, -1)
-    mean = loadings.reshape(-1, loadings.shape[2])
-    return Paths(series, factor, np.empty((len(mean), 0)), mean, np.zeros(mean.shape))
-
-
 def _e_step(
     loadings: Floats, values: Floats, weight: Floats, persistence: float
-) -> tuple[FactorPosterior, Evidence]:
-    count = loadings.shape[1]
-    information = factor_information(_all_paths(loadings), values, weight, count)
-    posterior = smooth_factors(
-        information, np.full(count, persistence), np.ones(loadings.shape[1:], bool)
-    )
-    return posterior, Evidence(values, weight, posterior.mean, posterior.covariance)
+) -> tuple[FactorPosterior, Whitened]:
+    count, dates = loadings.shape[1:]
+    data = Whitened(values, np.zeros_like(values), weight)
+    variance = np.full((count, dates), 1 - persistence**2)
+    variance[:, 0] = 1.0
+    prior = FactorPrior(np.full(count, persistence), variance, np.eye(count))
+    information = factor_information(Paths.known(loadings), data, count)
+    return smooth_factors(information, prior, np.ones((count, dates), bool)), data
 
 
-def _m_step(loadings: Floats, slab: Floats, evidence: Evidence, prior: DssPrior) -> None:
-    paths, series = _all_paths(loadings), np.arange(len(loadings))
+def _m_step(
+    loadings: Floats, slab: Floats, data: Whitened, moments: FactorMoments, prior: DssPrior
+) -> None:
+    paths = Paths.known(loadings)
+    series = np.arange(len(loadings))
     for k in np.tile(np.arange(loadings.shape[1]), COORDINATE_SWEEPS):
-        potential = potentials(series, np.full(len(series), k), paths, evidence)
+        potential = potentials(series, np.full(len(series), k), paths, data, moments)
         loadings[:, k], slab[:, k] = improve_paths(*potential, loadings[:, k], prior)
+
+
+def _common(loadings: Floats, posterior: FactorPosterior) -> Common:
+    return common_component(Paths.known(loadings), FactorMoments(*posterior[:3]), len(loadings))
 
 
 def _rotated(loadings: Floats, posterior: FactorPosterior, smoothing: float) -> Floats:
@@ -93,11 +103,11 @@ def _steps(data: Observations, start: StaticFactors, settings: Settings) -> Iter
     previous = np.zeros_like(values)
     prior = DssPrior(options.share_on, options.spike_rate, options.step_variance, options.reversion)
     for iteration in itertools.count(1):
-        posterior, evidence = _e_step(turned, values, data.observed / noise, options.persistence)
-        _m_step(loadings, slab, evidence, prior)
+        posterior, whitened = _e_step(turned, values, data.observed / noise, options.persistence)
+        _m_step(loadings, slab, whitened, FactorMoments(*posterior[:3]), prior)
         if not np.abs(loadings).max(initial=0) < DIVERGED * np.abs(values).max():
             raise _diverged(iteration, "the loadings grow without bound")
-        fitted, spread = common_component(_all_paths(loadings), evidence)
+        fitted, _, spread, *_ = _common(loadings, posterior)
         squares = (values - fitted) ** 2 + spread
         noise = np.maximum(discount_variance(squares, data.observed, settings.discount), floor)
         turned = _rotated(loadings, posterior, options.rotation_smoothing)
@@ -109,8 +119,11 @@ def _steps(data: Observations, start: StaticFactors, settings: Settings) -> Iter
         previous = fitted
 
 
-def fit_mode(data: Observations, settings: Settings, context: Context) -> Fit:
-    """The result is in the units and the order of `data`."""
+def fit_mode(
+    canonical: Canonical, settings: Settings, context: Context
+) -> tuple[Fit, Approximation, Outcome[float]]:
+    """The fit; the same as a state without uncertainty, for the test of changes; and how it ended."""
+    data = canonical.data
     options = settings.map
     static = static_start(data, settings.factors)
     # The prior's constants are for noise of about unit variance.
@@ -122,19 +135,21 @@ def fit_mode(data: Observations, settings: Settings, context: Context) -> Fit:
     loadings, slab, noise, change = outcome.estimate
     kept = np.any(loadings, axis=(0, 2))
     loadings, slab = np.ascontiguousarray(loadings[:, kept]), slab[:, kept]
-    posterior, evidence = _e_step(loadings, values, data.observed / noise, options.persistence)
-    fitted, spread = common_component(_all_paths(loadings), evidence)
+    posterior, whitened = _e_step(loadings, values, data.observed / noise, options.persistence)
+    fitted, _, spread, *_ = _common(loadings, posterior)
     persistence = np.full(kept.sum(), options.persistence)
-    return Fit(
+    fit = Fit(
         loadings=Loadings.dense(loadings * unit, inclusion=slab),
         factors=posterior.mean.T,
         factor_sd=np.sqrt(posterior.variance.T),
         noise_variance=noise.T * unit**2,
         fitted=fitted.T * unit,
         fitted_sd=np.sqrt(spread + noise).T * unit,
-        converged=outcome.converged,
-        iterations=outcome.iterations,
-        details={"last_change": change},
         factor_facts={"persistence": persistence},
         dynamics=FactorRegressions(settings.forecast, persistence),
     )
+    state = constant_state(
+        np.where(loadings.any(axis=2), 1.0, 0.0), Noise.white(noise * unit**2), options.persistence
+    )
+    state.paths.mean[:] = fit.loadings.value
+    return canonical.restored(fit), state, Outcome(change, outcome.converged, outcome.iterations)

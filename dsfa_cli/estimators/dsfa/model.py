@@ -1,17 +1,52 @@
-"""What the variational fit carries from one iteration to the next."""
+"""The model, and what the variational fit carries from one iteration to the next.
+
+    y[j,t] = mu[j] + b[j,t]' w[t] + e[j,t]      e[j,t] = rho[j] e[j,t-1] + N(0, s[j,t] / lambda[j,t])
+    w[t] = diag(phi) w[t-1] + N(0, D[t] C D[t])      D[k,t]^2 = u[k,t] / kappa[k,t]
+
+s and u follow the discount model, and the weights lambda and kappa make the shocks Student's t.
+"""
 
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.numerics.factor_smoother import FactorPosterior, FactorPrior
+from dsfa_cli.numerics.state_space import neighbours
 from dsfa_cli.numerics.switching_paths import PathPrior
+from dsfa_cli.numerics.threads import Workers
 
 # A loading path meets this many chances to switch over the whole sample, on average.
 SWITCHES_PER_PATH = 0.5
 # The least noise variance, as a share of the series' own: keeps near-identities finite.
 NOISE_FLOOR = 0.001
+
+
+class Features(NamedTuple):
+    """Which parts of the model are in use."""
+
+    discount: float = 0.95
+    autoregressive: bool = False
+    tails: float | None = None  # degrees of freedom
+    factor_discount: float = 1.0
+    correlated: bool = False
+
+    @property
+    def plain(self) -> bool:
+        """White normal noise and steady, independent factors: each date can be judged alone."""
+        return self[1:] == Features()[1:]
+
+    @property
+    def inflation(self) -> float:
+        """A shock's variance over its scale."""
+        return 1.0 if self.tails is None else self.tails / (self.tails - 2)
+
+    def weights(self, standardised_squares: Floats) -> Floats:
+        if self.tails is None:
+            return np.ones_like(standardised_squares)
+        return (self.tails + 1) / (self.tails + standardised_squares)
 
 
 class Observations(NamedTuple):
@@ -20,11 +55,83 @@ class Observations(NamedTuple):
     values: Floats
     observed: Bools
     variance: Floats  # [series]
+    linked: Bools  # observed, and so is the date before
+    restarts: tuple[Ints, Ints]  # the other observed cells
+    distance: Floats  # of each from its series' last value; infinite for the first
 
     @classmethod
     def with_gaps(cls, values: Floats) -> Self:
         values = np.ascontiguousarray(values)
-        return cls(np.nan_to_num(values), ~np.isnan(values), np.nanmean(values**2, axis=1))
+        observed = ~np.isnan(values)
+        linked = observed & lagged(observed)
+        series, date = np.nonzero(observed & ~linked)
+        last = neighbours(observed.T)[0][date, series]
+        return cls(
+            np.nan_to_num(values),
+            observed,
+            np.nanmean(values**2, axis=1),
+            linked,
+            (series, date),
+            np.where(last < 0, np.inf, date - last),
+        )
+
+    def take(self, rows: Ints) -> "Observations":
+        return Observations.with_gaps(np.where(self.observed[rows], self.values[rows], np.nan))
+
+
+def lagged(rows: np.ndarray) -> np.ndarray:
+    """Each date's predecessor along the last axis, and zero at the first."""
+    shifted = np.zeros_like(rows)
+    shifted[..., 1:] = rows[..., :-1]
+    return shifted
+
+
+@dataclass(frozen=True)
+class Noise:
+    """What belongs to each series alone."""
+
+    scale: Floats  # s, [series, dates]
+    weight: Floats  # lambda
+    persistence: Floats  # rho, [series]
+    intercept: Floats  # mu
+
+    @classmethod
+    def white(cls, scale: Floats) -> Self:
+        return cls(scale, np.ones_like(scale), *np.zeros((2, len(scale))))
+
+    def variance(self, features: Features) -> Floats:
+        """Of e itself, were s to stay as it is."""
+        return self.scale * (features.inflation / (1 - self.persistence**2))[:, None]
+
+
+class Whitened(NamedTuple):
+    """The data with the noise's autoregression taken out, [series, dates]."""
+
+    values: Floats  # z = y[t] - r y[t-1], both less the intercept
+    carry: Floats  # r: rho, or zero after a gap
+    weight: Floats  # W, the precision of z's noise; zero in gaps
+
+    def shocks(self, common: "Common") -> Floats:
+        """z less its fitted value; zero in gaps."""
+        return (self.values - common.mean + self.carry * common.before) * (self.weight > 0)
+
+
+class FactorMoments(NamedTuple):
+    """As the loadings see them: zero where a factor is off."""
+
+    mean: Floats  # [factors, dates]
+    covariance: Floats  # [factors, factors, dates]
+    lag_covariance: Floats
+
+
+class Common(NamedTuple):
+    """The moments of b[t]' w[t] and of b[t]' w[t-1], from the uncertainty of both, [series, dates]."""
+
+    mean: Floats
+    before: Floats
+    variance: Floats
+    before_variance: Floats
+    covariance: Floats
 
 
 @dataclass(frozen=True)
@@ -51,6 +158,13 @@ class Paths:
         series, factor = np.nonzero(loadings)
         return cls.constant(series.copy(), factor.copy(), loadings[series, factor], dates)
 
+    @classmethod
+    def known(cls, loadings: Floats) -> Self:
+        """A view of [series, factors, dates] as paths without uncertainty."""
+        series, factor = np.indices(loadings.shape[:2]).reshape(2, -1)
+        mean = loadings.reshape(-1, loadings.shape[2])
+        return cls(series, factor, np.empty((len(mean), 0)), mean, np.zeros(mean.shape))
+
     def take(self, rows: Ints | Bools) -> "Paths":
         return Paths(*(getattr(self, field.name)[rows] for field in fields(self)))
 
@@ -66,23 +180,27 @@ class Paths:
 
         return Paths(*(merged(field.name) for field in fields(self)))
 
-    def starts(self, series: int) -> Ints:
-        """Series j owns the rows starts[j] to starts[j + 1]."""
-        return np.searchsorted(self.series, np.arange(series + 1))
-
 
 @dataclass(frozen=True)
 class Factors:
-    """Each factor's own parameters. The arrays are [factors], or [factors, dates] for `active`."""
+    """Each factor's own parameters. The arrays are [factors], or [factors, dates]."""
 
     identity: Ints  # stays with a factor while others come and go
     active: Bools
     persistence: Floats  # phi
     share_on: Floats  # Theta
     drift: Floats  # q
+    shock_scale: Floats  # u
+    shock_weight: Floats  # kappa
 
     def __len__(self) -> int:
         return len(self.identity)
+
+    def shock_variance(self) -> Floats:
+        """D^2. The first date's shock is the factor itself."""
+        variance = self.shock_scale / self.shock_weight
+        variance[:, 0] /= 1 - self.persistence**2
+        return variance
 
     def take(self, rows: Ints | Bools) -> "Factors":
         return Factors(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -93,27 +211,28 @@ class Factors:
         )
 
 
-class Evidence(NamedTuple):
-    """All that the loadings see: the data, and the factors' moments, zero where a factor is off."""
-
-    values: Floats  # y, [series, dates]
-    weight: Floats  # W, zero in gaps
-    mean: Floats  # m, [factors, dates]
-    covariance: Floats  # V, [factors, factors, dates]
-
-
 @dataclass
 class Approximation:
     paths: Paths
     factors: Factors
-    noise: Floats  # [series, dates]
+    correlation: Floats  # C
+    noise: Noise
     slab_variance: float  # v0
     next_identity: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Series and dates."""
+        return self.noise.scale.shape
+
+    def factor_prior(self) -> FactorPrior:
+        factors = self.factors
+        return FactorPrior(factors.persistence, factors.shock_variance(), self.correlation)
 
     def prior(self, factor: Ints, drift_multiple: float = 1.0) -> PathPrior:
         """The prior of paths that belong to these factors."""
         drift = np.minimum(drift_multiple * self.factors.drift[factor], 0.5 * self.slab_variance)
-        hazard = SWITCHES_PER_PATH / self.noise.shape[1]
+        hazard = SWITCHES_PER_PATH / self.shape[1]
         return PathPrior(self.factors.share_on[factor], drift, self.slab_variance, hazard)
 
     def live(self) -> Bools:
@@ -126,6 +245,33 @@ class Approximation:
         self.paths = self.paths.take(kept[self.paths.factor])
         self.paths.factor[:] = (np.cumsum(kept) - 1)[self.paths.factor]
         self.factors = self.factors.take(kept)
+        self.correlation = self.correlation[np.ix_(kept, kept)]
+
+    def of_series(self, rows: Ints) -> "Approximation":
+        """A copy with only these series, which must be in rising order."""
+        paths = self.paths.take(np.isin(self.paths.series, rows))
+        paths = replace(paths, series=np.searchsorted(rows, paths.series))
+        return replace(
+            self, paths=paths, noise=Noise(*(v[rows] for v in vars(self.noise).values()))
+        )
+
+    def replace_series(self, rows: Ints, part: "Approximation") -> None:
+        others = self.paths.take(~np.isin(self.paths.series, rows))
+        self.paths = others.joined(replace(part.paths, series=rows[part.paths.series]))
+        for name, values in vars(part.noise).items():
+            getattr(self.noise, name)[rows] = values
+
+    def add_loadings(self, target: int, source: int, multiple: float) -> None:
+        """Add a multiple of one factor's loadings to another's, wherever the first is on."""
+        donor = self.paths.take(self.paths.factor == source)
+        given = self.factors.active[source]
+        extra = np.setdiff1d(donor.series, self.paths.series[self.paths.factor == target])
+        added = Paths.constant(extra, np.full(len(extra), target), np.zeros(len(extra)), len(given))
+        self.paths = paths = self.paths.joined(added)
+        rows = (paths.factor == target) & np.isin(paths.series, donor.series)
+        paths.inclusion[rows] = np.minimum(paths.inclusion[rows] + donor.inclusion * given, 1.0)
+        paths.mean[rows] += multiple * donor.mean * given
+        paths.variance[rows] += multiple**2 * donor.variance * given
 
     def with_factors_of(self, other: "Approximation") -> "Approximation":
         """A copy with the factors that `other` fitted to this state's residuals, and its noise."""
@@ -134,6 +280,7 @@ class Approximation:
         return Approximation(
             self.paths.joined(paths),
             self.factors.joined(factors),
+            block_diag(self.correlation, other.correlation),
             other.noise,
             self.slab_variance,
             self.next_identity + other.next_identity,
@@ -141,3 +288,23 @@ class Approximation:
 
     def become(self, other: "Approximation") -> None:
         vars(self).update(vars(other))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What stays fixed during a fit."""
+
+    data: Observations
+    features: Features
+    workers: Workers
+    outside: Common | None = None  # of other factors, when the state is fitted to their residuals
+
+
+class Explained(NamedTuple):
+    """What the state explains of the data."""
+
+    posterior: FactorPosterior
+    moments: FactorMoments
+    common: Common
+    data: Whitened
+    shocks: Floats  # z less its fitted value, [series, dates]; zero in gaps

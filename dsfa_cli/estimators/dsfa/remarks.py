@@ -1,12 +1,32 @@
 """What `dsfa` warns of."""
 
+import numpy as np
+
+from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Problem
 from dsfa_cli.estimators.dsfa.settings import Settings
-from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.dsfa.steps.birth import propose
+from dsfa_cli.estimators.shared.reach import is_broad
 from dsfa_cli.estimators.shared.remarks import Text, ceiling_reached, unconverged
+from dsfa_cli.numerics.em import Outcome
 
 
-def warnings(fit: Fit, settings: Settings) -> list[Text]:
-    found: list[Text] = [] if fit.converged else [unconverged(fit.iterations)]
-    if fit.factor_count == settings.factors:
+def warnings(
+    state: Approximation,
+    problem: Problem,
+    explained: Explained,
+    outcome: Outcome[float],
+    settings: Settings,
+) -> list[Text]:
+    found: list[Text] = [] if outcome.converged else [unconverged(outcome.iterations)]
+    if len(state.factors) == settings.factors and _hides_broad_factor(state, problem, explained):
         found.append(ceiling_reached(settings.factors))
     return found
+
+
+def _hides_broad_factor(state: Approximation, problem: Problem, explained: Explained) -> bool:
+    """Whether the residuals hold a factor that would be broad."""
+    noise_share = state.noise.variance(problem.features).mean(axis=1) / problem.data.variance
+    return any(
+        is_broad((proposal.loadings**2 * np.minimum(noise_share, 1.0))[:, None])[0]
+        for proposal in propose(explained)
+    )

@@ -1,49 +1,85 @@
-"""The fitted approximation as a `Fit`."""
+"""The fitted approximation as a `Fit`, in the panel's own order and units."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from dsfa_cli.estimators.dsfa.canonical import Canonical
 from dsfa_cli.estimators.dsfa.dynamics import SparseDynamics
-from dsfa_cli.estimators.dsfa.model import Approximation
+from dsfa_cli.estimators.dsfa.gaps import predict_cells
+from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Problem
 from dsfa_cli.estimators.dsfa.settings import Settings
-from dsfa_cli.estimators.dsfa.steps.iteration import Explained
+from dsfa_cli.estimators.shared.change_table import CHANGE_OUTPUTS
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
-from dsfa_cli.estimators.shared.tables import Outputs
-from dsfa_cli.numerics.em import Outcome
+from dsfa_cli.estimators.shared.tables import FACTOR, Column, Outputs, Table, grid, signed
 from dsfa_cli.numerics.switching_paths import value_if_on
 
-OUTPUTS = Outputs(
+CORRELATIONS = Table.of(
+    "factor_correlations",
+    "Between the factors' shocks, if `correlated_factors`",
+    *(FACTOR, Column("other", "factor"), signed("correlation")),
+)
+OUTPUTS = CHANGE_OUTPUTS | Outputs(
+    (CORRELATIONS,),
     factor_facts={
         "persistence": "phi, the factor's AR(1) coefficient",
         "share_on": "Theta, the share of series that load on it while it is on",
         "relative_drift": "q / v0: a loading's step variance over its stationary one",
     },
     details={"last_change": "The relative move of the fitted values in the last iterations"},
+    series_facts={
+        "noise_persistence": "rho, the AR(1) coefficient of its noise",
+        "noise_mean": "mu, its intercept in the units of the fit, which `fitted` includes",
+    },
 )
 
 
 def summarise(
-    state: Approximation, explained: Explained, outcome: Outcome[float], settings: Settings
+    state: Approximation,
+    problem: Problem,
+    explained: Explained,
+    canonical: Canonical,
+    settings: Settings,
 ) -> Fit:
     """A loading is reported where it is more likely on than off, at its value if on."""
+    factors, noise, features = state.factors, state.noise, problem.features
     live = state.live()
     ever = np.any(live, axis=1)
     paths = state.paths.take(ever)
     value, sd = value_if_on(paths.inclusion, paths.mean, paths.variance)
+    fitted, variance = predict_cells(noise, problem, explained.common)
+    volatility = np.sqrt(features.inflation * factors.shock_scale).T
     facts = {
-        "persistence": state.factors.persistence,
-        "share_on": state.factors.share_on,
-        "relative_drift": state.factors.drift / state.slab_variance,
+        "persistence": factors.persistence,
+        "share_on": factors.share_on,
+        "relative_drift": factors.drift / state.slab_variance,
     }
-    return Fit(
+    back = np.argsort(canonical.order)
+    dynamics = SparseDynamics(settings.forecast, **facts)
+    if not features.plain:
+        dynamics = replace(
+            dynamics,
+            volatility=volatility,
+            correlation=state.correlation,
+            noise_persistence=noise.persistence[back],
+            relative_intercept=(noise.intercept / np.sqrt(problem.data.variance))[back],
+        )
+    every = np.arange(len(factors))
+    correlations = grid({"factor": every, "other": every}, correlation=state.correlation)
+    fit = Fit(
         loadings=Loadings(paths.series, paths.factor, value * live[ever], sd, paths.inclusion),
         factors=explained.posterior.mean.T,
         factor_sd=np.sqrt(explained.posterior.variance.T),
-        noise_variance=state.noise.T,
-        fitted=explained.fitted.T,
-        fitted_sd=np.sqrt(explained.variance + state.noise).T,
-        converged=outcome.converged,
-        iterations=outcome.iterations,
-        details={"last_change": outcome.estimate},
+        noise_variance=noise.variance(features).T,
+        fitted=fitted.T,
+        fitted_sd=np.sqrt(variance).T,
         factor_facts=facts,
-        dynamics=SparseDynamics(settings.forecast, **facts),
+        series_facts={
+            "noise_persistence": noise.persistence[back],
+            "noise_mean": noise.intercept[back] * canonical.scale,
+        },
+        tables={CORRELATIONS: correlations} if features.correlated else {},
+        volatility=volatility,
+        dynamics=dynamics,
     )
+    return canonical.restored(fit)

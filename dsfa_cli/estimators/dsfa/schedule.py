@@ -10,11 +10,12 @@ from dsfa_cli.estimators.dsfa.steps.iteration import Extra
 class Turn(NamedTuple):
     extra: Extra
     judge: Literal["no", "yes", "if still"] = "no"
+    reshape: bool = False  # shear correlated factors, as is also done before judging them
 
 
 # Until the drift is tuned, loadings that have moved far from their start look like an absent
 # factor. So at first no factor is switched off.
-OPENING = (Turn(Extra.ADMIT), Turn(Extra.DRIFT), Turn(Extra.DRIFT))
+OPENING = (Turn(Extra.ADMIT), Turn(Extra.DRIFT), Turn(Extra.DRIFT, reshape=True))
 SETTLING = (Turn(Extra.ADMIT), Turn(Extra.DRIFT), Turn(Extra.SPELLS))
 # Once the fit has settled, the two costliest steps are taken half as often.
 SETTLED = (

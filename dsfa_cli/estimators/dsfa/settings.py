@@ -1,12 +1,12 @@
 """The settings of the `dsfa` estimator."""
 
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from dsfa_cli.estimators.dsfa.dynamics import SparseDynamics
 from dsfa_cli.estimators.shared.dynamics import ForecastMethod
-from dsfa_cli.estimators.shared.settings import ModelSettings
+from dsfa_cli.estimators.shared.settings import ModelSettings, false_discovery_rate
 from dsfa_cli.settings import Section
 
 # The static start keeps about this many loadings a series, and the fit ends with about half.
@@ -38,18 +38,36 @@ class Settings(ModelSettings):
     """Dynamic sparse factor analysis: loadings that are mostly zero, drift, and switch on and off."""
 
     dynamics_type = SparseDynamics
-    after_fit = ("forecast",)
+    tests_changes = True
+    earlier_values: ClassVar[dict[str, Any]] = {
+        "idiosyncratic_lags": 0,
+        "tails": None,
+        "factor_discount": 1.0,
+        "correlated_factors": False,
+    }
+    after_fit = ("forecast", "false_discovery_rate")
 
     factors: PositiveInt = Field(
         30, description="The most factors allowed; the fit finds the number."
     )
     inference: Literal["variational", "map"] = Field(
         "variational",
-        description="Integrate over the loading paths, or find their mode as published.",
+        description="Integrate over the loading paths, or find their mode as published. The mode is always of the plain model: white normal noise, and steady, independent factors.",
     )
     discount: float = Field(
         0.95, ge=0.5, le=1, description="Memory of the noise variances; 1 holds them constant."
     )
+    idiosyncratic_lags: int = Field(1, ge=0, le=1, description="0 for white noise, 1 for AR(1).")
+    tails: float | None = Field(
+        8.0,
+        gt=2,
+        description="Degrees of freedom of the Student t shocks to noise and factors; null for normal ones.",
+    )
+    factor_discount: float = Field(
+        0.95, ge=0.5, le=1, description="Memory of the factors' volatility; 1 holds it constant."
+    )
+    correlated_factors: bool = Field(True, description="Whether the factors' shocks may correlate.")
+    false_discovery_rate: float = false_discovery_rate()
     max_iterations: PositiveInt = Field(
         300, description="Give up, with a warning, after this many."
     )
@@ -70,7 +88,7 @@ class Settings(ModelSettings):
     def working_cells(self, dates: int, series: int) -> int:
         factors = min(self.factors, series // 2 + 1)
         paths = factors if self.inference == "map" else min(factors, PATHS_PER_SERIES)
-        return dates * (7 * factors**2 + 9 * series * paths)
+        return dates * (12 * factors**2 + 9 * series * paths + 12 * series)
 
     def can_resume(self, earlier: ModelSettings) -> bool:
         return (

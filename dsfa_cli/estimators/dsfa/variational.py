@@ -7,10 +7,10 @@ import numpy as np
 
 from dsfa_cli.arrays import Bools
 from dsfa_cli.estimators.dsfa import schedule
-from dsfa_cli.estimators.dsfa.model import Approximation
-from dsfa_cli.estimators.dsfa.steps import merging, structure, updates
+from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Problem
+from dsfa_cli.estimators.dsfa.steps import dissolving, factors, merging, shearing, structure
 from dsfa_cli.estimators.dsfa.steps.birth import give_birth
-from dsfa_cli.estimators.dsfa.steps.iteration import Explained, Problem, iterate
+from dsfa_cli.estimators.dsfa.steps.iteration import iterate
 from dsfa_cli.numerics.em import Step
 
 # Bounds the search, should a factor be born and deleted by turns.
@@ -27,19 +27,22 @@ def variational_steps(
     changes: deque[float] = deque(maxlen=len(schedule.SETTLING))
     turns = schedule.from_warm() if warm else schedule.from_cold()
     previous = None
+    cleared: set[int] = set()
     births_left = MOST_BIRTH_ROUNDS
     while True:
         turn = next(turns)
         explained = iterate(state, problem, turn.extra)
+        fitted = explained.common.mean + state.noise.intercept[:, None]
         if previous is not None:
-            size = np.abs(explained.fitted).sum() + 1e-300
-            changes.append(min(float(np.abs(explained.fitted - previous).sum() / size), 1.0))
-        previous = explained.fitted
+            size = np.abs(explained.common.mean).sum() + 1e-300
+            changes.append(min(float(np.abs(fitted - previous).sum() / size), 1.0))
+        previous = fitted
         change = float(np.mean(changes or [1.0]))
         status = f"{len(state.factors)} factors, change {change:.4f}"
         still = change < tolerance
         judging = turn.judge == "yes" or (turn.judge == "if still" and still)
-        if judging and _merge(state, problem, explained):
+        reshaping = turn.reshape or judging
+        if reshaping and _reshape(state, problem, explained, judging, cleared):
             yield Step(change, False, status)
             continue
         kept = _worth_keeping(state, problem, explained, judging)
@@ -51,16 +54,23 @@ def variational_steps(
             continue
         if settled:
             births_left = 0
-        second = updates.second_moments(state, explained.posterior)
+        second = factors.second_moments(state, explained.posterior, problem.features)
         state.keep_factors(kept)
         yield Step(change, settled and still, status)
-        updates.expand(state, second[kept])
+        factors.expand(state, second[kept], problem.features)
 
 
-def _merge(state: Approximation, problem: Problem, explained: Explained) -> bool:
-    mean = explained.posterior.mean
-    return merging.merge_turns(state) or merging.merge_twins(
-        state, problem.data, explained.residual, mean
+def _reshape(
+    state: Approximation, problem: Problem, explained: Explained, judging: bool, cleared: set[int]
+) -> bool:
+    """True if factors were sheared, merged or dissolved, so that `explained` no longer describes them."""
+    features = problem.features
+    if features.correlated and shearing.shear_to_sparsity(state, explained):
+        return True
+    return judging and (
+        merging.merge_turns(state)
+        or merging.merge_twins(state, explained, features)
+        or (not features.plain and dissolving.dissolve(state, problem, explained, cleared))
     )
 
 
@@ -69,7 +79,6 @@ def _worth_keeping(
 ) -> Bools:
     kept = np.bincount(state.paths.factor, minlength=len(state.factors)) >= 2
     if judging:
-        mean = explained.posterior.mean
         kept &= structure.breadth(state).max(axis=1) >= 2
-        kept &= structure.net_evidence(state, problem.data, explained.residual, mean) > 0
+        kept &= structure.net_evidence(state, explained, problem.features) > 0
     return kept

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from dsfa_cli.estimators.dss.model import PathMode, PathPosterior, fitted_by
+from dsfa_cli.estimators.shared.change_table import CHANGE_OUTPUTS
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.regression import (
     COEFFICIENTS,
@@ -15,7 +16,7 @@ from dsfa_cli.numerics.em import Outcome
 from dsfa_cli.numerics.switching_paths import value_if_on
 from dsfa_cli.panel.panel import Panel
 
-OUTPUTS = Outputs(
+OUTPUTS = CHANGE_OUTPUTS | Outputs(
     (COEFFICIENTS,),
     details={"drift": "A coefficient's step variance over its stationary one, given or estimated"},
 )

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from dsfa_cli.estimators.shared.settings import RegressionSettings
+from dsfa_cli.estimators.shared.settings import RegressionSettings, false_discovery_rate
 
 # A coefficient that drifts faster is hardly told from noise.
 MOST_DRIFT = 0.5
@@ -12,6 +12,9 @@ MOST_DRIFT = 0.5
 
 class Settings(RegressionSettings):
     """Regression whose coefficients drift and switch on and off."""
+
+    tests_changes = True
+    after_fit = ("false_discovery_rate",)
 
     inference: Literal["variational", "map"] = Field(
         "variational", description="The path smoother, or one-step-late EM started from its result."
@@ -29,6 +32,7 @@ class Settings(RegressionSettings):
     spike_rate: PositiveFloat = Field(
         10.0, description="lambda0 times the slab's standard deviation, for map."
     )
+    false_discovery_rate: float = false_discovery_rate()
     max_iterations: PositiveInt = Field(
         2000, description="Give up, with a warning, after this many."
     )

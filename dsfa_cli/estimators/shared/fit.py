@@ -62,10 +62,14 @@ class Fit:
     iterations: int = 0
     warnings: list[Text] = field(default_factory=list)
     statements: list[Text] = field(default_factory=list)  # findings, for the summary and the report
-    # The estimator's `Outputs` declare these three.
+    # The estimator's `Outputs` declare these four.
     details: dict[str, Any] = field(default_factory=dict)
     factor_facts: dict[str, np.ndarray] = field(default_factory=dict)  # one value a factor
+    series_facts: dict[str, Floats] = field(default_factory=dict)  # one value a series
     tables: dict[Table, pd.DataFrame] = field(default_factory=dict)
+    volatility: Floats | None = (
+        None  # the standard deviation of each factor's shocks, where modelled
+    )
     dynamics: Dynamics | None = None  # left out, they are regressions on the factors
     labels: list[str] | None = None  # where the model itself says what each factor is
     targets: tuple[int, ...] = ()  # the series that a supervised model explains
@@ -109,6 +113,7 @@ class Fit:
             loadings=self.loadings._replace(factor=position[self.loadings.factor]),
             factors=self.factors[:, order],
             factor_sd=self.factor_sd[:, order],
+            volatility=None if self.volatility is None else self.volatility[:, order],
             warnings=remarks.moved(self.warnings, position),
             statements=remarks.moved(self.statements, position),
             details=remarks.moved(self.details, position),

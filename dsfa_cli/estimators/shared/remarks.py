@@ -105,7 +105,4 @@ def unconverged(iterations: int, setting: str = "max_iterations") -> str:
 
 
 def ceiling_reached(count: int) -> str:
-    return (
-        f"All {count} factors allowed were kept, so the panel may hold more. "
-        "Raising model.factors would add narrow ones."
-    )
+    return f"All {count} factors allowed were kept, and a broad one may be missing. Raise model.factors."

@@ -1,6 +1,6 @@
 """The bases of the `model` section of a config."""
 
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
@@ -22,6 +22,10 @@ class ModelSettings(Section):
     dynamics_type: ClassVar[type[Dynamics] | None] = FactorRegressions
     # Keys that shape what is made of the estimates, and not the estimates: a refit stays warm.
     after_fit: ClassVar[tuple[str, ...]] = ()
+    # Whether its loadings move, so that it tests for changes in them.
+    tests_changes: ClassVar[bool] = False
+    # For keys that came later: the values which a stored config that lacks them was fitted with.
+    earlier_values: ClassVar[dict[str, Any]] = {}
 
     estimator: str
 
@@ -56,6 +60,12 @@ class StaticSettings(ModelSettings):
     @property
     def windowed(self) -> bool:
         return self.window is not None
+
+
+def false_discovery_rate() -> Any:
+    """The field of an estimator that tests for changes."""
+    words = "The expected share of false ones among the changes that pass the test."
+    return Field(0.05, gt=0, lt=1, description=words)
 
 
 class RegressionSettings(ModelSettings):

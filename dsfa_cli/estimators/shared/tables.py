@@ -90,12 +90,14 @@ class Outputs:
     tables: tuple[Table, ...] = ()
     factor_facts: dict[str, str] = field(default_factory=dict)  # columns of factor_summary
     details: dict[str, str] = field(default_factory=dict)  # keys of the manifest's `details`
+    series_facts: dict[str, str] = field(default_factory=dict)  # columns of series
 
     def __or__(self, other: "Outputs") -> "Outputs":
         return Outputs(
             self.tables + other.tables,
             self.factor_facts | other.factor_facts,
             self.details | other.details,
+            self.series_facts | other.series_facts,
         )
 
 

@@ -1,5 +1,7 @@
 """What `ssl` writes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -65,7 +67,7 @@ def fit_of(
     inclusion = slab_probability(loadings, mode.share[kept], rungs[-1].prior)
     mean, covariance = static_posterior(data.values, data.observed, StaticFactors(loadings, noise))
     variance = np.einsum("tjk,jk->tj", loadings @ covariance, loadings) + noise
-    return Fit(
+    fit = Fit(
         loadings=Loadings.dense(loadings * data.scale, inclusion=inclusion),
         factors=mean.T,
         factor_sd=np.broadcast_to(np.sqrt(np.einsum("tkk->tk", covariance)), mean.T.shape),
@@ -74,6 +76,7 @@ def fit_of(
         fitted_sd=np.broadcast_to(np.sqrt(variance) * data.scale, panel.values.shape),
         converged=mode.converged,
         iterations=sum(rung.mode.iterations for rung in rungs) + mode.iterations,
-        warnings=remarks.warnings(mode, inclusion, settings),
+        warnings=remarks.warnings(mode, inclusion),
         tables=_ladder_tables(rungs, panel.series, data.scale),
     ).tidied()
+    return replace(fit, warnings=fit.warnings + remarks.on_ceiling(fit, settings))

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.dsfa.model import Approximation, Observations
+from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Problem
 from dsfa_cli.estimators.dsfa.start import constant_state
-from dsfa_cli.estimators.dsfa.steps import merging, structure, updates
-from dsfa_cli.estimators.dsfa.steps.iteration import Explained, Extra, Problem, iterate
+from dsfa_cli.estimators.dsfa.steps import factors, merging, structure
+from dsfa_cli.estimators.dsfa.steps.iteration import Extra, iterate
 
 SHORTEST_WINDOW = 12
 # Standardised residuals are clipped here, so that one wild cell proposes nothing.
@@ -38,16 +38,15 @@ def give_birth(
     state: Approximation, problem: Problem, explained: Explained, most_factors: int
 ) -> int:
     """Add the proposed factors that pay for themselves, and return how many there were."""
-    worth = structure.net_evidence(
-        state, problem.data, explained.residual, explained.posterior.mean
-    )
+    worth = structure.net_evidence(state, explained, problem.features)
     worth_of = dict(zip(state.factors.identity.tolist(), worth, strict=True))
     born = 0
-    for proposal in _distinct(_proposals(explained.residual / np.sqrt(state.noise))):
+    rest = _left_by(problem, explained)
+    for proposal in propose(explained):
         full = len(state.factors) == most_factors
         if full and REPLACEMENT_RATIO * proposal.score < worth.min():
             break
-        trial, after, gain = _try(proposal, state, problem, explained)
+        trial, after, gain = _try(proposal, state, rest)
         if gain <= 0:
             continue
         grown = state.with_factors_of(trial)
@@ -60,9 +59,13 @@ def give_birth(
                 continue
             grown.keep_factors(grown.factors.identity != weakest)
         state.become(grown)
-        explained = after
+        rest = _left_by(rest, after)
         born += 1
     return born
+
+
+def propose(explained: Explained) -> list[Proposal]:
+    return _distinct(_proposals(explained.shocks * np.sqrt(explained.data.weight)))
 
 
 def _windows(dates: int) -> Iterator[tuple[int, int]]:
@@ -114,21 +117,28 @@ def _cosine(a: Floats, b: Floats) -> float:
     return float(abs(a @ b) / (np.linalg.norm(a) * np.linalg.norm(b)))
 
 
+def _left_by(problem: Problem, explained: Explained) -> Problem:
+    data = problem.data
+    residual = (data.values - explained.common.mean) * data.observed
+    return replace(problem, data=data._replace(values=residual), outside=explained.common)
+
+
 def _try(
-    proposal: Proposal, state: Approximation, problem: Problem, explained: Explained
+    proposal: Proposal, state: Approximation, rest: Problem
 ) -> tuple[Approximation, Explained, float]:
-    """Fit the proposal alone to the residuals. Returns it, what is then left, and its net evidence."""
+    """Fit the proposal alone to the residuals. Returns it, what it explains, and its net evidence."""
     window = slice(proposal.first, proposal.last)
-    loadings = proposal.loadings * np.sqrt(state.noise[:, window].mean(axis=1))
-    trial = constant_state(loadings[:, None], state.noise)
+    features = rest.features
+    loadings = proposal.loadings * np.sqrt(state.noise.scale[:, window].mean(axis=1))
+    # The proposal is a shock to its series' noise, so it starts out as persistent as that is.
+    persistence = float(np.average(state.noise.persistence, weights=proposal.loadings**2))
+    trial = constant_state(loadings[:, None], state.noise, persistence)
     trial.factors.active[:] = False
     trial.factors.active[:, window] = True
-    data = Observations(explained.residual, problem.data.observed, problem.data.variance)
-    rest = replace(problem, data=data, outside_variance=explained.variance)
     for extra in TRIAL_SCHEDULE:
         after = iterate(trial, rest, extra)
         if structure.breadth(trial).max() < 2:
             return trial, after, -math.inf
-        gain = structure.net_evidence(trial, data, after.residual, after.posterior.mean)[0]
-        updates.expand(trial, updates.second_moments(trial, after.posterior))
+        gain = structure.net_evidence(trial, after, features)[0]
+        factors.expand(trial, factors.second_moments(trial, after.posterior, features), features)
     return trial, after, float(gain)

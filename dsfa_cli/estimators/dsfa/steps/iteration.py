@@ -1,18 +1,21 @@
 """One iteration of the variational fit."""
 
-from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.dsfa.model import NOISE_FLOOR, Approximation, Evidence, Observations
-from dsfa_cli.estimators.dsfa.steps import structure, updates
+from dsfa_cli.estimators.dsfa.model import (
+    Approximation,
+    Common,
+    Explained,
+    FactorMoments,
+    Problem,
+    Whitened,
+    lagged,
+)
+from dsfa_cli.estimators.dsfa.steps import factors, noise, paths, spells
 from dsfa_cli.estimators.dsfa.steps.moments import common_component, factor_information
 from dsfa_cli.numerics.factor_smoother import FactorPosterior, smooth_factors
-from dsfa_cli.numerics.threads import Workers
-from dsfa_cli.numerics.volatility import discount_variance
 
 
 class Extra(Enum):
@@ -24,66 +27,71 @@ class Extra(Enum):
     SPELLS = auto()  # revise when each factor is on
 
 
-@dataclass(frozen=True)
-class Problem:
-    """What stays fixed during a fit."""
-
-    data: Observations
-    discount: float
-    workers: Workers
-    # Variance that belongs to factors outside the state, when these are fitted to residuals.
-    outside_variance: Floats | float = 0.0
-
-
-class Explained(NamedTuple):
-    """What the state explains of the data. Arrays are [series, dates]."""
-
-    posterior: FactorPosterior
-    fitted: Floats
-    variance: Floats  # of `fitted`
-    residual: Floats  # zero in gaps
-
-
 def iterate(state: Approximation, problem: Problem, extra: Extra) -> Explained:
     """Update the factors, the loading paths, the noise and the priors' parameters, in that order."""
-    posterior, evidence = infer_factors(state, problem, revise_spells=extra is Extra.SPELLS)
+    data = noise.whiten(problem.data, state.noise)
+    features = problem.features
+    posterior = infer_factors(state, data, revise_spells=extra is Extra.SPELLS and features.plain)
+    moments = masked(posterior, state)
     if extra is Extra.ADMIT:
-        updates.admit_paths(state, evidence, problem.workers)
-    updates.update_paths(state, evidence, problem.workers)
+        paths.admit_paths(state, data, moments, problem.workers)
+    paths.update_paths(state, data, moments, problem.workers)
     if extra is Extra.DRIFT:
-        updates.tune_drift(state, evidence, problem.workers)
-    updates.update_slab(state, release=extra in (Extra.ADMIT, Extra.SPELLS))
-    explained = explain(state, problem, posterior, evidence)
-    update_noise(state, problem, explained.residual**2 + explained.variance)
-    updates.update_persistence(state, posterior)
+        paths.tune_drift(state, data, moments, problem.workers)
+    paths.update_slab(state, release=extra in (Extra.ADMIT, Extra.SPELLS))
+    common = _common(state, problem, moments)
+    state.noise = noise.update_noise(state.noise, problem.data, common, features)
+    factors.update_dynamics(state, posterior, features)
+    explained = _explained(state, problem, posterior, moments, common)
+    if extra is Extra.SPELLS and not features.plain:
+        spells.revise_spells(state, explained, features)
     return explained
 
 
+def explain(state: Approximation, problem: Problem) -> Explained:
+    """The factors given all else, which stays as it is."""
+    posterior = infer_factors(state, noise.whiten(problem.data, state.noise))
+    moments = masked(posterior, state)
+    return _explained(state, problem, posterior, moments, _common(state, problem, moments))
+
+
 def infer_factors(
-    state: Approximation, problem: Problem, revise_spells: bool = False
-) -> tuple[FactorPosterior, Evidence]:
-    values = problem.data.values
-    weight = problem.data.observed / state.noise
-    information = factor_information(state.paths, values, weight, len(state.factors))
+    state: Approximation, data: Whitened, revise_spells: bool = False
+) -> FactorPosterior:
+    information = factor_information(state.paths, data, len(state.factors))
     if revise_spells:
-        structure.revise_spells(state, information, weight)
+        spells.revise_plain_spells(state, information, data.weight)
+    return smooth_factors(information, state.factor_prior(), state.factors.active)
+
+
+def masked(posterior: FactorPosterior, state: Approximation) -> FactorMoments:
     active = state.factors.active
-    posterior = smooth_factors(information, state.factors.persistence, active)
-    covariance = posterior.covariance  # Masked in place: only `variance` is needed whole.
+    if active.all():
+        return FactorMoments(*posterior[:3])
+    covariance = posterior.covariance.copy()
+    lag_covariance = posterior.lag_covariance.copy()
     for k in np.flatnonzero(~active.all(axis=1)):
         covariance[k] *= active[k]
         covariance[:, k] *= active[k]
-    return posterior, Evidence(values, weight, posterior.mean * active, covariance)
+        lag_covariance[k] *= active[k]
+        lag_covariance[:, k] *= lagged(active[k])
+    return FactorMoments(posterior.mean * active, covariance, lag_covariance)
 
 
-def explain(
-    state: Approximation, problem: Problem, posterior: FactorPosterior, evidence: Evidence
+def _common(state: Approximation, problem: Problem, moments: FactorMoments) -> Common:
+    common = common_component(state.paths, moments, state.shape[0])
+    if problem.outside is not None:
+        for own, outside in zip(common[2:], problem.outside[2:], strict=True):
+            own += outside
+    return common
+
+
+def _explained(
+    state: Approximation,
+    problem: Problem,
+    posterior: FactorPosterior,
+    moments: FactorMoments,
+    common: Common,
 ) -> Explained:
-    fitted, variance = common_component(state.paths, evidence)
-    residual = (problem.data.values - fitted) * problem.data.observed
-    return Explained(posterior, fitted, variance + problem.outside_variance, residual)
-
-
-def update_noise(state: Approximation, problem: Problem, squares: Floats) -> None:
-    smoothed = discount_variance(squares, problem.data.observed, problem.discount)
-    state.noise = np.maximum(smoothed, NOISE_FLOOR * problem.data.variance[:, None])
+    data = noise.whiten(problem.data, state.noise)
+    return Explained(posterior, moments, common, data, data.shocks(common))

@@ -1,8 +1,8 @@
 """Sums over the live loading paths, which is where the sparsity pays.
 
-Letters: y the data and W their precision (zero in gaps), both [series, dates]; b and u the paths'
-means and variances, [paths, dates]; m [factors, dates] and V [factors, factors, dates] the
-factors' means and covariances.
+Series j at date t says that z = b' x + noise of precision W, where z = y[t] - r y[t-1] and
+x = w[t] - r w[t-1]. z, r and W are [series, dates]. b and u are the paths' means and variances,
+[paths, dates]. m, V and X are the factors' means, covariances and covariances with the date before.
 """
 
 from typing import NamedTuple
@@ -10,42 +10,50 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.estimators.dsfa.model import Evidence, Paths
+from dsfa_cli.estimators.dsfa.model import Common, FactorMoments, Paths, Whitened
 from dsfa_cli.numerics.factor_smoother import Information
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.jit import inlined, kernel
 
 
-def factor_information(paths: Paths, values: Floats, weight: Floats, factors: int) -> Information:
-    """J[t] = B' W B + diag(sum_j W u) and h[t] = B' W y."""
-    series, dates = values.shape
-    data = Information(np.zeros((factors, factors, dates)), np.zeros((factors, dates)))
-    _information(
-        paths.starts(series), paths.factor, paths.mean, paths.variance, values, weight, *data
-    )
-    return data
+class Rows(NamedTuple):
+    """The paths as the kernels take them: series j owns the rows starts[j] to starts[j + 1]."""
+
+    starts: Ints
+    factor: Ints
+    mean: Floats
+    variance: Floats
+
+    @classmethod
+    def of(cls, paths: Paths, series: int) -> "Rows":
+        starts = np.searchsorted(paths.series, np.arange(series + 1))
+        return cls(starts, paths.factor, paths.mean, paths.variance)
+
+
+def factor_information(paths: Paths, data: Whitened, factors: int) -> Information:
+    """With M = E[b b'], a cell adds W M at (t, t), r^2 W M at (t-1, t-1) and -r W M between them."""
+    series, dates = data.values.shape
+    precision, link = np.zeros((2, factors, factors, dates))
+    result = Information(precision, link, np.zeros((factors, dates)))
+    _information(Rows.of(paths, series), data, result)
+    return result
 
 
 def potentials(
-    series: Ints, factor: Ints, paths: Paths, evidence: Evidence
+    series: Ints, factor: Ints, paths: Paths, data: Whitened, factors: FactorMoments
 ) -> tuple[Floats, Floats]:
     """For each pair (series, factor), a and c of the data's potential exp(-a b^2 / 2 + c b).
 
-    a = W E[k, k] and c = W (y m[k] - sum over l != k of E[k, l] b[l]), where E = V + m m'.
+    a = W E[k, k] and c = W (z E[x[k]] - sum over l != k of E[k, l] b[l]), where E = E[x x'].
     """
-    a, c = np.empty((2, len(series), evidence.values.shape[1]))
-    starts = paths.starts(len(evidence.values))
-    _potentials(series, factor, starts, paths.factor, paths.mean, *evidence, a, c)
+    a, c = np.empty((2, len(series), data.values.shape[1]))
+    _potentials(series, factor, Rows.of(paths, len(data.values)), data, factors, a, c)
     return a, c
 
 
-def common_component(paths: Paths, evidence: Evidence) -> tuple[Floats, Floats]:
-    """The mean and variance of B w, from the uncertainty of both, [series, dates]."""
-    mean, variance = np.zeros((2, *evidence.values.shape))
-    moments = evidence.mean, evidence.covariance
-    _common(
-        paths.starts(len(mean)), paths.factor, paths.mean, paths.variance, *moments, mean, variance
-    )
-    return mean, variance
+def common_component(paths: Paths, factors: FactorMoments, series: int) -> Common:
+    common = Common(*np.zeros((5, series, factors.mean.shape[1])))
+    _common(Rows.of(paths, series), factors, common)
+    return common
 
 
 class PathTotals(NamedTuple):
@@ -58,100 +66,149 @@ class PathTotals(NamedTuple):
 
 def path_totals(paths: Paths, active: Bools) -> PathTotals:
     totals = PathTotals(*np.empty((3, len(paths.series))))
-    _totals(paths.factor, paths.inclusion, paths.mean, paths.variance, active, *totals)
+    _totals(paths.factor, paths.inclusion, paths.mean, paths.variance, active, totals)
     return totals
 
 
 @kernel
 def _totals(
-    factor: Ints,
-    g: Floats,
-    b: Floats,
-    u: Floats,
-    active: Bools,
-    on: Floats,
-    second: Floats,
-    highest: Floats,
+    factor: Ints, g: Floats, b: Floats, u: Floats, active: Bools, totals: PathTotals
 ) -> None:
     for i in range(len(factor)):
-        total, squares, most = 0.0, 0.0, 0.0
+        total = squares = most = 0.0
         for t in range(g.shape[1]):
             if active[factor[i], t]:
                 total += g[i, t]
                 squares += b[i, t] * b[i, t] + u[i, t]
                 most = max(most, g[i, t])
-        on[i], second[i], highest[i] = total, squares, most
+        totals.inclusion[i] = total
+        totals.second_moment[i] = squares
+        totals.highest_inclusion[i] = most
+
+
+@inlined
+def differenced_mean(m: Floats, r: Floats, out: Floats) -> None:
+    """Of one factor's x."""
+    out[0] = m[0]
+    now, carry, rest = m[1:], r[1:], out[1:]
+    for t in range(len(rest)):
+        rest[t] = now[t] - carry[t] * m[t]
+
+
+@inlined
+def differenced_covariance(factors: FactorMoments, k: int, n: int, r: Floats, out: Floats) -> None:
+    """Of x[k] and x[n]: V[t] - r (X[t] + X[t]') + r^2 V[t-1]."""
+    V, X = factors.covariance[k, n], factors.lag_covariance
+    out[0] = V[0]
+    now, one, other, carry, rest = V[1:], X[k, n, 1:], X[n, k, 1:], r[1:], out[1:]
+    for t in range(len(rest)):
+        rest[t] = now[t] - carry[t] * (one[t] + other[t] - carry[t] * V[t])
+
+
+@inlined
+def _spread_back(values: Floats, r: Floats, power: int, now: Floats) -> None:
+    """Add the values at their dates, and (-r)^power times them at the dates before."""
+    for t in range(len(now)):
+        now[t] += values[t]
+    later, carry = values[1:], r[1:]
+    for t in range(len(later)):
+        now[t] += later[t] * (carry[t] * carry[t] if power == 2 else -carry[t])
 
 
 @kernel
-def _information(
-    starts: Ints, factor: Ints, b: Floats, u: Floats, y: Floats, W: Floats, J: Floats, h: Floats
-) -> None:
-    series, dates = y.shape
-    for j in range(series):
+def _information(rows: Rows, data: Whitened, result: Information) -> None:
+    starts, factor, b, u = rows
+    z, r, W = data
+    J, L, h = result
+    dates = z.shape[1]
+    term = np.empty(dates)
+    for j in range(len(z)):
         for i in range(starts[j], starts[j + 1]):
             k = factor[i]
             for t in range(dates):
-                h[k, t] += W[j, t] * b[i, t] * y[j, t]
-                J[k, k, t] += W[j, t] * (b[i, t] * b[i, t] + u[i, t])
-            for other in range(starts[j], i):
-                n = factor[other]
+                term[t] = W[j, t] * b[i, t] * z[j, t]
+            _spread_back(term, r[j], 1, h[k])
+            for other in range(starts[j], i + 1):
+                n, own = factor[other], 1.0 * (other == i)
                 for t in range(dates):
-                    J[k, n, t] += W[j, t] * b[i, t] * b[other, t]
+                    term[t] = W[j, t] * (b[i, t] * b[other, t] + own * u[i, t])
+                _spread_back(term, r[j], 2, J[k, n])
+                for t in range(dates):
+                    L[k, n, t] -= r[j, t] * term[t]
     for k in range(len(h)):
         for n in range(k):
             for t in range(dates):
                 J[n, k, t] = J[k, n, t]
+            for t in range(dates):
+                L[n, k, t] = L[k, n, t]
 
 
 @kernel
 def _potentials(
     of_series: Ints,
     of_factor: Ints,
-    starts: Ints,
-    factor: Ints,
-    b: Floats,
-    y: Floats,
-    W: Floats,
-    m: Floats,
-    V: Floats,
+    rows: Rows,
+    data: Whitened,
+    factors: FactorMoments,
     a: Floats,
     c: Floats,
 ) -> None:
-    dates = y.shape[1]
+    starts, factor, b, _ = rows
+    z, r, W = data
+    dates = z.shape[1]
+    x, left, covariance = np.empty(dates), np.empty(dates), np.empty(dates)
     for row in range(len(of_series)):
         j, k = of_series[row], of_factor[row]
         for t in range(dates):
-            c[row, t] = y[j, t] * m[k, t]
+            left[t], c[row, t] = z[j, t], 0.0
         for other in range(starts[j], starts[j + 1]):
-            n = factor[other]
-            if n != k:
+            if factor[other] != k:
+                differenced_mean(factors.mean[factor[other]], r[j], x)
+                differenced_covariance(factors, k, factor[other], r[j], covariance)
                 for t in range(dates):
-                    c[row, t] -= (V[k, n, t] + m[k, t] * m[n, t]) * b[other, t]
+                    left[t] -= b[other, t] * x[t]
+                for t in range(dates):
+                    c[row, t] -= b[other, t] * covariance[t]
+        differenced_mean(factors.mean[k], r[j], x)
+        differenced_covariance(factors, k, k, r[j], covariance)
         for t in range(dates):
-            a[row, t] = W[j, t] * (V[k, k, t] + m[k, t] * m[k, t])
-            c[row, t] *= W[j, t]
+            a[row, t] = W[j, t] * (covariance[t] + x[t] * x[t])
+        for t in range(dates):
+            c[row, t] = W[j, t] * (c[row, t] + left[t] * x[t])
 
 
 @kernel
-def _common(
-    starts: Ints,
-    factor: Ints,
-    b: Floats,
-    u: Floats,
-    m: Floats,
-    V: Floats,
-    mean: Floats,
-    variance: Floats,
-) -> None:
-    series, dates = mean.shape
-    for j in range(series):
+def _common(rows: Rows, factors: FactorMoments, common: Common) -> None:
+    starts, factor, b, u = rows
+    m, V, X = factors
+    dates = m.shape[1]
+    product = np.empty(dates)
+    later = product[1:]
+    for j in range(len(starts) - 1):
+        mean, variance = common.mean[j], common.variance[j]
+        before, before_variance = common.before[j, 1:], common.before_variance[j, 1:]
+        covariance = common.covariance[j, 1:]
         for i in range(starts[j], starts[j + 1]):
             k = factor[i]
+            w, w_now, b_now, u_now = m[k], m[k, 1:], b[i, 1:], u[i, 1:]
             for t in range(dates):
-                mean[j, t] += b[i, t] * m[k, t]
-                variance[j, t] += (b[i, t] ** 2 + u[i, t]) * V[k, k, t] + u[i, t] * m[k, t] ** 2
-            for other in range(starts[j], i):
-                n = factor[other]
+                mean[t] += b[i, t] * w[t]
+            for t in range(dates):
+                variance[t] += u[i, t] * w[t] * w[t]
+            for t in range(dates - 1):
+                before[t] += b_now[t] * w[t]
+            for t in range(dates - 1):
+                before_variance[t] += u_now[t] * w[t] * w[t]
+            for t in range(dates - 1):
+                covariance[t] += u_now[t] * w[t] * w_now[t]
+            for other in range(starts[j], i + 1):
+                n, own = factor[other], 1.0 * (other == i)
+                one, opposite = X[k, n, 1:], X[n, k, 1:]
                 for t in range(dates):
-                    variance[j, t] += 2.0 * b[i, t] * b[other, t] * V[k, n, t]
+                    product[t] = (2.0 - own) * b[i, t] * b[other, t] + own * u[i, t]
+                for t in range(dates):
+                    variance[t] += product[t] * V[k, n, t]
+                for t in range(dates - 1):
+                    before_variance[t] += later[t] * V[k, n, t]
+                for t in range(dates - 1):
+                    covariance[t] += 0.5 * later[t] * (one[t] + opposite[t])

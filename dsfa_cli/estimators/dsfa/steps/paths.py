@@ -1,11 +1,10 @@
-"""The coordinate updates of the variational fit. Each changes the state in place."""
+"""The loading paths and their priors, given the factors. Each update changes the state in place."""
 
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.dsfa.model import Approximation, Evidence, Paths
+from dsfa_cli.estimators.dsfa.model import Approximation, FactorMoments, Paths, Whitened
 from dsfa_cli.estimators.dsfa.steps.moments import path_totals, potentials
-from dsfa_cli.numerics.factor_smoother import FactorPosterior
 from dsfa_cli.numerics.switching_paths import (
     LANES,
     path_evidence,
@@ -21,7 +20,6 @@ BATCH = 8 * LANES
 JOIN_PROBABILITY, LEAVE_PROBABILITY = 0.5, 0.2
 # Tests of a path's evidence take several dates at a step, if that leaves this many steps.
 LEAST_STEPS, LONGEST_STRIDE = 150, 4
-PERSISTENCE_RANGE = (-0.9, 0.98)
 # Keeps the prior odds finite for a factor that every series loads on.
 MOST_SHARE_ON = 0.95
 DRIFT_STEPS = np.array([0.5, 1.0, 2.0])
@@ -36,10 +34,12 @@ def _batches(rows: Ints) -> list[Ints]:
 
 
 def _stride(state: Approximation) -> int:
-    return min(max(state.noise.shape[1] // LEAST_STEPS, 1), LONGEST_STRIDE)
+    return min(max(state.shape[1] // LEAST_STEPS, 1), LONGEST_STRIDE)
 
 
-def update_paths(state: Approximation, evidence: Evidence, workers: Workers) -> None:
+def update_paths(
+    state: Approximation, data: Whitened, moments: FactorMoments, workers: Workers
+) -> None:
     """Smooth every path given the rest: factor after factor in a series, series side by side."""
     paths = state.paths
     rank = np.arange(len(paths.series)) - np.searchsorted(paths.series, paths.series)
@@ -49,25 +49,33 @@ def update_paths(state: Approximation, evidence: Evidence, workers: Workers) -> 
         for turn in range(rank[mine].max(initial=-1) + 1):
             for rows in _batches(np.flatnonzero(mine & (rank == turn))):
                 factor = paths.factor[rows]
-                potential = potentials(paths.series[rows], factor, paths, evidence)
+                potential = potentials(paths.series[rows], factor, paths, data, moments)
                 smoothed = smooth_paths(*potential, state.prior(factor))
                 paths.inclusion[rows], paths.mean[rows], paths.variance[rows] = smoothed
 
     workers.map(update_share, range(workers.count))
 
 
-def admit_paths(state: Approximation, evidence: Evidence, workers: Workers) -> None:
+def admit_paths(
+    state: Approximation,
+    data: Whitened,
+    moments: FactorMoments,
+    workers: Workers,
+    barred: Ints | None = None,
+) -> None:
     """Test the paths that are held at zero, and let in those that the data now ask for."""
     paths = state.paths
-    count, dates = state.noise.shape
+    count, dates = state.shape
     absent = np.ones((len(state.factors), count), bool)
     absent[paths.factor, paths.series] = False
+    if barred is not None:
+        absent[barred] = False
     factor, series = np.nonzero(absent)  # by factor, whose moments then stay in the cache
 
     def wanted(rows: Ints) -> Ints:
         prior = state.prior(factor[rows])
         support = path_evidence(
-            *potentials(series[rows], factor[rows], paths, evidence), prior, _stride(state)
+            *potentials(series[rows], factor[rows], paths, data, moments), prior, _stride(state)
         )
         return rows[probability_ever_on(support, prior, dates) > JOIN_PROBABILITY]
 
@@ -77,7 +85,9 @@ def admit_paths(state: Approximation, evidence: Evidence, workers: Workers) -> N
         state.paths = paths.joined(empty)
 
 
-def tune_drift(state: Approximation, evidence: Evidence, workers: Workers) -> None:
+def tune_drift(
+    state: Approximation, data: Whitened, moments: FactorMoments, workers: Workers
+) -> None:
     """Halve, keep or double each factor's drift variance, by its paths' summed evidence."""
     paths, factors = state.paths, state.factors
     if not len(paths.series):
@@ -85,7 +95,7 @@ def tune_drift(state: Approximation, evidence: Evidence, workers: Workers) -> No
 
     def support(rows: Ints) -> Floats:
         factor = paths.factor[rows]
-        potential = potentials(paths.series[rows], factor, paths, evidence)
+        potential = potentials(paths.series[rows], factor, paths, data, moments)
         return np.array(
             [
                 path_evidence(*potential, state.prior(factor, step), _stride(state))
@@ -109,7 +119,7 @@ def update_slab(state: Approximation, release: bool) -> None:
     With `release`, the paths that are nowhere likely to be on are then set to zero.
     """
     paths, factors = state.paths, state.factors
-    series = len(state.noise)
+    series = state.shape[0]
     totals = path_totals(paths, factors.active)
     kept = totals.highest_inclusion > LEAVE_PROBABILITY
     on = totals.inclusion * kept
@@ -120,29 +130,3 @@ def update_slab(state: Approximation, release: bool) -> None:
         state.slab_variance = float(totals.second_moment[kept].sum() / on.sum())
     if release and not kept.all():
         state.paths = paths.take(kept)
-
-
-def update_persistence(state: Approximation, posterior: FactorPosterior) -> None:
-    """Regress each factor on its lag, over the dates when it is on."""
-    active, mean = state.factors.active, posterior.mean
-    both = active[:, 1:] & active[:, :-1]
-    cross = ((posterior.lag_covariance + mean[:, 1:] * mean[:, :-1]) * both).sum(axis=1)
-    square = ((posterior.variance + mean**2)[:, :-1] * both).sum(axis=1)
-    state.factors.persistence[:] = np.clip(cross / np.maximum(square, 1e-9), *PERSISTENCE_RANGE)
-
-
-def second_moments(state: Approximation, posterior: FactorPosterior) -> Floats:
-    """Each factor's mean square. Dates count by how much the data say of it."""
-    variance = posterior.variance
-    informed = np.maximum(1 - variance, 0) * state.factors.active + 1e-12
-    return ((variance + posterior.mean**2) * informed).sum(axis=1) / informed.sum(axis=1)
-
-
-def expand(state: Approximation, second: Floats) -> None:
-    """Move any excess of a factor's second moment over one into its loadings.
-
-    Plain coordinate updates pass scale between the two very slowly.
-    """
-    paths = state.paths
-    paths.mean[:] *= np.sqrt(second)[paths.factor, None]
-    paths.variance[:] *= second[paths.factor, None]

@@ -1,0 +1,57 @@
+"""The panel in one order and one scale, and a fit back in the panel's own."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.dsfa.model import Observations
+from dsfa_cli.estimators.shared.changes import Change, Verdict
+from dsfa_cli.estimators.shared.fit import Fit
+
+# The fit sees the data in steps of about a millionth of their scale.
+RESOLUTION = 2.0**-20
+
+
+class Canonical(NamedTuple):
+    data: Observations
+    order: Ints  # the panel's column for each series of `data`
+    scale: float
+
+    def restored(self, fit: Fit) -> Fit:
+        """Its loadings, variances and fitted values, back in the panel's units and order."""
+        _, order, scale = self
+        back, loadings = np.argsort(order), fit.loadings
+        sd = None if loadings.sd is None else loadings.sd * scale
+        return replace(
+            fit,
+            loadings=loadings._replace(
+                series=order[loadings.series], value=loadings.value * scale, sd=sd
+            ),
+            noise_variance=fit.noise_variance[:, back] * scale**2,
+            fitted=fit.fitted[:, back] * scale,
+            fitted_sd=fit.fitted_sd[:, back] * scale,
+        )
+
+    def restored_verdict(self, verdict: Verdict) -> Verdict:
+        changes = [
+            Change(
+                None if series is None else int(self.order[series]),
+                shape._replace(before=shape.before * self.scale, after=shape.after * self.scale),
+            )
+            for series, shape in verdict.changes
+        ]
+        return verdict._replace(changes=changes)
+
+
+def canonical_form(values: Floats) -> Canonical:
+    """The same bits, whatever the data's units and the order of their columns.
+
+    A loading that sits between on and off can amplify rounding error over many iterations. So the
+    data are brought to unit scale and rounded, and the series sorted by their values.
+    """
+    scale = float(np.sqrt(np.nanmean(values**2)))
+    rounded = np.round(values.T / (scale * RESOLUTION)) * RESOLUTION
+    order = np.lexsort(np.nan_to_num(rounded, nan=np.inf).T)
+    return Canonical(Observations.with_gaps(rounded[order]), order, scale)

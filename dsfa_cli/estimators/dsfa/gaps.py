@@ -1,0 +1,29 @@
+"""Each cell's prediction: the common component, and in a gap the noise that its neighbours imply."""
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.estimators.dsfa.model import Common, Noise, Problem
+from dsfa_cli.numerics.state_space import neighbours, noise_bridge
+
+
+def predict_cells(noise: Noise, problem: Problem, common: Common) -> tuple[Floats, Floats]:
+    """Means and variances, [series, dates]. An observed cell has the whole variance of its noise.
+
+    The common component's errors count as correlated only between neighbouring dates.
+    """
+    data = problem.data
+    mean = common.mean + noise.intercept[:, None]
+    own = noise.variance(problem.features)
+    variance = common.variance + own
+    j, t = np.nonzero(~data.observed & (noise.persistence != 0)[:, None])
+    last, following = (dates[t, j] for dates in neighbours(data.observed.T))
+    back, ahead, explained = noise_bridge(noise.persistence[j], t, last, following)
+    residual = data.values - mean
+    mean[j, t] += back * residual[j, last] + ahead * residual[j, following]
+    spread = common.variance[j, t].copy()
+    spread += back**2 * common.variance[j, last] + ahead**2 * common.variance[j, following]
+    spread -= 2 * back * (last == t - 1) * common.covariance[j, t]
+    spread -= 2 * ahead * (following == t + 1) * common.covariance[j, following]
+    variance[j, t] = np.maximum(spread, 0.0) + (1 - explained) * own[j, t]
+    return mean, variance

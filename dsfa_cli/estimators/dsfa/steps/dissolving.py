@@ -1,0 +1,97 @@
+"""Doing away with a factor whose series can be served as well by the others.
+
+When a few series move from one factor to another, a static start gives them a factor of their own,
+which is one of the two for a while and then the other. Its evidence is high so long as those
+series' other loadings are held fixed. So they are fitted again without it, and it goes if they
+then have too little left in common.
+"""
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.dsfa.model import Approximation, Explained, FactorMoments, Problem, lagged
+from dsfa_cli.estimators.dsfa.steps import noise, paths
+from dsfa_cli.estimators.dsfa.steps.moments import common_component
+from dsfa_cli.estimators.dsfa.steps.structure import price
+from dsfa_cli.numerics.threads import Workers
+
+# A factor is a suspect if stronger ones explain this share of its shocks, at most two at a time.
+SUSPECT_SHARE = 0.4
+# Rounds of refitting its series: enough for a loading to find its switch, and the noise to follow.
+ROUNDS = 3
+# The correlations of more series than this share of the dates cannot be judged.
+MOST_MEMBERS = 0.2
+
+
+def dissolve(
+    state: Approximation, problem: Problem, explained: Explained, cleared: set[int]
+) -> bool:
+    """True if a factor went. The identities of suspects that stay are added to `cleared`."""
+    identities = state.factors.identity
+    kept = np.ones(len(identities), bool)
+    for k in _suspects(state, explained):
+        if identities[k] in cleared:
+            continue
+        cleared.add(int(identities[k]))
+        rows = np.unique(state.paths.series[state.paths.factor == k])
+        on = state.factors.active[k]
+        if not 2 <= len(rows) <= MOST_MEMBERS * on.sum():
+            continue
+        kept[k] = False
+        part, shocks = _refit_without(
+            state, problem, explained.moments, rows, np.flatnonzero(~kept)
+        )
+        if _dependence(shocks[:, on]) < price(state.shape[0], len(rows), int(on.sum())):
+            state.replace_series(rows, part)
+        else:
+            kept[k] = True
+    state.keep_factors(kept)
+    return not kept.all()
+
+
+def _suspects(state: Approximation, explained: Explained) -> list[int]:
+    """The weakest first."""
+    factors, mean = state.factors, explained.moments.mean
+    strength = np.bincount(state.paths.factor, state.live().mean(axis=1), len(factors))
+    units = factors.shock_variance() ** -0.5 * (factors.active & lagged(factors.active))
+    found = []
+    for k in np.argsort(strength, kind="stable").tolist():
+        moves = (mean - factors.persistence[k] * lagged(mean)) * units[k]
+        left = moves @ moves.T
+        total = left[k, k]
+        for _ in range(2):
+            size = left.diagonal().clip(1e-9)
+            saved = left[k] ** 2 / size * (strength > strength[k])
+            if saved[best := saved.argmax()]:
+                left -= np.outer(left[best], left[best]) / size[best]
+        if left[k, k] < (1 - SUSPECT_SHARE) * total:
+            found.append(k)
+    return found
+
+
+def _refit_without(
+    state: Approximation, problem: Problem, moments: FactorMoments, rows: Ints, absent: Ints
+) -> tuple[Approximation, Floats]:
+    """These series on the other factors as they stand, and their standardised shocks."""
+    part = state.of_series(rows)
+    part.paths = part.paths.take(~np.isin(part.paths.factor, absent))
+    data = problem.data.take(rows)
+    for _ in range(ROUNDS):
+        common = common_component(part.paths, moments, len(rows))
+        part.noise = noise.update_noise(part.noise, data, common, problem.features)
+        whitened = noise.whiten(data, part.noise)
+        paths.admit_paths(part, whitened, moments, Workers(), absent)
+        for _ in range(2):
+            paths.update_paths(part, whitened, moments, Workers())
+    common = common_component(part.paths, moments, len(rows))
+    part.noise = noise.update_noise(part.noise, data, common, problem.features)
+    whitened = noise.whiten(data, part.noise)
+    return part, whitened.shocks(common) * np.sqrt(whitened.weight)
+
+
+def _dependence(shocks: Floats) -> float:
+    """Log evidence for normal shocks with any correlations over independent ones."""
+    series, dates = shocks.shape
+    products = shocks @ shocks.T + 1e-6 * np.eye(series)
+    volume = np.linalg.slogdet(products)[1] - np.log(products.diagonal()).sum()
+    return float(-0.5 * dates * volume - series * (series - 1) / 4)

@@ -1,0 +1,137 @@
+"""When each factor is on.
+
+A factor is off where its series are likelier with it standing still than with it moving, however
+quietly. It stands at a level of its own, since centring leaves in each series a constant: its
+loading times the factor's mean. That constant then becomes part of the series' intercept.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Features
+from dsfa_cli.estimators.dsfa.steps.moments import factor_information
+from dsfa_cli.estimators.dsfa.steps.structure import own_terms, switch_cost
+from dsfa_cli.numerics.factor_filter import gains_of_constant, predictive_gains
+from dsfa_cli.numerics.factor_smoother import Information, own_information
+from dsfa_cli.numerics.spells import best_regimes, best_spells, spell_score
+
+# Log evidence that a factor pays for each date on. Loadings shrink where a weak factor is absent,
+# until the evidence is about zero either way; the rent settles that tie.
+RENT = 0.1
+# Log evidence by which new spells must beat the old, or their edges would flicker.
+SPELL_MARGIN = 1.0
+# A factor that is on may have its shocks at these shares of their usual variance. The last, a
+# fifth of the usual standard deviation, is the line between quiet and off.
+LOUDNESS = np.array([1.0, 1 / 5, 1 / 25])
+# A step between two of them costs this share of a switch.
+CALMING = 0.25
+# The levels tried, in standard errors of the factor's mean.
+LEVELS = np.linspace(-3, 3, 13)
+# In the plain model, a persistent factor can linger near zero without being off, so its switches
+# cost more: by this power of its long-run variance. Any higher, and true spells are missed.
+LINGERING = 1 / 3
+
+
+class Regimes(NamedTuple):
+    """One factor's evidence at each date."""
+
+    terms: Floats  # of all its series together, [5, dates]
+    moving: Floats  # the gain at each LOUDNESS, [3, dates]
+    shared: Floats  # the part of its signal that is not its strongest series'
+
+    def gains(self, level: float, rent: float = RENT) -> Floats:
+        """Of each loudness, and last of standing at this level."""
+        gains = np.vstack([self.moving, gains_of_constant(self.terms, level)]) * self.shared
+        gains[:-1] -= rent * (self.terms[0] > 0)  # A date without data says nothing either way.
+        return gains
+
+
+def regimes(state: Approximation, explained: Explained, features: Features) -> dict[int, Regimes]:
+    """Of each factor that has paths."""
+    factors = state.factors
+    distinct = _distinct_part(state, explained)
+    found = {}
+    for k in np.unique(state.paths.factor).tolist():
+        terms = own_terms(state, explained, np.flatnonzero(state.paths.factor == k), distinct[k])
+        together = terms.sum(axis=0)
+        phi = factors.persistence[k]
+        usual = np.average(factors.shock_scale[k], weights=factors.active[k] + 1e-12)
+        variance = np.full(state.shape[1], features.inflation * usual)
+        variance[0] /= 1 - phi**2
+        moving = [predictive_gains(together, phi, share * variance) for share in LOUDNESS]
+        found[k] = Regimes(together, np.array(moving), _shared_part(terms[:, 0]))
+    return found
+
+
+def _distinct_part(state: Approximation, explained: Explained) -> Floats:
+    """The share of each date's information on a factor that is left once the others are unknown."""
+    data = factor_information(state.paths, explained.data, len(state.factors))
+    sd = np.sqrt(state.factors.shock_scale)
+    np.multiply(data.precision, sd * sd[:, None], out=data.precision)
+    alone = np.einsum("kkt->kt", data.precision)
+    return np.clip(own_information(data, state.factors.active)[0] / (alone + 1e-9), 0.0, 1.0)
+
+
+def regime_costs(dates: int) -> Floats:
+    steps = np.arange(len(LOUDNESS))
+    costs = np.ones((len(steps) + 1, len(steps) + 1))
+    costs[:-1, :-1] = CALMING * np.abs(steps - steps[:, None])
+    costs[-1, -1] = 0.0
+    return costs * switch_cost(dates)
+
+
+def score_of(on: Bools, gains: Floats, costs: Floats) -> float:
+    """Of these spells, with the loudness that suits them best."""
+    allowed = np.vstack([np.broadcast_to(on, gains[:-1].shape), ~on])
+    return best_regimes(np.where(allowed, gains, -np.inf), costs)[1]
+
+
+def revise_spells(state: Approximation, explained: Explained, features: Features) -> None:
+    """Switch each factor off where the data are likelier without it, and on where with it."""
+    paths, dates = state.paths, state.shape[1]
+    costs = regime_costs(dates)
+    intercept = state.noise.intercept.copy()
+    for k, evidence in regimes(state, explained, features).items():
+        active = state.factors.active[k]
+        phi = max(state.factors.persistence[k], 0.0)
+        error = np.sqrt((1 + phi) / (1 - phi) / dates)
+        best = score_of(active, evidence.gains(0.0), costs) + SPELL_MARGIN
+        level = 0.0
+        for distance in LEVELS if active.all() else [0.0]:
+            path, score = best_regimes(evidence.gains(distance * error), costs)
+            if score - 0.5 * distance**2 > best:
+                best = score - 0.5 * distance**2
+                level = distance * error
+                active[:] = path < len(LOUDNESS)
+        if level and not active.all():
+            rows = paths.factor == k
+            intercept[paths.series[rows]] += level * paths.mean[np.ix_(rows, ~active)].mean(axis=1)
+    state.noise = replace(state.noise, intercept=intercept)
+
+
+def revise_plain_spells(state: Approximation, information: Information, weight: Floats) -> None:
+    """The same in the plain model, where each date can be judged alone and volatility is steady."""
+    paths, active = state.paths, state.factors.active
+    precision, shift = own_information(information, active)
+    signal = weight[paths.series] * paths.mean**2
+    gains = 0.5 * (shift**2 / (1 + precision) - np.log1p(precision))
+    persistence = np.maximum(state.factors.persistence, 0.0)
+    costs = switch_cost(active.shape[1]) * ((1 + persistence) / (1 - persistence)) ** LINGERING
+    for k, (old, cost) in enumerate(zip(active, costs, strict=True)):
+        gain = gains[k] * _shared_part(signal[paths.factor == k]) - RENT * (precision[k] > 0)
+        new = best_spells(gain, cost)
+        if spell_score(new, gain, cost) > spell_score(old, gain, cost) + SPELL_MARGIN:
+            old[:] = new
+
+
+def _shared_part(signal: Floats) -> Floats:
+    """The part of a factor's signal, [series, dates], that is not its strongest series'.
+
+    Only that part of its evidence counts. Otherwise a factor could stay on as one series' noise.
+    """
+    if not len(signal):
+        return np.zeros(signal.shape[1])
+    return 1 - signal.max(axis=0) / (signal.sum(axis=0) + 1e-300)

@@ -1,0 +1,166 @@
+"""The changes in a fit's loadings that pass the test, as a table in which they form events."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.estimators.shared.change_table import CHANGE_TEST, STRUCTURAL_CHANGES
+from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.numerics.breaks.scores import LEAST_SIDE
+from dsfa_cli.numerics.breaks.search import Versions, find_steps, q_values
+from dsfa_cli.numerics.breaks.shapes import Shape, describe
+from dsfa_cli.panel.panel import Panel
+
+# A loading must move by this many of its series' standard deviations. A total and its parts are
+# known so exactly that every shift in their weights would be significant, and none of interest.
+LEAST_CHANGE = 0.1
+# Jumps are simultaneous within the first number of dates, or the second if their intervals meet.
+AT_ONCE, WITHIN = 2, 12
+# Drifts are, if their spans have this share in common.
+SHARED_SPAN = 0.5
+
+
+class Change(NamedTuple):
+    """`series` is None for a whole factor. Dates are positions."""
+
+    series: int | None
+    shape: Shape
+
+    @property
+    def kind(self) -> str:
+        shape = self.shape
+        if self.series is None:
+            return "factor_on" if shape.after else "factor_off"
+        if shape.gradual:
+            return "drifted"
+        return "joined" if shape.before == 0 else "left" if shape.after == 0 else "shifted"
+
+
+class Verdict(NamedTuple):
+    changes: list[Change]
+    q_values: Floats
+    hypotheses: int
+    rate: float
+
+
+def passing_changes(
+    versions_of: Callable[[int], Versions],
+    shape: tuple[int, int],
+    rate: float,
+    spells: Sequence[list[Change]] = (),
+) -> Verdict:
+    """Test every series on every factor, in one family with the `spells` in which a factor is off.
+
+    A spell is the changes at its ends, which have one p-value.
+    """
+    further = [ends[0].shape.p_value for ends in spells]
+    found = find_steps(versions_of, shape, rate, further)
+    p_values = [*further, *(step.p_value for own in found.steps.values() for step in own)]
+    q_value = dict(zip(p_values, q_values(np.array(p_values), found.hypotheses), strict=True))
+    changes = [
+        *(change for ends in spells for change in ends if q_value[change.shape.p_value] <= rate),
+        *(
+            Change(j, own)
+            for j, steps in found.steps.items()
+            for own in describe(versions_of(j)[0], steps)
+        ),
+    ]
+    return Verdict(
+        changes, np.array([q_value[c.shape.p_value] for c in changes]), found.hypotheses, rate
+    )
+
+
+def with_changes(fit: Fit, panel: Panel, verdict: Verdict) -> Fit:
+    """The verdict's series, factors and loadings must be the fit's."""
+    changes = verdict.changes
+    spread = np.nanstd(panel.values, axis=0, ddof=1)
+    size = np.array([_size(fit, change, spread) for change in changes], float)
+    event = _events(changes, size)
+    shapes = pd.DataFrame([change.shape for change in changes], columns=Shape._fields)
+    series = [None if change.series is None else panel.series[change.series] for change in changes]
+    table = pd.DataFrame(
+        {
+            "kind": pd.Series([change.kind for change in changes], dtype="string"),
+            "series": pd.Series(series, dtype="string"),
+            "factor": shapes["regressor"].astype(np.int64),
+            **{
+                name: panel.dates.take(shapes[column].astype(np.int64))
+                for name, column in (("date", "date"), ("date_low", "low"), ("date_high", "high"))
+            },
+            **{name: shapes[name].astype(float) for name in ("before", "after", "p_value")},
+            "q_value": verdict.q_values,
+            "size": size,
+            "event": event,
+        }
+    )
+    test = {
+        "false_discovery_rate": verdict.rate,
+        "hypotheses": verdict.hypotheses,
+        "least_values": LEAST_SIDE,
+    }
+    table = table.sort_values("size", ascending=False, kind="stable", ignore_index=True)
+    return replace(
+        fit,
+        tables=fit.tables | {STRUCTURAL_CHANGES: table},
+        details=fit.details | {CHANGE_TEST: test},
+    )
+
+
+def _size(fit: Fit, change: Change, spread: Floats) -> float:
+    """How much the change adds to or takes from its series, in their standard deviations.
+
+    A loading can be large where its factor hardly moves. So the factor counts by its own standard
+    deviation, on the side of the change where the loading is the larger.
+    """
+    shape, loadings = change.shape, fit.loadings
+    rises = abs(shape.after) > abs(shape.before)
+    side = (
+        slice(shape.date, shape.stretch.stop) if rises else slice(shape.stretch.start, shape.date)
+    )
+    own = loadings.factor == shape.regressor
+    values = loadings.over(len(fit.factors))[own, side]
+    on = values.any(axis=0) | (not values.any())
+    movement = float(fit.factors[side, shape.regressor][on].std())
+    if change.series is not None:
+        return abs(shape.after - shape.before) / spread[change.series] * movement
+    relative = values[:, on] / spread[loadings.series[own], None]
+    return float(np.sqrt((relative**2).mean(axis=1).sum())) * movement
+
+
+def _simultaneous(first: Shape, second: Shape) -> bool:
+    shared = min(first.high, second.high) - max(first.low, second.low)
+    if first.gradual or second.gradual:
+        whole = max(first.high, second.high) - min(first.low, second.low)
+        return first.gradual == second.gradual and shared >= SHARED_SPAN * whole
+    return abs(first.date - second.date) <= (WITHIN if shared >= 0 else AT_ONCE)
+
+
+def _events(changes: list[Change], size: Floats) -> np.ndarray:
+    """Each change's event, counted from 1 by falling size.
+
+    The largest change not yet told takes in those on its factor at the same time, and all of these
+    take in what their own series did on other factors then.
+    """
+    event = np.full(len(changes), -1)
+    for leader in np.argsort(-size, kind="stable").tolist():
+        if event[leader] >= 0:
+            continue
+        series, shape = changes[leader]
+        free = [i for i in np.flatnonzero(event < 0) if _simultaneous(shape, changes[i].shape)]
+        if series is None:
+            event[
+                [
+                    i
+                    for i in free
+                    if changes[i].series is None and changes[i].kind == changes[leader].kind
+                ]
+            ] = leader
+            continue
+        moved = {changes[i].series for i in free if changes[i].shape.regressor == shape.regressor}
+        event[[i for i in free if changes[i].series in moved - {None}]] = leader
+    total = np.bincount(event, size**2, len(changes))
+    return np.argsort(np.argsort(-total, kind="stable"))[event] + 1

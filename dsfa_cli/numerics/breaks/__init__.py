@@ -1,0 +1,1 @@
+"""Changes in the coefficients of many regressions, at a stated false discovery rate."""

@@ -1,0 +1,109 @@
+"""A run's tested changes in words. Those that happened together are one event."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dsfa_cli.errors import counted, listing
+from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.runs.labels import plain_names
+from dsfa_cli.runs.run import Run
+
+DATES = ["date", "date_low", "date_high"]
+# An event names this many series for each thing that happened; the table has them all.
+MOST_NAMED = 4
+
+
+class Event(NamedTuple):
+    date: int  # its position
+    when: str
+    text: str
+
+
+def labelled(run: Run, changes: pd.DataFrame) -> pd.DataFrame:
+    """With its dates as text."""
+    labels = np.array(date_labels(run.dates), object)
+    return changes.assign(**{c: labels[run.dates.get_indexer(changes[c])] for c in DATES})
+
+
+def change_records(run: Run, changes: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for JSON."""
+    table = labelled(run, changes).astype(object)
+    return table.where(table.notna(), None).to_dict("records")
+
+
+def headline(run: Run) -> str:
+    """What passed the test, and what it cannot see; or why there was no test."""
+    if (test := run.change_test) is None:
+        if run.manifest["kind"] != "fit":
+            return "A simulation's truth is not tested for changes."
+        if run.windowed:
+            return "Separate fits to windows cannot date a change."
+        if run.loadings.constant:
+            return "This estimator holds its loadings constant, so it cannot show a change."
+        return "This run is from before changes were tested. Fit it again to list them."
+    rate = f"at a false discovery rate of {100 * test['false_discovery_rate']:g}%"
+    count, events = len(run.changes), run.changes["event"].nunique()
+    if len(run.dates) < 2 * test["least_values"]:
+        blind = f"A change in a loading needs {test['least_values']} dates on each side to be seen."
+    else:
+        last = date_labels(run.dates)[-test["least_values"]]
+        blind = f"A change in a loading after {last} cannot be seen yet."
+    if not count:
+        return f"No structural change passes the test {rate}. {blind}"
+    passes = "passes" if count == 1 else "pass"
+    return (
+        f"{counted(count, 'structural change')} {passes} the test {rate}, "
+        f"in {counted(events, 'event')}. {blind}"
+    )
+
+
+def events(run: Run, changes: pd.DataFrame | None = None) -> list[Event]:
+    """The largest first. `changes` are some of the run's; by default all."""
+    changes = run.changes if changes is None else changes
+    table = labelled(run, changes).assign(position=run.dates.get_indexer(changes["date"]))
+    pairs = zip(run.about.index, plain_names(run.about), strict=True)
+    series = {code: name if name == code else f"{name} ({code})" for code, name in pairs}
+    told = []
+    for _, rows in table.groupby("event"):
+        # A series' leaving one factor reads best before its joining another.
+        rows = rows.assign(grew=rows["after"].abs() > rows["before"].abs())
+        clauses = rows.sort_values("grew", kind="stable").groupby(
+            ["grew", "factor", "kind"], sort=False
+        )
+        text = "; ".join(_clause(run, own, series) for _, own in clauses)
+        largest = rows.iloc[0]
+        told.append(Event(int(largest["position"]), _when(largest), f"{text}."))
+    return told
+
+
+def _when(change: pd.Series) -> str:
+    span = f"{change['date_low']} to {change['date_high']}"
+    if change["kind"] == "drifted":
+        return span
+    return (
+        change["date"]
+        if change["date_low"] == change["date_high"]
+        else f"{change['date']} ({span})"
+    )
+
+
+def _clause(run: Run, rows: pd.DataFrame, series: dict[str, str]) -> str:
+    first = rows.iloc[0]
+    facts = run.summary.loc[first["factor"]]
+    factor = f"{first['factor']} {facts['label']}"
+    if first["kind"] in ("factor_on", "factor_off"):
+        return (
+            f"{factor} switched {first['kind'].removeprefix('factor_')} (led by {facts['leaders']})"
+        )
+    names = listing((series[code] for code in rows["series"]), MOST_NAMED)
+    direction = "more" if first["grew"] else "less"
+    verb = {
+        "joined": "joined",
+        "left": "left",
+        "shifted": f"shifted to load {direction} on",
+        "drifted": f"drifted to load {direction} on",
+    }[first["kind"]]
+    numbers = (f"{row.before:.2f} to {row.after:.2f}" for row in rows.head(MOST_NAMED).itertuples())
+    return f"{names} {verb} {factor} [{', '.join(numbers)}]"
