@@ -34,6 +34,8 @@ from dsfa_cli.numerics.jit import kernel
 
 # A series is never taken to be more than this share of what is known of its own fitted value.
 MOST_LEVERAGE = 0.999
+# About how many levels the data can tell apart, of those at which a factor may stand while off.
+LEVEL_CHOICES = 20
 
 
 def find_changes(
@@ -92,7 +94,7 @@ def _off_spells(state: Approximation, problem: Problem, explained: Explained) ->
             filled[first:last] = True
             lead = spells.score_of(on, gains, costs) - spells.score_of(filled, gains, costs)
             ends = [edge for edge in (i, i + 1) if 0 < bounds[edge] < dates]
-            choices = np.log(len(spells.LEVELS) * dates ** len(ends))
+            choices = np.log(LEVEL_CHOICES * dates ** len(ends))
             p_value = float(np.exp(min(choices - lead, 0.0)))
             found.append([])
             for edge in ends:

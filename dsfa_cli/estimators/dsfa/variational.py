@@ -27,15 +27,15 @@ def variational_steps(
     changes: deque[float] = deque(maxlen=len(schedule.SETTLING))
     turns = schedule.from_warm() if warm else schedule.from_cold()
     previous = None
-    cleared: set[int] = set()
+    cleared: set[frozenset[int]] = set()
     births_left = MOST_BIRTH_ROUNDS
     while True:
         turn = next(turns)
         explained = iterate(state, problem, turn.extra)
         fitted = explained.common.mean + state.noise.intercept[:, None]
         if previous is not None:
-            size = np.abs(explained.common.mean).sum() + 1e-300
-            changes.append(min(float(np.abs(fitted - previous).sum() / size), 1.0))
+            size = np.abs(explained.common.mean).sum() if len(state.factors) else np.inf
+            changes.append(min(float(np.abs(fitted - previous).sum() / (size + 1e-300)), 1.0))
         previous = fitted
         change = float(np.mean(changes or [1.0]))
         status = f"{len(state.factors)} factors, change {change:.4f}"
@@ -61,7 +61,11 @@ def variational_steps(
 
 
 def _reshape(
-    state: Approximation, problem: Problem, explained: Explained, judging: bool, cleared: set[int]
+    state: Approximation,
+    problem: Problem,
+    explained: Explained,
+    judging: bool,
+    cleared: set[frozenset[int]],
 ) -> bool:
     """True if factors were sheared, merged or dissolved, so that `explained` no longer describes them."""
     features = problem.features

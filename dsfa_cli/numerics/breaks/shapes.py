@@ -163,7 +163,7 @@ def _dated(
 def _interval(
     regression: Regression, fit: Piecewise, group: list[tuple[Tested, slice]]
 ) -> tuple[int, int, int]:
-    """The median and the ends of the date's posterior, with the coefficients as they were fitted."""
+    """The mean and the ends of the date's posterior, with the coefficients as they were fitted."""
     rows = slice(max(own.start for _, own in group), min(own.stop for _, own in group))
     residuals = np.tile(fit.residuals[rows], (2, 1))
     for (k, date), _, _ in (own for own, _ in group):
@@ -178,10 +178,11 @@ def _interval(
 
 def date_interval(old_lead: Floats, first: int) -> tuple[int, int, int]:
     """From the log evidence of each date from `first` on, for the old state over the new."""
-    cumulative = np.cumsum(softmax(np.cumsum(old_lead)[:-1]))
-    levels = [0.5, (1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
-    middle, low, high = (first + 1 + np.searchsorted(cumulative, levels)).tolist()
-    return middle, low, high
+    posterior = softmax(np.cumsum(old_lead)[:-1])
+    ends = np.searchsorted(np.cumsum(posterior), [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2])
+    mean = np.clip(np.round(posterior @ np.arange(len(posterior))), *ends)
+    date, low, high = (first + 1 + int(position) for position in (mean, *ends))
+    return date, low, high
 
 
 def _levels(fit: Piecewise, tested: Tested) -> tuple[float, float]:

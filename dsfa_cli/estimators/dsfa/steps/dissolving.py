@@ -4,6 +4,9 @@ When a few series move from one factor to another, a static start gives them a f
 which is one of the two for a while and then the other. Its evidence is high so long as those
 series' other loadings are held fixed. So they are fitted again without it, and it goes if they
 then have too little left in common.
+
+Narrow factors on the same few series can likewise hold one another up, though together they are
+only those series' noise. They are judged as a cluster.
 """
 
 import numpy as np
@@ -12,7 +15,7 @@ from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.dsfa.model import Approximation, Explained, FactorMoments, Problem, lagged
 from dsfa_cli.estimators.dsfa.steps import noise, paths
 from dsfa_cli.estimators.dsfa.steps.moments import common_component
-from dsfa_cli.estimators.dsfa.steps.structure import price
+from dsfa_cli.estimators.dsfa.steps.structure import net_evidence, price
 from dsfa_cli.numerics.threads import Workers
 
 # A factor is a suspect if stronger ones explain this share of its shocks, at most two at a time.
@@ -21,32 +24,51 @@ SUSPECT_SHARE = 0.4
 ROUNDS = 3
 # The correlations of more series than this share of the dates cannot be judged.
 MOST_MEMBERS = 0.2
+# A factor with at most this many series can be part of a cluster.
+NARROW = 6
 
 
 def dissolve(
-    state: Approximation, problem: Problem, explained: Explained, cleared: set[int]
+    state: Approximation, problem: Problem, explained: Explained, cleared: set[frozenset[int]]
 ) -> bool:
-    """True if a factor went. The identities of suspects that stay are added to `cleared`."""
-    identities = state.factors.identity
-    kept = np.ones(len(identities), bool)
-    for k in _suspects(state, explained):
-        if identities[k] in cleared:
+    """True if a factor went. The identities of each group that is judged are added to `cleared`."""
+    factors = state.factors
+    kept = np.ones(len(factors), bool)
+    for group in [*_clusters(state), *([k] for k in _suspects(state, explained))]:
+        name = frozenset(factors.identity[group].tolist())
+        rows = np.unique(state.paths.series[np.isin(state.paths.factor, group)])
+        on = factors.active[group].any(axis=0)
+        if (
+            name in cleared
+            or not kept[group].all()
+            or not 2 <= len(rows) <= MOST_MEMBERS * on.sum()
+        ):
             continue
-        cleared.add(int(identities[k]))
-        rows = np.unique(state.paths.series[state.paths.factor == k])
-        on = state.factors.active[k]
-        if not 2 <= len(rows) <= MOST_MEMBERS * on.sum():
-            continue
-        kept[k] = False
-        part, shocks = _refit_without(
-            state, problem, explained.moments, rows, np.flatnonzero(~kept)
-        )
-        if _dependence(shocks[:, on]) < price(state.shape[0], len(rows), int(on.sum())):
+        cleared.add(name)
+        absent = np.union1d(group, np.flatnonzero(~kept))
+        part, shocks = _refit_without(state, problem, explained.moments, rows, absent)
+        evidence = _dependence(shocks[:, on])
+        sizes = np.bincount(state.paths.factor, minlength=len(factors))[group]
+        prices = [price(state.shape[0], int(size), int(on.sum())) for size in sizes]
+        if evidence < min(prices):
+            kept[group] = False
             state.replace_series(rows, part)
-        else:
-            kept[k] = True
+        elif evidence < sum(prices) or len(group) >= len(rows):
+            worth = net_evidence(state, explained, problem.features)
+            kept[group[worth[group].argmin()]] = False
     state.keep_factors(kept)
     return not kept.all()
+
+
+def _clusters(state: Approximation) -> list[list[int]]:
+    """The groups of two or more narrow factors that are linked by their series."""
+    members = np.zeros((len(state.factors), state.shape[0]), int)
+    members[state.paths.factor, state.paths.series] = state.live().any(axis=1)
+    members[members.sum(axis=1) > NARROW] = 0
+    linked = members @ members.T > 0
+    while (wider := linked @ linked).sum() > linked.sum():
+        linked = wider
+    return [np.flatnonzero(row).tolist() for row in np.unique(linked, axis=0) if row.sum() > 1]
 
 
 def _suspects(state: Approximation, explained: Explained) -> list[int]:

@@ -160,7 +160,9 @@ def _potentials(
     for row in range(len(of_series)):
         j, k = of_series[row], of_factor[row]
         for t in range(dates):
-            left[t], c[row, t] = z[j, t], 0.0
+            left[t] = z[j, t]
+        shared = c[row]
+        shared[:] = 0.0
         for other in range(starts[j], starts[j + 1]):
             if factor[other] != k:
                 differenced_mean(factors.mean[factor[other]], r[j], x)
@@ -168,13 +170,13 @@ def _potentials(
                 for t in range(dates):
                     left[t] -= b[other, t] * x[t]
                 for t in range(dates):
-                    c[row, t] -= b[other, t] * covariance[t]
+                    shared[t] -= b[other, t] * covariance[t]
         differenced_mean(factors.mean[k], r[j], x)
         differenced_covariance(factors, k, k, r[j], covariance)
         for t in range(dates):
             a[row, t] = W[j, t] * (covariance[t] + x[t] * x[t])
         for t in range(dates):
-            c[row, t] = W[j, t] * (c[row, t] + left[t] * x[t])
+            shared[t] = W[j, t] * (shared[t] + left[t] * x[t])
 
 
 @kernel

@@ -27,9 +27,9 @@ SPELL_MARGIN = 1.0
 # fifth of the usual standard deviation, is the line between quiet and off.
 LOUDNESS = np.array([1.0, 1 / 5, 1 / 25])
 # A step between two of them costs this share of a switch.
-CALMING = 0.25
-# The levels tried, in standard errors of the factor's mean.
-LEVELS = np.linspace(-3, 3, 13)
+CALMING = 0.4
+# The levels tried for a factor that is off are those of its calmest few windows of this many dates.
+LEVELS, WINDOW = 3, 24
 # In the plain model, a persistent factor can linger near zero without being off, so its switches
 # cost more: by this power of its long-run variance. Any higher, and true spells are missed.
 LINGERING = 1 / 3
@@ -47,6 +47,22 @@ class Regimes(NamedTuple):
         gains = np.vstack([self.moving, gains_of_constant(self.terms, level)]) * self.shared
         gains[:-1] -= rent * (self.terms[0] > 0)  # A date without data says nothing either way.
         return gains
+
+    def levels(self) -> list[float]:
+        """Zero, and the best level in each of the windows that most favour standing still."""
+        A, B, C, p, q = self.terms
+        precision, shift, moving = (_window_sums(v) for v in (A - 2 * B + C, p - q, self.moving[0]))
+        level = shift / (precision + 1e-9)
+        lead = 0.5 * level * shift - moving
+        return [0.0, *(float(level[i]) for i in np.argsort(-lead)[:LEVELS] if lead[i] > 0)]
+
+    def level_over(self, off: Bools) -> float:
+        A, B, C, p, q = self.terms[:, off].sum(axis=1)
+        return float((p - q) / (A - 2 * B + C + 1e-9))
+
+
+def _window_sums(values: Floats) -> Floats:
+    return np.add.reduceat(values, np.arange(0, len(values), WINDOW))
 
 
 def regimes(state: Approximation, explained: Explained, features: Features) -> dict[int, Regimes]:
@@ -100,11 +116,14 @@ def revise_spells(state: Approximation, explained: Explained, features: Features
         error = np.sqrt((1 + phi) / (1 - phi) / dates)
         best = score_of(active, evidence.gains(0.0), costs) + SPELL_MARGIN
         level = 0.0
-        for distance in LEVELS if active.all() else [0.0]:
-            path, score = best_regimes(evidence.gains(distance * error), costs)
-            if score - 0.5 * distance**2 > best:
-                best = score - 0.5 * distance**2
-                level = distance * error
+        for tried in evidence.levels():
+            path, score = best_regimes(evidence.gains(tried), costs)
+            if tried and (off := path == len(LOUDNESS)).any():
+                tried = evidence.level_over(off)
+                path, score = best_regimes(evidence.gains(tried), costs)
+            # Centring leaves a level of about the standard error of the factor's mean.
+            if (score := score - 0.5 * (tried / error) ** 2) > best:
+                best, level = score, tried
                 active[:] = path < len(LOUDNESS)
         if level and not active.all():
             rows = paths.factor == k
