@@ -26,6 +26,11 @@ SPELL_MARGIN = 1.0
 # A factor that is on may have its shocks at these shares of their usual variance. The last, a
 # fifth of the usual standard deviation, is the line between quiet and off.
 LOUDNESS = np.array([1.0, 1 / 5, 1 / 25])
+# Where a factor is absent, its paths shrink and follow the noise, and make it look merely quiet.
+# So it may be quiet on its usual loadings, or on its paths at this price a date.
+OVERFIT = 0.15
+# The regimes in which it is on, as positions in LOUDNESS: three on its paths, and two on the usual.
+ON_REGIMES = np.array([0, 1, 2, 1, 2])
 # A step between two of them costs this share of a switch.
 CALMING = 0.4
 # The levels tried for a factor that is off are those of its calmest few windows of this many dates.
@@ -39,13 +44,15 @@ class Regimes(NamedTuple):
     """One factor's evidence at each date."""
 
     terms: Floats  # of all its series together, [5, dates]
-    moving: Floats  # the gain at each LOUDNESS, [3, dates]
+    moving: Floats  # the gain in each of ON_REGIMES
     shared: Floats  # the part of its signal that is not its strongest series'
 
     def gains(self, level: float, rent: float = RENT) -> Floats:
-        """Of each loudness, and last of standing at this level."""
+        """Of each regime in which it is on, and last of standing at this level."""
         gains = np.vstack([self.moving, gains_of_constant(self.terms, level)]) * self.shared
-        gains[:-1] -= rent * (self.terms[0] > 0)  # A date without data says nothing either way.
+        informed = self.terms[0] > 0  # A date without data says nothing either way.
+        gains[:-1] -= rent * informed
+        gains[1 : len(LOUDNESS)] -= OVERFIT * informed
         return gains
 
     def levels(self) -> list[float]:
@@ -71,13 +78,16 @@ def regimes(state: Approximation, explained: Explained, features: Features) -> d
     distinct = _distinct_part(state, explained)
     found = {}
     for k in np.unique(state.paths.factor).tolist():
-        terms = own_terms(state, explained, np.flatnonzero(state.paths.factor == k), distinct[k])
+        rows = np.flatnonzero(state.paths.factor == k)
+        terms = own_terms(state, explained, rows, distinct[k])
+        steady = own_terms(state, explained, rows, distinct[k], usual=True).sum(axis=0)
         together = terms.sum(axis=0)
         phi = factors.persistence[k]
         usual = np.average(factors.shock_scale[k], weights=factors.active[k] + 1e-12)
         variance = np.full(state.shape[1], features.inflation * usual)
         variance[0] /= 1 - phi**2
         moving = [predictive_gains(together, phi, share * variance) for share in LOUDNESS]
+        moving += [predictive_gains(steady, phi, share * variance) for share in LOUDNESS[1:]]
         found[k] = Regimes(together, np.array(moving), _shared_part(terms[:, 0]))
     return found
 
@@ -92,9 +102,9 @@ def _distinct_part(state: Approximation, explained: Explained) -> Floats:
 
 
 def regime_costs(dates: int) -> Floats:
-    steps = np.arange(len(LOUDNESS))
+    steps = ON_REGIMES
     costs = np.ones((len(steps) + 1, len(steps) + 1))
-    costs[:-1, :-1] = CALMING * np.abs(steps - steps[:, None])
+    costs[:-1, :-1] = CALMING * np.maximum(np.abs(steps - steps[:, None]), 1 - np.eye(len(steps)))
     costs[-1, -1] = 0.0
     return costs * switch_cost(dates)
 
@@ -118,13 +128,13 @@ def revise_spells(state: Approximation, explained: Explained, features: Features
         level = 0.0
         for tried in evidence.levels():
             path, score = best_regimes(evidence.gains(tried), costs)
-            if tried and (off := path == len(LOUDNESS)).any():
+            if tried and (off := path == len(ON_REGIMES)).any():
                 tried = evidence.level_over(off)
                 path, score = best_regimes(evidence.gains(tried), costs)
             # Centring leaves a level of about the standard error of the factor's mean.
             if (score := score - 0.5 * (tried / error) ** 2) > best:
                 best, level = score, tried
-                active[:] = path < len(LOUDNESS)
+                active[:] = path < len(ON_REGIMES)
         if level and not active.all():
             rows = paths.factor == k
             intercept[paths.series[rows]] += level * paths.mean[np.ix_(rows, ~active)].mean(axis=1)

@@ -27,18 +27,26 @@ def breadth(state: Approximation) -> Floats:
 
 
 def own_terms(
-    state: Approximation, explained: Explained, rows: Ints, distinct: Floats | float = 1.0
+    state: Approximation,
+    explained: Explained,
+    rows: Ints,
+    distinct: Floats | float = 1.0,
+    usual: bool = False,
 ) -> Floats:
     """What each series says of one factor, the others given: [rows, 5, dates] for `predictive_gains`.
 
     `rows` are that factor's paths. It is taken to be on throughout. To integrate the others out
-    instead, pass the share of the information on it that they leave `distinct`.
+    instead, pass the share of the information on it that they leave `distinct`. With `usual`, each
+    loading stays at its mean, dates counting by how much the factor moved.
     """
     series = state.paths.series[rows]
     carry, weight = explained.data.carry[series], explained.data.weight[series]
     mean = explained.moments.mean[state.paths.factor[rows[0]]]
     b = state.paths.mean[rows]
-    left = explained.shocks[series] + distinct * b * (mean - carry * lagged(mean))
+    moves = mean - carry * lagged(mean)
+    left = explained.shocks[series] + distinct * b * moves
+    if usual:
+        b = np.average(b, axis=1, weights=weight * moves**2 + 1e-300, keepdims=True)
     terms = np.empty((len(rows), 5, len(mean)))
     np.multiply(weight * b, distinct * b, out=terms[:, 0])
     np.multiply(weight * b, left, out=terms[:, 3])
