@@ -72,7 +72,7 @@ def _reshape(
     if features.correlated and shearing.shear_to_sparsity(state, explained):
         return True
     return judging and (
-        merging.merge_turns(state)
+        merging.merge_turns(state, features)
         or merging.merge_twins(state, explained, features)
         or (not features.plain and dissolving.dissolve(state, problem, explained, cleared))
     )

@@ -51,7 +51,7 @@ def give_birth(
             continue
         grown = state.with_factors_of(trial)
         worth_of[state.next_identity] = gain / REPLACEMENT_RATIO
-        while merging.merge_turns(grown):
+        while merging.merge_turns(grown, problem.features):
             pass
         if len(grown.factors) > most_factors:
             weakest = min(grown.factors.identity.tolist(), key=worth_of.__getitem__)

@@ -24,14 +24,16 @@ MOST_SHARED_DATES, SAME_SERIES = 0.25, 0.65
 TWINS_TESTED = 6
 
 
-def merge_turns(state: Approximation) -> bool:
+def merge_turns(state: Approximation, features: Features) -> bool:
     """Join two factors that take turns on the same series, keeping the older. True if it did."""
     paths, active = state.paths, state.factors.active
     length = active.sum(axis=1)
     members = np.zeros((len(active), state.shape[0]))
     members[paths.factor, paths.series] = state.live().any(axis=1)
-    members /= np.linalg.norm(members, axis=1, keepdims=True) + 1e-12
-    alike = members @ members.T > SAME_SERIES
+    sizes = members.sum(axis=1)
+    alike = members @ members.T > SAME_SERIES * np.sqrt(np.outer(sizes, sizes))
+    if not features.plain:  # A faint factor is born with only its clearest series.
+        alike |= members @ members.T > SAME_SERIES * sizes
     for older, newer in combinations(np.argsort(state.factors.identity), 2):
         if not alike[older, newer]:
             continue
