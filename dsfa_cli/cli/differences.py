@@ -1,5 +1,6 @@
 """The difference between two runs, for a person."""
 
+import json
 from typing import Any
 
 from rich.table import Table
@@ -18,7 +19,10 @@ def describe_changes(changes: dict[str, Any]) -> Lines:
         for run in (changes["old"], changes["new"])
     )
     lines: Lines = [f"From {old} to {new}"]
-    lines += [f"Setting {s['key']}: {s['old']} -> {s['new']}" for s in changes["settings"]]
+    lines += [
+        f"Setting {s['key']}: {json.dumps(s['old'])} -> {json.dumps(s['new'])}"
+        for s in changes["settings"]
+    ]
     if changes["model_changed"]:
         lines.append(
             "The model changed between these runs. Differences in their factors and loadings "

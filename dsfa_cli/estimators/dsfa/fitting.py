@@ -12,7 +12,7 @@ from dsfa_cli.estimators.dsfa.mode import fit_mode
 from dsfa_cli.estimators.dsfa.model import Approximation, Features, Problem
 from dsfa_cli.estimators.dsfa.results import summarise
 from dsfa_cli.estimators.dsfa.settings import Settings
-from dsfa_cli.estimators.dsfa.start import cold_start, warm_start, was_plain
+from dsfa_cli.estimators.dsfa.start import cold_start, usual_loadings, warm_start, was_plain
 from dsfa_cli.estimators.dsfa.steps.iteration import explain
 from dsfa_cli.estimators.dsfa.variational import variational_steps
 from dsfa_cli.estimators.shared.changes import with_changes
@@ -93,10 +93,13 @@ def _approximate(
     canonical: Canonical, problem: Problem, settings: Settings, context: Context
 ) -> tuple[Approximation, Outcome[float]]:
     previous, features = context.previous, problem.features
-    if previous is None:
-        state = cold_start(canonical.data, settings.factors, features)
+    most = settings.factors
+    warm = previous is not None and (features.plain or not was_plain(previous))
+    if previous is not None and warm:
+        state = warm_start(canonical, previous, most, features)
     else:
-        state = warm_start(canonical, previous, settings.factors, features)
-    settled = previous is not None and was_plain(previous) == features.plain
-    steps = variational_steps(state, problem, settings.factors, settings.tolerance, settled)
+        # A plain fit's switches and spells are largely its way of fitting persistent noise.
+        guess = None if previous is None else usual_loadings(canonical, previous, most)
+        state = cold_start(canonical.data, most, features, guess)
+    steps = variational_steps(state, problem, most, settings.tolerance, warm)
     return state, converge(steps, settings.max_iterations, context.progress)

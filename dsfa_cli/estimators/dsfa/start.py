@@ -33,10 +33,13 @@ FIRST_SHARE_ON = 0.3
 FIRST_DRIFT = 0.001  # as a share of the slab's variance
 
 
-def cold_start(data: Observations, most_factors: int, features: Features) -> Approximation:
+def cold_start(
+    data: Observations, most_factors: int, features: Features, guess: Floats | None = None
+) -> Approximation:
+    """From constant loadings: those of principal components, or `guess` [series, factors] refitted."""
     dates = data.values.shape[1]
     if features.plain:
-        loadings, variance = static_start(data, most_factors)
+        loadings, variance = static_start(data, most_factors, guess)
         return constant_state(loadings, Noise.white(np.tile(variance[:, None], dates)))
     carry = FIRST_PERSISTENCE * features.autoregressive
     values = np.where(data.observed, data.values, np.nan)
@@ -48,13 +51,15 @@ def cold_start(data: Observations, most_factors: int, features: Features) -> App
         values = np.clip(values, -limit, limit)
     size = np.sqrt(np.nanmean(values**2, axis=1) + NOISE_FLOOR * data.variance)
     unit = Observations.with_gaps(values / size[:, None])
-    loadings, variance = static_start(unit, most_factors)
+    loadings, variance = static_start(unit, most_factors, guess)
     noise = Noise.white(np.tile((variance * size**2)[:, None], dates))
     noise.persistence[filtered] = carry
     return constant_state(loadings * size[:, None], noise, carry)
 
 
-def static_start(data: Observations, most_factors: int) -> StaticFactors:
+def static_start(
+    data: Observations, most_factors: int, guess: Floats | None = None
+) -> StaticFactors:
     """Principal components, turned towards sparsity and thinned by a static spike-and-slab fit."""
     series, dates = data.values.shape
     # More components than this leave too little residual to tell small loadings from large.
@@ -62,6 +67,8 @@ def static_start(data: Observations, most_factors: int) -> StaticFactors:
     fit, filled = rotated_components(
         np.where(data.observed, data.values, np.nan), count, SPARE_COMPONENTS
     )
+    if guess is not None:
+        fit = fit._replace(loadings=guess)
     for spike_rate in SPIKE_LADDER:
         fit = spike_slab_em(
             filled, None, fit, Prior(spike_rate), LADDER_ROUNDS, LADDER_TOLERANCE
@@ -91,6 +98,14 @@ def constant_state(loadings: Floats, noise: Noise, persistence: float = 0.0) -> 
 
 def was_plain(previous: Previous) -> bool:
     return isinstance(previous.dynamics, SparseDynamics) and previous.dynamics.volatility is None
+
+
+def usual_loadings(canonical: Canonical, previous: Previous, most_factors: int) -> Floats:
+    """An earlier fit's strongest factors without their switches and spells, [series, factors]."""
+    old = previous.loadings
+    mean = old.matrix(old.value.mean(axis=1), len(canonical.order), previous.factor_count)
+    mean = mean[canonical.order] / canonical.scale
+    return mean[:, np.argsort(-(mean**2).sum(axis=0))[:most_factors]]
 
 
 def warm_start(
