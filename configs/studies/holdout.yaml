@@ -3,6 +3,7 @@ data: {source: fred-md, vintage: 2026-03, start: 1960-01}
 evaluation: {kind: holdout, pattern: cells, share: 0.1, replications: 3}
 models:
   dsfa: {estimator: dsfa, factors: 30}
+  dfm, 30, AR(1) noise: {estimator: dfm, factors: 30, idiosyncratic_lags: 1, tolerance: 1.0e-5}
   dfm, 30: {estimator: dfm, factors: 30, tolerance: 1.0e-5}
   dfm, 8: {estimator: dfm, factors: 8, tolerance: 1.0e-5}
   dfm, 8, AR(1) noise: {estimator: dfm, factors: 8, idiosyncratic_lags: 1, tolerance: 1.0e-5}

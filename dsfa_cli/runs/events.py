@@ -92,7 +92,7 @@ def _when(change: pd.Series) -> str:
 def _clause(run: Run, rows: pd.DataFrame, series: dict[str, str]) -> str:
     first = rows.iloc[0]
     facts = run.summary.loc[first["factor"]]
-    factor = f"{first['factor']} ({facts['label']})"
+    factor = f'{first["factor"]} "{facts["label"]}"'
     if first["kind"] in ("factor_on", "factor_off"):
         return (
             f"{factor}, led by {facts['leaders']}, switched {first['kind'].removeprefix('factor_')}"
