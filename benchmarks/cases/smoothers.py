@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dsfa_cli.numerics.envelope import Envelope, solve_envelope
-from dsfa_cli.numerics.factor_smoother import Information, smooth_factors
+from dsfa_cli.numerics.factor_smoother import FactorPrior, Information, smooth_factors
 
 DATES, REPEATS = 800, 15
 
@@ -25,21 +25,27 @@ def _best(work: Callable[[], object]) -> float:
 def _compare(count: int) -> None:
     rng = np.random.default_rng(0)
     loadings = rng.normal(size=(DATES, 2 * count, count))
-    data = Information(
-        np.einsum("tjk,tjl->klt", loadings, loadings).copy(), rng.normal(size=(count, DATES))
-    )
+    precision = np.einsum("tjk,tjl->klt", loadings, loadings).copy()
+    data = Information(precision, -0.01 * precision, rng.normal(size=(count, DATES)))
+    prior = FactorPrior(np.full(count, 0.5), np.ones((count, DATES)), np.eye(count))
+    active = np.ones((count, DATES), bool)
     later = np.arange(1, DATES)
     envelope = Envelope.covering(DATES, later, later - 1)
 
     def general() -> np.ndarray:
         """With the turning of its arrays, which the sums over paths need to run along dates."""
+        on, phi = active.T, prior.persistence
+        roots = prior.shock_variance.T**-0.5
+        shocks = roots[:, :, None] * np.linalg.inv(prior.correlation) * roots[:, None]
         blocks = np.empty((2 * DATES - 1, count, count))
-        blocks[::2] = data.precision.transpose(2, 0, 1) + 2 * np.eye(count)
-        blocks[1::2] = -0.5 * np.eye(count)
+        blocks[::2] = data.precision.transpose(2, 0, 1) * (on[:, :, None] & on[:, None]) + shocks
+        blocks[:-1:2] += shocks[1:] * np.outer(phi, phi)
+        blocks[1::2] = data.link.transpose(2, 0, 1)[1:] * (on[1:, :, None] & on[:-1, None])
+        blocks[1::2] -= shocks[1:] * phi
         covariance = solve_envelope(envelope, blocks, data.shift.T.copy()).covariance
-        return covariance[::2].transpose(1, 2, 0).copy()
+        return np.array([covariance[lag::2][: DATES - 1].transpose(1, 2, 0) for lag in (0, 1)])
 
-    ours = _best(lambda: smooth_factors(data, np.full(count, 0.5), np.ones((count, DATES), bool)))
+    ours = _best(lambda: smooth_factors(data, prior, active))
     print(f"{count} factors: {1000 * ours:.1f} ms, {_best(general) / ours:.1f} times the speed")
 
 

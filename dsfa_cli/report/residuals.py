@@ -95,6 +95,8 @@ def _draw(left: Residuals) -> Figure:
             axes.axvline(side, color=drawing.GREY, linewidth=0.6, linestyle=":")
     if len(left.pairs) > 100:
         between.set_yscale("log")
+        between.yaxis.set_major_formatter("{x:,.0f}")
+        between.yaxis.set_minor_formatter("")
     outer = np.geomspace(0.5 / len(left.shocks), 0.5, 40)
     levels = np.append(outer, 1 - outer[::-1])
     tails.axline((0, 0), slope=1, color=drawing.GREY, linewidth=0.6)

@@ -94,9 +94,10 @@ def _clause(run: Run, rows: pd.DataFrame, series: dict[str, str]) -> str:
     facts = run.summary.loc[first["factor"]]
     factor = f'{first["factor"]} "{facts["label"]}"'
     if first["kind"] in ("factor_on", "factor_off"):
-        return (
-            f"{factor}, led by {facts['leaders']}, switched {first['kind'].removeprefix('factor_')}"
-        )
+        # A factor with no topic has its leaders for a label.
+        named = facts["label"].startswith(facts["leaders"].split(", ")[0])
+        led = "" if named else f", led by {facts['leaders']},"
+        return f"{factor}{led} switched {first['kind'].removeprefix('factor_')}"
     names = listing((series[code] for code in rows["series"]), MOST_NAMED)
     direction = "more" if first["grew"] else "less"
     verb = {

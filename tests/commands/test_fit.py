@@ -15,7 +15,7 @@ from tests.helpers import scenario, sets
 
 COLUMNS = {
     "loadings": ["date", "series", "factor", "loading", "sd", "inclusion"],
-    "factors": ["date", "factor", "value", "sd"],
+    "factors": ["date", "factor", "value", "sd", "volatility"],
     "variances": ["date", "series", "variance"],
     "fitted": ["date", "series", "observed", "fitted", "sd"],
     "rmse": ["model", "metric", "segment", "value", "se"],

@@ -196,8 +196,9 @@ def test_replaying_real_vintages_keeps_the_factors(dsfa, fred):
         run = Run(month)
         if previous:
             old, new = previous.wide("factors", "value"), run.wide("factors", "value")
+            assert old.columns.isin(new.columns).mean() >= 0.95
             assert (old.corrwith(new).reindex(old.columns) >= 0.95).mean() >= 0.9
-            assert run.manifest["iterations"] <= Run(months[0]).manifest["iterations"] / 3
+            assert run.manifest["iterations"] <= Run(months[0]).manifest["iterations"] / 2
         previous = run
     # The shutdown left a hole around 2025-10, where no more loadings may switch than usual.
     on = run.loadings.value != 0

@@ -24,6 +24,16 @@ def test_breaks_are_recovered():
     assert np.mean([result["factor_count_right"] for result in results]) >= 0.97
 
 
+def test_off_spells_of_very_persistent_factors_are_found():
+    _, results = replicate(range(5), persistence=0.95)
+    assert np.mean([result["factor_count_right"] for result in results]) >= 0.9
+
+
+def test_persistent_noise_has_no_factor():
+    panels = [scenario("rough", seed, factors=0).panel for seed in range(4)]
+    assert [fit(panel, standardize=True).factor_count for panel in panels] == [0] * 4
+
+
 def test_constant_loadings_get_no_invented_movement():
     _, results = replicate(range(10), drift=0)
     assert np.mean([result["loading_rmse"] for result in results]) <= 0.05
@@ -77,11 +87,11 @@ def test_a_fit_that_is_cut_short_says_so():
     assert "did not converge" in result.warnings[0]
 
 
-WINDOWS = [{"start": "2001-01", "end": "2015-12"}, {}]
+WINDOWS = [({"start": "2001-01", "end": "2015-12"}, 0.82), ({"start": "1960"}, 0.68)]
 
 
-@pytest.mark.parametrize("window", WINDOWS, ids=["2001-2015", "whole"])
-def test_fred_md_hidden_cells_and_labels(fred, window):
+@pytest.mark.parametrize(("window", "ratio"), WINDOWS, ids=["2001-2015", "whole"])
+def test_fred_md_hidden_cells_and_labels(fred, window, ratio):
     full = read(fred / "fred-md-2026-03.csv", **window)[0].panel
     panel, hidden = hide(full, 0.1, 0)
     centred = panel.centred(True)
@@ -89,9 +99,9 @@ def test_fred_md_hidden_cells_and_labels(fred, window):
     ours, rival = fit(panel, standardize=True), fit(panel, "pca", True, factors=8)
     errors = actual - ours.fitted[hidden]
     assert ours.converged
-    assert np.linalg.norm(errors) <= 0.82 * np.linalg.norm(actual - rival.fitted[hidden])
+    assert np.linalg.norm(errors) <= ratio * np.linalg.norm(actual - rival.fitted[hidden])
     assert 0.86 <= np.mean(abs(errors) < 1.645 * ours.fitted_sd[hidden]) <= 0.94
-    assert np.count_nonzero(ours.loadings.value) <= 0.15 * full.values.size * ours.factor_count
+    assert np.count_nonzero(ours.loadings.value) <= 0.1 * full.values.size * ours.factor_count
     labels = " ".join(factor_summary(ours, centred, first_names(ours.factor_count))["label"][:12])
     for topic in ("Employment", "Consumer prices", "Housing", "interest rates"):
         assert topic in labels

@@ -26,7 +26,5 @@ def warnings(
 def _hides_broad_factor(state: Approximation, problem: Problem, explained: Explained) -> bool:
     """Whether the residuals hold a factor that would be broad."""
     noise_share = state.noise.variance(problem.features).mean(axis=1) / problem.data.variance
-    return any(
-        is_broad((proposal.loadings**2 * np.minimum(noise_share, 1.0))[:, None])[0]
-        for proposal in propose(explained)
-    )
+    shares = (p.loadings**2 * np.minimum(noise_share, 1.0) for p in propose(explained))
+    return any(is_broad(share[:, None])[0] for share in shares)

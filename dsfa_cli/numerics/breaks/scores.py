@@ -4,6 +4,9 @@ A date's score is g = psi(x) psi(e): the regressor and the residual, both standa
 so that no crisis decides alone. With p the share of the information up to a date, the statistic is
 the largest over dates of (sum of g so far - p sum of all g)^2 / (p (1 - p) variance of that sum).
 The variance is a long-run one: the residuals need be neither white nor of steady size.
+
+A step and its reversal hide each other from that statistic, and inflate its variance. So the dates
+between the lowest and the highest of those sums are tested against the rest as well.
 """
 
 import math
@@ -18,28 +21,33 @@ from dsfa_cli.numerics.jit import kernel
 LEAST_SIDE = 12
 # The regressor is clipped at this many of its standard deviations.
 LEVERAGE = 2.5
-# Bartlett's window for the long-run variance is this times the square root of the values.
+# The window of the long-run variance is this times the square root of the values.
 WINDOW = 1.0
 # The variance of a clipped standard normal residual. The scores' is never taken to be less.
 LEAST_DISPERSION = 0.78
+# An episode's p-value is multiplied by this, so that the second test adds little to the error rate.
+EPISODE_PRICE = 10.0
 
 
 class Candidate(NamedTuple):
     p_value: float
     date: int
+    until: int  # where the coefficient steps back, or 0 if it does not
     size: float  # of the step, roughly
     dispersion: float  # the scores' long-run variance over what the weights imply
 
 
 @kernel
-def best_step(x: Floats, weight: Floats, robust: Floats, residuals: Floats) -> Candidate:
+def best_step(
+    x: Floats, weight: Floats, robust: Floats, residuals: Floats, episodes: bool
+) -> Candidate:
     """Within one stretch of dates. `robust` is `weight` with the outliers weighed down."""
     dates, count, power = len(x), 0, 0.0
     for t in range(dates):
         count += weight[t] * x[t] != 0
         power += weight[t] * x[t] * x[t]
     if count < 2 * LEAST_SIDE:
-        return Candidate(1.0, 0, 0.0, 1.0)
+        return Candidate(1.0, 0, 0, 0.0, 1.0)
     limit = LEVERAGE * math.sqrt(power / count)
     scores, information = np.empty(dates), np.empty(dates)
     for t in range(dates):
@@ -48,46 +56,62 @@ def best_step(x: Floats, weight: Floats, robust: Floats, residuals: Floats) -> C
         information[t] = clipped * clipped * weight[t]
     total, whole = scores.sum(), information.sum()
     best, date, first, last = 0.0, 0, 1.0, 0.0
-    summed, share, seen, part = 0.0, 0.0, 0, 0.0
+    summed, share, seen = 0.0, 0.0, 0
+    lowest, highest = (0.0, 0, 0, 0.0), (0.0, 0, 0, 0.0)
     for t in range(dates - 1):
         summed += scores[t]
         share += information[t] / whole
         seen += information[t] > 0
         if LEAST_SIDE <= seen <= count - LEAST_SIDE and 1e-6 < share < 1 - 1e-6:
             first, last = min(first, share), share
-            height = (summed - share * total) ** 2 / (share * (1 - share) * whole)
+            bridge = summed - share * total
+            height = bridge**2 / (share * (1 - share) * whole)
             if height > best:
-                best, date, part = height, t + 1, share
+                best, date = height, t + 1
+            if bridge < lowest[0]:
+                lowest = bridge, t + 1, seen, share
+            if bridge > highest[0]:
+                highest = bridge, t + 1, seen, share
     if not date:
-        return Candidate(1.0, 0, 0.0, 1.0)
-    dispersion = _dispersion(scores, information, date, count)
-    plain = scores * weight / (robust + 1e-300)
-    size = abs(plain[date:].sum() / (1 - part) - plain[:date].sum() / part) / whole
+        return Candidate(1.0, 0, 0, 0.0, 1.0)
+    dispersion, until = _dispersion(scores, information, date, dates, count), dates
     span = math.log(last * (1 - first) / (first * (1 - last)))
-    return Candidate(sup_p_value(best / dispersion, span), date, size, dispersion)
+    p_value = sup_p_value(best / dispersion, span)
+    inside = abs(highest[3] - lowest[3])
+    long_enough = abs(highest[2] - lowest[2]) >= LEAST_SIDE and inside > 1e-6
+    if episodes and lowest[1] and highest[1] and long_enough:
+        height = (highest[0] - lowest[0]) ** 2 / (inside * (1 - inside) * whole)
+        shortest = min(inside, LEAST_SIDE / count)
+        if EPISODE_PRICE * episode_p_value(height / LEAST_DISPERSION, shortest) < p_value:
+            start, stop = min(lowest[1], highest[1]), max(lowest[1], highest[1])
+            own = _dispersion(scores, information, start, stop, count)
+            rival = EPISODE_PRICE * episode_p_value(height / own, shortest)
+            if rival < p_value:
+                p_value = rival
+                date, until, dispersion = start, stop, own
+    plain = scores * weight / (robust + 1e-300)
+    within, part = plain[date:until].sum(), information[date:until].sum() / whole
+    size = abs(within / part - (plain.sum() - within) / (1 - part)) / whole
+    return Candidate(p_value, date, until % dates, size, dispersion)
 
 
 @kernel
-def _dispersion(scores: Floats, information: Floats, date: int, count: int) -> float:
-    """The largest of several estimates, from the scores with the step at `date` taken out."""
-    left = scores.copy()
-    whole, sided = information.sum(), 0.0
-    for own, weights in ((left[:date], information[:date]), (left[date:], information[date:])):
-        slope = own.sum() / weights.sum()
-        for t in range(len(own)):
-            own[t] -= slope * weights[t]
-        # The shorter side decides the statistic's variance, and may be the noisier.
-        sided += (own * own).sum() / weights.sum() * (1 - weights.sum() / whole)
+def _dispersion(scores: Floats, information: Floats, start: int, stop: int, count: int) -> float:
+    """The largest of several estimates, from the scores with a slope for these dates and the rest."""
+    whole, part = information.sum(), information[start:stop].sum()
+    within = scores[start:stop].sum()
+    left = scores - (scores.sum() - within) / (whole - part) * information
+    left[start:stop] = scores[start:stop] - within / part * information[start:stop]
+    inner = (left[start:stop] ** 2).sum()
+    # The shorter side decides the statistic's variance, and may be the noisier.
+    share = part / whole
+    sided = inner / part * (1 - share) + ((left**2).sum() - inner) / (whole - part) * share
     window = int(WINDOW * math.sqrt(count))
-    plain = moving = squares = 0.0
-    for t in range(len(left) + window):
-        if t < len(left):
-            plain += left[t] * left[t]
-            moving += left[t]
-        if t >= window:
-            moving -= left[t - window]
-        squares += moving * moving
-    persistence = max(squares / window / (plain + 1e-300), 1.0)
+    sums = np.concatenate((np.zeros(2 * window), np.cumsum(left), np.zeros(2 * window)))
+    # Differences of neighbouring windows, which steps that are not yet found hardly inflate.
+    differences = sums[2 * window :] - 2 * sums[window:-window] + sums[: -2 * window]
+    plain = (left**2).sum()
+    persistence = max((differences**2).sum() / (2 * window * plain + 1e-300), 1.0)
     return persistence * max(plain / whole, sided, LEAST_DISPERSION)
 
 
@@ -101,3 +125,13 @@ def sup_p_value(statistic: float, span: float) -> float:
         return 1.0
     density = math.sqrt(statistic / (2 * math.pi)) * math.exp(-statistic / 2)
     return min(density * ((1 - 1 / statistic) * span + 4 / statistic), 1.0)
+
+
+@kernel
+def episode_p_value(statistic: float, shortest: float) -> float:
+    """Siegmund's tail of the same over all episodes with at least this share of the information."""
+    if statistic < 4:
+        return 1.0
+    density = math.exp(-statistic / 2) / math.sqrt(2 * math.pi)
+    lengths = 1 / shortest - 1 / (1 - shortest) + 2 * math.log(1 / shortest - 1)
+    return min(0.5 * statistic**1.5 * density * max(lengths, 1.0), 1.0)

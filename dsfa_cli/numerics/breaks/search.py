@@ -35,6 +35,7 @@ class Tested(NamedTuple):
     step: Step
     p_value: float
     dispersion: float
+    until: int = 0  # while it is a candidate: the date of a step back that comes with it
 
 
 class Found(NamedTuple):
@@ -50,7 +51,11 @@ def q_values(p_values: Floats, hypotheses: int) -> Floats:
 
 
 def _best(
-    versions: Versions, steps: list[Step], stretches: list[tuple[int, slice]], rate: float
+    versions: Versions,
+    steps: list[Step],
+    stretches: list[tuple[int, slice]],
+    rate: float,
+    episodes: bool = True,
 ) -> Tested:
     """The step to add to these, in one of the stretches of a regressor and its dates."""
     fits: dict[int, tuple[Piecewise, Floats]] = {}
@@ -62,7 +67,11 @@ def _best(
             fits[version] = fit, within_blocks(regression.regressors, fit.weight)
         fit, x = fits[version]
         found = best_step(
-            x[regressor, rows], regression.weight[rows], fit.weight[rows], fit.residuals[rows]
+            x[regressor, rows],
+            regression.weight[rows],
+            fit.weight[rows],
+            fit.residuals[rows],
+            episodes,
         )
         return found if found.size >= regression.least_step else found._replace(p_value=1.0)
 
@@ -73,7 +82,8 @@ def _best(
             break
         others = (candidate(version, k, rows).p_value for version in range(1, len(versions)))
         if (p_value := max([found.p_value, *others])) < best.p_value:
-            best = Tested(Step(k, rows.start + found.date), p_value, found.dispersion)
+            until = found.until and rows.start + found.until
+            best = Tested(Step(k, rows.start + found.date), p_value, found.dispersion, until)
     return best
 
 
@@ -89,12 +99,12 @@ def _next_step(versions: Versions, kept: list[Tested], rate: float) -> Tested:
 def _retested(versions: Versions, kept: list[Tested], rate: float) -> list[Tested]:
     """Each step's date and p-value given the others."""
     kept = list(kept)
-    for i, (step, _, _) in enumerate(kept):
+    for i, (step, *_) in enumerate(kept):
         others = [tested.step for tested in kept[:i] + kept[i + 1 :]]
         bounds = edges(others, step.regressor, len(versions[0].values))
         after = int(np.searchsorted(bounds, step.date))
         stretch = step.regressor, slice(bounds[after - 1], bounds[after])
-        again = _best(versions, others, [stretch], rate)
+        again = _best(versions, others, [stretch], rate, episodes=False)
         kept[i] = again if again.p_value < 1 else again._replace(step=step)
     return kept
 
@@ -123,7 +133,10 @@ def find_steps(
         for j in passing:
             versions, own = versions_of(j), kept.setdefault(j, [])
             while j in pending and pending[j].p_value <= limit:
-                own.append(pending.pop(j))
+                found = pending.pop(j)
+                own.append(found)
+                if found.until:
+                    own.append(found._replace(step=found.step._replace(date=found.until)))
                 if len(own) < MOST_STEPS:
                     pending[j] = _next_step(versions, own, rate)
         limit = threshold()

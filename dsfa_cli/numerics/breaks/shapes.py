@@ -166,7 +166,7 @@ def _interval(
     """The mean and the ends of the date's posterior, with the coefficients as they were fitted."""
     rows = slice(max(own.start for _, own in group), min(own.stop for _, own in group))
     residuals = np.tile(fit.residuals[rows], (2, 1))
-    for (k, date), _, _ in (own for own, _ in group):
+    for k, date in (own.step for own, _ in group):
         path = fit.paths[k]
         residuals += (path[rows] - path[[date - 1, date], None]) * within_blocks(
             regression.regressors[k], fit.weight
