@@ -59,7 +59,8 @@ def describe_run(run: Run) -> list[str | Table]:
         if len(narrow):
             names = "; ".join(f"{name} {label}" for name, label in narrow["label"].items())
             lines.append(
-                f"\n{len(narrow)} {'local' if shown_rows >= count else 'narrower'}, with {narrow['share'].sum():.0%} together: {names}."
+                f"\n{len(narrow)} {'local' if shown_rows >= count else 'narrower'}, with "
+                f"{narrow['share'].sum():.0%} together: {names}."
             )
     statements = [f"\n{sentence}" for sentence in manifest["details"].get("statements", [])]
     if run.change_test and not factors.empty:

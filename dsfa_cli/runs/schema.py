@@ -13,7 +13,8 @@ LOADINGS = Table.of(
 )
 FACTORS = Table.of(
     "factors",
-    "Where a factor is off, its value is only its prior's. `volatility` is the standard deviation of its shocks, or null if the model has none",
+    "Where a factor is off, its value is only its prior's. `volatility` is the standard "
+    "deviation of its shocks, or null if the model has none",
     *("date", "factor", "value", "sd", "volatility"),
 )
 VARIANCES = Table.of(
@@ -35,7 +36,8 @@ SHARES = Table.of(
 )
 FACTOR_SUMMARY = Table.of(
     "factor_summary",
-    "`series` counts those that ever load. `reach` is [`broad` or `local`](changes.md#broad-and-local-factors). An estimator may add its factors' parameters",
+    "`series` counts those that ever load. `reach` is [`broad` or "
+    "`local`](changes.md#broad-and-local-factors). An estimator may add its factors' parameters",
     *("factor", "label", "share", "series", "active_share", "active", "leaders", "reach"),
 )
 SERIES = Table.of(

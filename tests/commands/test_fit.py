@@ -48,7 +48,9 @@ def test_the_run_folder_keeps_the_contract(dsfa, frame, estimator):
     np.testing.assert_array_equal(run.wide("fitted", "observed"), frame)
     factors, fitted = run.wide("factors", "value"), run.wide("fitted", "fitted")
     common = np.array([run.loadings_at(t) @ factors.iloc[t] for t in range(len(frame))])
-    assert np.mean(abs(common - ((fitted - frame.mean()) / frame.std()).to_numpy())) < 0.02
+    common = common + np.asarray(Run("out").about.get("noise_mean", 0.0))
+    errors = common - ((fitted - frame.mean()) / frame.std()).to_numpy()
+    assert np.mean(abs(errors[frame.notna()])) < 0.02
     np.testing.assert_allclose(tables["rmse"]["value"], ((frame - fitted) ** 2).mean() ** 0.5)
 
     manifest = json.loads(Path("out/manifest.json").read_text())

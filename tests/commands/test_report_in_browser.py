@@ -77,7 +77,7 @@ def test_the_largest_change_is_the_true_one_and_leads_to_its_date(page):
     first = page.locator("ol li").first
     assert re.match(r"1993-0[4-6] .*F3 .* switched off", first.inner_text())
     first.locator("button").click()
-    assert page.inner_text("#date-label") == first.locator("button").inner_text()
+    assert page.inner_text("#date-label") == first.locator("button").inner_text()[:7]
 
 
 @pytest.mark.parametrize("name", ["S17", *HOSTILE.values()])

@@ -135,7 +135,7 @@ def fit_mode(
     loadings, slab, noise, change = outcome.estimate
     kept = np.any(loadings, axis=(0, 2))
     loadings, slab = np.ascontiguousarray(loadings[:, kept]), slab[:, kept]
-    posterior, whitened = _e_step(loadings, values, data.observed / noise, options.persistence)
+    posterior, _whitened = _e_step(loadings, values, data.observed / noise, options.persistence)
     fitted, _, spread, *_ = _common(loadings, posterior)
     persistence = np.full(kept.sum(), options.persistence)
     fit = Fit(

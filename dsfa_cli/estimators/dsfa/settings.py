@@ -52,7 +52,8 @@ class Settings(ModelSettings):
     )
     inference: Literal["variational", "map"] = Field(
         "variational",
-        description="Integrate over the loading paths, or find their mode as published. The mode is always of the plain model: white normal noise, and steady, independent factors.",
+        description="Integrate over the loading paths, or find their mode as published. The mode "
+        "is always of the plain model: white normal noise, and steady, independent factors.",
     )
     discount: float = Field(
         0.95, ge=0.5, le=1, description="Memory of the noise variances; 1 holds them constant."
