@@ -1,6 +1,5 @@
 """The Python interface. docs/python.md describes it; everything else in the package is private."""
 
-import hashlib
 import os
 import tempfile
 import warnings
@@ -12,15 +11,12 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from dsfa_cli.errors import DsfaWarning, InputError
-from dsfa_cli.panel.cells import frame_grid
-from dsfa_cli.panel.panel import Origin
-from dsfa_cli.panel.prepare import prepare
 from dsfa_cli.runs.events import headline
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.staging import copy_run
 from dsfa_cli.workflows import fit as workflow
 from dsfa_cli.workflows.config import Config, draft_config, settle_config
-from dsfa_cli.workflows.data import Data, load_data
+from dsfa_cli.workflows.data import load_data
 from dsfa_cli.workflows.listener import Listener, Notes
 
 PathLike = str | os.PathLike[str]
@@ -105,6 +101,13 @@ class Result:
         report_page(self._run).write(Path(output))
         return Path(output)
 
+    def export(self, output: PathLike, table: str | None = None) -> Path:
+        """Write the wide tables of `dsfa export`, in the format that the suffix names."""
+        from dsfa_cli.workflows.export import export
+
+        export(self._run, Path(output), table, None, _listener().notes)
+        return Path(output)
+
     def save(self, folder: PathLike) -> "Result":
         """Copy the run to a folder, and return the run there."""
         copy_run(self.path, Path(folder))
@@ -135,16 +138,11 @@ def fit(
         if isinstance(warm_start, Result)
         else (Path(warm_start) if warm_start else None)
     )
+    frame = data if isinstance(data, pd.DataFrame) else None
     if settings.output:
-        return Result(workflow.fit(settings, listener, start, _given(data, settings, listener)))
+        return Result(workflow.fit(settings, listener, start, frame))
     scratch = tempfile.TemporaryDirectory(prefix="dsfa-")
-    run = workflow.fit(
-        settings,
-        listener,
-        start,
-        _given(data, settings, listener),
-        Path(scratch.name, "run"),
-    )
+    run = workflow.fit(settings, listener, start, frame, Path(scratch.name, "run"))
     weakref.finalize(run, scratch.cleanup)
     return Result(run)
 
@@ -153,9 +151,8 @@ def transform(data: DataSource = None, config: ConfigSource = None) -> pd.DataFr
     """The panel of `dsfa transform`: dates by series."""
     listener = _listener()
     settings = _settings(data, config, {}, None, listener)
-    return (
-        _given(data, settings, listener) or load_data(settings, listener)
-    ).prepared.panel.frame()
+    frame = data if isinstance(data, pd.DataFrame) else None
+    return load_data(settings, listener, frame=frame).prepared.panel.frame()
 
 
 def _listener() -> Listener:
@@ -181,13 +178,3 @@ def _settings(
         if key != "estimator":
             draft.put(("model", key), value, f"{key}={value!r}")
     return settle_config(draft, listener.notes, model.get("estimator"))
-
-
-def _given(data: DataSource, settings: Config, listener: Listener) -> Data | None:
-    if not isinstance(data, pd.DataFrame):
-        return None
-    grid = frame_grid(data, "The DataFrame")
-    origin = Origin(
-        "DataFrame", hashlib.sha256(repr(grid.rows).encode()).hexdigest(), is_file=False
-    )
-    return Data(prepare(grid, settings.data, listener.notes), origin)

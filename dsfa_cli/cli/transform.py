@@ -36,10 +36,13 @@ def transform(
             "first_date": dates[0],
             "last_date": dates[-1],
             "missing": missing,
+            "read_as": list(prepared.readings),
+            "tcodes": prepared.panel.about["tcode"].to_dict(),
             "outliers": removed.assign(date=removed["date"].astype(str)).to_dict("records"),
         }
         screen.result(
             facts,
+            *(line for line in prepared.readings if line not in screen.notes),
             f"Wrote {output}: {frame.shape[1]} series, {dates[0]} to {dates[-1]} ({len(dates)} rows). "
             f"Missing cells: {missing:,}, of which outliers removed: {len(removed):,}.",
         )

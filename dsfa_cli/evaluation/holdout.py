@@ -10,9 +10,9 @@ from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.evaluation.base import ALL, Evaluation, Score, Trial, timed_fit
 from dsfa_cli.forecasting.base import Z_90
+from dsfa_cli.panel.cleaning import clean
 from dsfa_cli.panel.codes import find_outliers
 from dsfa_cli.panel.panel import Panel
-from dsfa_cli.panel.prepare import clean
 from dsfa_cli.settings import Names
 
 

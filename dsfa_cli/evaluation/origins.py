@@ -11,9 +11,10 @@ from pydantic import Field, PositiveInt
 from dsfa_cli.arrays import Floats
 from dsfa_cli.evaluation.base import Evaluation
 from dsfa_cli.panel.catalogue import match_series
+from dsfa_cli.panel.cleaning import clean
 from dsfa_cli.panel.codes import LAGS, LOG_CODES, outlier_limits
 from dsfa_cli.panel.panel import Panel
-from dsfa_cli.panel.prepare import Prepared, clean
+from dsfa_cli.panel.prepare import Prepared
 from dsfa_cli.settings import Listed, Names
 
 

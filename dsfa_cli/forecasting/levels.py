@@ -59,3 +59,11 @@ def undo_code(mean: Floats, covariance: Floats, levels: Floats, code: int) -> Pa
             gain = spread[t] / spread[t, t]
             path, spread = path + gain * (known[t] - path[t]), spread - np.outer(gain, spread[t])
     return Path(np.where(np.isnan(known), path, known), spread, logarithm)
+
+
+def undo_after(past: Floats, mean: Floats, covariance: Floats, levels: Floats, code: int) -> Path:
+    """The same where the levels that the code needs may lie in the `past`, before the forecast's dates."""
+    lead = min(LAGS[code], len(past))
+    whole = np.append(past[len(past) - lead :], levels)
+    path = undo_code(np.pad(mean, (lead, 0)), np.pad(covariance, (lead, 0)), whole, code)
+    return Path(path.mean[lead:], path.covariance[lead:, lead:], path.logarithm)

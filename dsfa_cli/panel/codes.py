@@ -16,6 +16,7 @@ CODE_NAMES = {
 # How many earlier periods each code reaches back to.
 LAGS = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}
 LOG_CODES = (4, 5, 6)
+OUTLIER_RANGES = 10.0
 
 
 def apply_code(levels: Floats, code: int) -> Floats:

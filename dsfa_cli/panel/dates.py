@@ -4,6 +4,7 @@ import calendar
 import datetime as dt
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,12 @@ from dsfa_cli.errors import InputError
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
-_MONTHS = {
+MONTHS = {
     spelling: number
     for number, name in enumerate(_MONTH_NAMES.split(), 1)
     for spelling in (name, name[:3], name[:4])
 }
+ROMAN = ("i", "ii", "iii", "iv")
 _YEAR, _ANY_YEAR = r"(?P<year>[12]\d{3})", r"(?P<year>[12]\d{3}|\d\d)"
 _NAME, _GAP = r"(?P<name>[a-z]{3,9})\.?", r"[-/. ]"
 _TIME = (
@@ -33,6 +35,11 @@ _FORMS = [
         rf"{_YEAR}(?:[-/:]|[-: ]?m)(?P<month>\d\d?)",
         rf"{_YEAR}[-:/. ]?q(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4])[-/ ]?{_ANY_YEAR}",
+        rf"(?P<quarter>[1-4])q[-/ ]?{_ANY_YEAR}",
+        rf"{_YEAR}[-: ](?P<roman>i|ii|iii|iv)",
+        rf"{_YEAR}[- ]?[hs](?P<semester>[12])",
+        rf"{_YEAR}-?w(?P<week>[0-5]\d)",
+        rf"{_YEAR}m(?P<month>\d\d)d(?P<day>\d\d)",
         rf"(?P<month>\d\d?)[-/.]{_YEAR}",
         rf"{_NAME}[-/ ]?'?{_ANY_YEAR}",
         rf"{_YEAR}[-/ ]?{_NAME}",
@@ -41,6 +48,8 @@ _FORMS = [
         rf"{_YEAR}(?:(?P<month>[01]\d)(?P<day>[0-3]\d)?)?",
     )
 ]
+# The World Bank's code after a year, and marks for provisional, revised and estimated.
+_REMARK = re.compile(r" ?\[yr\w+\]$|(?<=\d) ?(\([pre]\)|[pre]|\*+)$")
 # A two-digit year is read as the latest that leaves the data at most this many years ahead of now.
 YEARS_AHEAD = 5
 # One reading of day and month wins if the other's dates are this many times more unevenly spread.
@@ -52,17 +61,18 @@ class Parts(NamedTuple):
     month: int
     day: int
     seconds: int
-    months_long: int  # 1, 3 or 12 for a month, quarter or year; 0 for a day
+    months_long: int  # 1 to 12 for a month to a year; 0 for a day
     swappable: bool  # `month` and `day` stand as written, and may be the other way round
 
 
+@lru_cache(maxsize=2**16)
 def date_parts(cell: str) -> Parts | None:
-    text = " ".join(cell.lower().split())
+    text = _REMARK.sub("", " ".join(cell.lower().split()))
     match = next((found for form in _FORMS if (found := form.fullmatch(text))), None)
     if match is None:
         return None
     part = {key: value for key, value in match.groupdict().items() if value}
-    if "name" in part and part["name"] not in _MONTHS:
+    if "name" in part and part["name"] not in MONTHS:
         return None
     hour = int(part.get("hour", 0))
     if "half" in part:
@@ -71,9 +81,17 @@ def date_parts(cell: str) -> Parts | None:
     year = int(part["year"])
     if "first" in part:
         return Parts(year, int(part["first"]), int(part["other"]), seconds, 0, True)
+    if "week" in part:  # Dated by its Sunday.
+        fourth = dt.date(year, 1, 4)
+        end = fourth + dt.timedelta(days=7 * int(part["week"]) - 1 - fourth.weekday())
+        return Parts(end.year, end.month, end.day, 0, 0, False)
+    if "semester" in part:
+        return Parts(year, 6 * int(part["semester"]), 1, 0, 6, False)
+    if "roman" in part:
+        part["quarter"] = str(ROMAN.index(part["roman"]) + 1)
     if "quarter" in part:  # Dated by its last month, as in FRED-QD.
         return Parts(year, 3 * int(part["quarter"]), 1, 0, 3, False)
-    month = _MONTHS[part["name"]] if "name" in part else int(part.get("month", 1))
+    month = MONTHS[part["name"]] if "name" in part else int(part.get("month", 1))
     months_long = 0 if "day" in part else 1 if part.keys() & {"name", "month"} else 12
     return Parts(year, month, int(part.get("day", 1)), seconds, months_long, False)
 
@@ -95,7 +113,7 @@ def parse_dates(
         years = [part.year for part in parts]
         notes.append(f"{place(0)}: two-digit years were read as {min(years)} to {max(years)}.")
     if (
-        all(re.fullmatch(r"\d{4}:0?[1-4]", cell) for cell in cells)
+        all(re.fullmatch(r"\d{4}(:0?|[-/])[1-4]", cell) for cell in cells)
         and parts[0].year != parts[-1].year
     ):
         parts = [part._replace(month=3 * part.month) for part in parts]

@@ -7,36 +7,47 @@ import pandas as pd
 from dsfa_cli.errors import InputError, listing
 from dsfa_cli.files import read_bytes
 from dsfa_cli.panel import limits
-from dsfa_cli.panel.cells import Grid, read_grid
+from dsfa_cli.panel.formats.detect import read_grid
+from dsfa_cli.panel.grid import Grid
+from dsfa_cli.panel.layouts.words import key
 from dsfa_cli.panel.numbers import parse_numbers
 from dsfa_cli.panel.settings import FormatSettings
 from dsfa_cli.panel.timeline import refuse_repeats
 
 TEXT_COLUMNS = ("name", "group", "block", "subblock")
 NUMBER_COLUMNS = ("lon", "lat", "slow")
+_SYNONYMS = {"seriesid": "series", "seriesname": "description"}
 _FLAGS = {"true": "1", "yes": "1", "slow": "1", "false": "0", "no": "0", "fast": "0"}
 
 
 def read_metadata(path: Path, notes: list[str]) -> pd.DataFrame:
     """The known columns of the table, indexed by series. `description` may stand for `name`."""
     grid = read_grid(read_bytes(path, limits.PANEL_BYTES), str(path), FormatSettings(), notes)
-    start = next((i for i, row in enumerate(grid.rows) if "series" in map(str.lower, row)), None)
-    if start is None:
+    titles = (
+        [_SYNONYMS.get(key(cell), cell.lower()) for cell in grid.row(row)]
+        for row in range(len(grid))
+    )
+    start, header = next(((row, own) for row, own in enumerate(titles) if "series" in own), (0, []))
+    if not header:
         raise InputError(f"{path}: has no column named 'series'.", "Put the series' names in one.")
-    header = [cell.lower() for cell in grid.rows[start]]
     if "name" not in header:
         header = ["name" if cell == "description" else cell for cell in header]
-    rows = range(start + 1, len(grid.rows))
+    if "group" not in header:
+        header = ["group" if cell == "category" else cell for cell in header]
+    rows = range(start + 1 + grid.described, len(grid))
     for row in rows:
-        if any(grid.rows[row][len(header) :]):
+        if any(grid.text[row, grid.length(start) :]):
             raise InputError(
                 f"{grid.place(row)}: has more cells than the header.", "Quote text that has commas."
             )
-    cells = {
-        name: ["".join(grid.rows[row][i : i + 1]) for row in rows] for i, name in enumerate(header)
-    }
+    cells = {name: grid.column(i, rows) for i, name in enumerate(header)}
     table = pd.DataFrame(index=pd.Index(cells["series"], name="series"))
-    refuse_repeats(table.index, cells["series"], lambda row: grid.place(rows[row]))
+    refuse_repeats(
+        table.index,
+        cells["series"],
+        lambda row: grid.place(rows[row]),
+        "Keep one row for each series.",
+    )
     for name in TEXT_COLUMNS:
         if name in cells:
             table[name] = pd.Series([cell or None for cell in cells[name]], table.index, object)

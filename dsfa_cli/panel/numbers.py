@@ -11,7 +11,10 @@ import pyarrow.compute as pc
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.errors import InputError
 
-_MARKS = ". .. ... - -- \N{EN DASH} \N{EM DASH} na n/a n.a. #n/a #na #nv nan null none <na> nd"
+_MARKS = (
+    ". .. ... : - -- --- \N{EN DASH} \N{EM DASH} \N{HORIZONTAL ELLIPSIS} "
+    "na n/a n.a. n.a (na) #n/a #na #nv nan null none <na> nd"
+)
 MISSING = frozenset(["", *_MARKS.split()])
 _SPACERS = " '\u2019\u00a0\u202f\u2009"
 
@@ -50,10 +53,6 @@ def parse_numbers(
     plain = pc.replace_substring(pc.replace_substring_regex(plain, "[(\u2212]", "-"), ",", ".")
     values = np.full(len(cells), np.nan)
     values[~missing] = pc.cast(pc.utf8_ltrim(plain, "+"), pa.float64()).to_numpy()
-    # Squares of larger numbers overflow; such a value is some program's code for a gap.
-    if len(huge := np.flatnonzero(np.abs(values) > 1e100)):
-        message = f"{place(int(huge[0]))}: {cells[huge[0]]} is too large to compute with."
-        raise InputError(message, "Correct it, or leave the cell empty if it is missing.")
     return values
 
 

@@ -16,6 +16,7 @@ class Origin:
     sha256: str | None = None
     vintage: str | None = None
     is_file: bool = True  # false for a scenario or a DataFrame
+    parts: tuple["Origin", ...] = ()  # each source's own, if there are several
 
 
 @dataclass(frozen=True)

@@ -1,28 +1,24 @@
-"""From a file's cells to the panel of `dsfa transform`: series, codes, window, outliers."""
+"""From files' cells to the panel of `dsfa transform`: series, codes, window, outliers."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.errors import InputError, counted, listing, suggestion
-from dsfa_cli.panel import catalogue
-from dsfa_cli.panel.cells import Grid
-from dsfa_cli.panel.codes import CODE_NAMES, LAGS, apply_code, find_outliers, outside_domain
+from dsfa_cli.errors import InputError, counted, listing
+from dsfa_cli.panel import stationarity
+from dsfa_cli.panel.catalogue import match_series
+from dsfa_cli.panel.cleaning import LEAST_VALUES, clean
+from dsfa_cli.panel.codes import CODE_NAMES, LAGS, OUTLIER_RANGES, apply_code, outside_domain
 from dsfa_cli.panel.dates import date_labels
-from dsfa_cli.panel.metadata import read_metadata, with_metadata
+from dsfa_cli.panel.frequency import period_ends, rows_per_value
+from dsfa_cli.panel.grid import Grid
+from dsfa_cli.panel.joining import Source, read_sources
 from dsfa_cli.panel.panel import Panel
-from dsfa_cli.panel.reader import RawPanel, read_panel
-from dsfa_cli.panel.selection import choose_rows, choose_series, find_series
+from dsfa_cli.panel.selection import choose_rows
 from dsfa_cli.panel.settings import DataSettings
 from dsfa_cli.panel.timeline import months_per_period
-
-DEFAULT_OUTLIER_RANGES = 10.0
-# A variance needs two values, and leaves nothing to fit unless there is a third.
-LEAST_VALUES = 3
-# FRED's series pass this lag-one correlation in levels; transformed, most stay far below it.
-TRENDING = 0.95
 
 
 @dataclass(frozen=True)
@@ -32,150 +28,134 @@ class Prepared:
     removed: pd.DataFrame  # date, series and value of each outlier
     outlier_ranges: float | None
     vintage: str | None = None  # of a FRED-MD file, whose last row tells it
+    readings: Sequence[str] = ()  # how each file was understood
+    auto_codes: Mapping[str, int] = field(default_factory=dict)
 
 
 def prepare(
-    grid: Grid, settings: DataSettings, notes: list[str], keep_outliers: bool = False
+    grids: Sequence[Grid],
+    settings: DataSettings,
+    notes: list[str],
+    keep_outliers: bool = False,
+    earlier_codes: Mapping[str, int] | None = None,
 ) -> Prepared:
-    """Apply a config's `data` section. Whatever is dropped is named in `notes`.
+    """Apply a config's `data` section to the grids of its sources. Whatever is dropped is named in `notes`.
 
     `keep_outliers` leaves the outlier rule to a caller that must first hide part of the data.
+    `earlier_codes` are those that `auto` chose before, and which it then keeps.
     """
+    source = read_sources(grids, settings, notes)
+    dates, name = source.levels.index, source.name
+    by_frequency = {own: rows_per_value(own, dates) for own in set(source.about["frequency"])}
+    steps = np.array([by_frequency[own] for own in source.about["frequency"]])
+    auto = _auto_codes(source, steps, settings, earlier_codes or {}, notes)
+    codes = np.array(
+        [auto.get(series) or source.codes.get(series, 1) for series in source.levels], int
+    )
 
-    def excluded(names: list[str]) -> list[str]:
-        return [name for word in settings.exclude or [] if (name := find_series(word, names))]
-
-    raw = read_panel(grid, settings, notes, excluded)
-    dataset = catalogue.identify_dataset(list(raw.levels), raw.codes is not None)
-    about = catalogue.describe(list(raw.levels), dataset)
-    metadata = None
-    if settings.metadata is not None:
-        metadata = read_metadata(Path(settings.metadata), notes)
-        about = with_metadata(about, metadata, settings.metadata, notes)
-    about = about.loc[choose_series(about, dataset, settings, raw.name)]
-    codes = _codes(raw, list(about.index), settings, notes)
-    about["tcode"] = pd.Series(codes)
-
-    lead = 2 if raw.codes is not None else max(LAGS[code] for code in codes.values())
-    if len(raw.levels) < lead + LEAST_VALUES:
+    lead = (
+        2
+        if source.has_codes
+        else max((LAGS[code] for code in codes[steps == 1].tolist()), default=0)
+    )
+    if (own_rows := len(dates) - source.earlier) < lead + LEAST_VALUES:
         raise InputError(
-            f"{raw.name}: has only {counted(len(raw.levels), 'row')} of data.",
+            f"{name}: has only {counted(own_rows, 'row')} of data.",
             f"At least {lead + LEAST_VALUES} are needed.",
         )
-    window = choose_rows(raw.levels.index[lead:], settings, raw.name, notes)
-    levels = raw.levels.iloc[window.start : window.stop + lead][list(codes)]
-    frame = _transformed(levels, codes, lead, raw.name)
-    if dataset and raw.codes is None and not settings.tcodes:
-        _warn_of_levels(frame, dataset, raw.name, notes)
+    first = source.earlier + lead
+    window = choose_rows(dates[first:], settings, name, notes)
+    rows = slice(window.start + first, window.stop + first)
+    frame = _transformed(source, codes, steps, rows)
     ranges = settings.outliers
     if ranges == "auto":
-        ranges = None if raw.codes is None else DEFAULT_OUTLIER_RANGES
-    frame, removed = clean(frame, None if keep_outliers else ranges, raw.name, notes)
-    monthly = dataset == "md" and raw.codes is not None and months_per_period(raw.levels.index) == 1
-    vintage = f"{raw.levels.index[-1] + pd.DateOffset(months=1):%Y-%m}" if monthly else None
+        ranges = OUTLIER_RANGES if source.has_codes or auto else None
+    frame, removed = clean(frame, None if keep_outliers else ranges, name, notes)
+    _warn_of_patterns(frame, source, steps[source.levels.columns.isin(frame.columns)], notes)
+    metadata = source.metadata
     elsewhere = None if metadata is None else metadata[~metadata.index.isin(frame.columns)]
-    panel = replace(Panel.of(frame, about), elsewhere=elsewhere)
-    return Prepared(panel, levels[frame.columns], removed, ranges, vintage)
+    panel = replace(Panel.of(frame, source.about.assign(tcode=codes)), elsewhere=elsewhere)
+    levels = source.levels.iloc[rows.start - lead : rows.stop]
+    levels = levels if levels.shape[1] == frame.shape[1] else levels[frame.columns]
+    return Prepared(panel, levels, removed, ranges, source.vintage, source.readings, auto)
 
 
-def clean(
-    frame: pd.DataFrame, ranges: float | None, name: str, notes: list[str]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Drop the series that cannot be fitted, and blank outliers. Returns the outliers as well."""
-    frame = _drop_unusable(frame, name, notes)
-    values = frame.to_numpy()
-    outlying = np.zeros(values.shape, bool) if ranges is None else find_outliers(values, ranges)
-    rows, columns = np.nonzero(outlying)
-    removed = pd.DataFrame(
-        {"date": frame.index[rows], "series": frame.columns[columns], "value": values[outlying]}
-    )
-    if len(removed):
-        dates = pd.Series(date_labels(frame.index)).iloc[rows]
-        notes.append(
-            f"Removed {counted(len(removed), 'outlier')} beyond {ranges:g} interquartile ranges. "
-            f"By date: {_tally(dates)}. By series: {_tally(removed['series'])}. "
-            "data.outliers: null keeps them."
-        )
-        frame = _drop_unusable(frame.mask(outlying), name, notes)
-    return frame, removed
-
-
-def _tally(words: pd.Series) -> str:
-    counts = words.value_counts(sort=False).sort_values(ascending=False, kind="stable")
-    return listing((f"{word} ({count})" for word, count in counts.items()), 4)
-
-
-def _codes(
-    raw: RawPanel, kept: list[str], settings: DataSettings, notes: list[str]
+def _auto_codes(
+    source: Source,
+    steps: np.ndarray,
+    settings: DataSettings,
+    earlier: Mapping[str, int],
+    notes: list[str],
 ) -> dict[str, int]:
-    codes, names = dict(raw.codes or {}), list(raw.levels)
-    for word, code in (settings.tcodes or {}).items():
-        if (series := find_series(word, names)) is None:
-            raise InputError(
-                f"{raw.name}: data.tcodes names '{word}', which is no series in it.",
-                f"{suggestion(word, names)}Correct or remove that entry.",
-            )
-        codes[series] = code
-    if raw.codes is not None and (without := [name for name in kept if name not in codes]):
-        notes.append(
-            f"{raw.name}: there is no code for {listing(without, 30)}, so the values are taken as "
-            "they are. data.tcodes sets codes."
-        )
-    return {name: codes.get(name, 1) for name in kept}
+    """They are chosen on the window alone."""
+    wanted = [series for series in source.levels if source.codes.get(series) == "auto"]
+    if not wanted:
+        return {}
+    kept = {new: earlier[old] for old, new in match_series(list(earlier), wanted).items()}
+    levels = source.levels.iloc[choose_rows(source.levels.index, settings, source.name, [])]
+    ends = {
+        step: period_ends(source.levels.index, step)[source.levels.index.isin(levels.index)]
+        for step in set(steps.tolist())
+    }
+    chosen = {}
+    for series, values, step in zip(levels, levels.to_numpy().T, steps.tolist(), strict=True):
+        if source.codes.get(series) == "auto" and series not in kept:
+            chosen[series] = stationarity.choose_code(values[ends[step]])
+    if chosen:
+        groups = pd.Series(list(chosen), list(chosen.values())).groupby(level=0)
+        told = (f"{code} ({CODE_NAMES[code]}) for {listing(names, 200)}" for code, names in groups)
+        notes.append(f"{source.name}: data.tcodes auto chose {'; '.join(told)}.")
+    return kept | chosen
 
 
-def _transformed(levels: pd.DataFrame, codes: dict[str, int], lead: int, name: str) -> pd.DataFrame:
-    columns = {}
-    for series, code in codes.items():
-        used = levels[series].iloc[lead - LAGS[code] :]
-        values = used.to_numpy()
-        if len(bad := np.flatnonzero(outside_domain(values, code))):
+def _transformed(source: Source, codes: np.ndarray, steps: np.ndarray, rows: slice) -> pd.DataFrame:
+    """A slower series is coded from one of its periods to the next."""
+    levels, dates = source.levels.to_numpy(), source.levels.index
+    values = levels[rows] if (codes == 1).all() else levels[rows].copy()
+    positions = {step: np.flatnonzero(period_ends(dates, step)) for step in set(steps.tolist())}
+    for j in np.flatnonzero(codes != 1).tolist():
+        code, own = int(codes[j]), positions[steps[j]]
+        first, last = np.searchsorted(own, [rows.start, rows.stop])
+        used = own[max(first - LAGS[code], 0) : last]
+        if len(bad := used[outside_domain(levels[used, j], code)] if len(used) else used):
+            series = source.levels.columns[j]
             raise InputError(
-                f"{name}: {series} is {values[bad[0]]:g} at {date_labels(used.index)[bad[0]]}, so its "
+                f"{source.name}: {series} is {levels[bad[0], j]:g} at {date_labels(dates)[bad[0]]}, so its "
                 f"code {code} ({CODE_NAMES[code]}) cannot be computed.",
                 f"Correct the value, choose another code (--set 'data.tcodes.{series}=2'), or drop "
                 "the series with data.exclude.",
             )
-        columns[series] = apply_code(values, code)[LAGS[code] :]
-    return pd.DataFrame(columns, index=levels.index[lead:])
+        if last > first:
+            values[own[first:last] - rows.start, j] = apply_code(levels[used, j], code)[
+                first - last :
+            ]
+    return pd.DataFrame(values, dates[rows], source.levels.columns, copy=False)
 
 
-def _warn_of_levels(frame: pd.DataFrame, dataset: str, name: str, notes: list[str]) -> None:
-    with np.errstate(invalid="ignore", divide="ignore"):
-        correlation = 1 - frame.diff().var() / (2 * frame.var())
-    if correlation.median() > TRENDING:
+def _warn_of_patterns(
+    frame: pd.DataFrame, source: Source, steps: np.ndarray, notes: list[str]
+) -> None:
+    """A series that was given a code, if only 1, is taken to be as its user wants it."""
+    values, dates = frame.to_numpy(), frame.index
+    uncoded = np.array([series not in source.codes for series in frame.columns])
+    trends = np.zeros(len(uncoded), bool)
+    for step in set(steps[uncoded].tolist()):
+        own = uncoded & (steps == step)
+        trends[own] = stationarity.trending(
+            values if own.all() and step == 1 else values[np.ix_(period_ends(dates, step), own)]
+        )
+    if trends.any():
         notes.append(
-            f"{name}: these are FRED-{dataset.upper()}'s series in levels, with no row of "
-            "transformation codes. They are used as they are, trends and all. Use the file as "
-            "published, or set data.tcodes."
+            f"{source.name}: there are trends in {listing(frame.columns[trends], 5)}, which are taken in levels, "
+            "and factors and forecasts of trends mislead. data.tcodes: auto chooses logs and differences; "
+            "data.tcodes: {default: 1} keeps the levels."
         )
-
-
-def _flat(frame: pd.DataFrame) -> pd.Series:
-    """Constant, or varying by rounding alone, like the differences of a straight line."""
-    return frame.max() - frame.min() <= 1e-11 * frame.abs().max()
-
-
-def usable_series(frame: pd.DataFrame) -> pd.Series:
-    return ~_flat(frame) & (frame.count() >= LEAST_VALUES)
-
-
-def _drop_unusable(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
-    count = frame.count()
-    reasons = {
-        "empty": count == 0,
-        f"fewer than {LEAST_VALUES} values": count.between(1, LEAST_VALUES - 1),
-        "constant": _flat(frame) & (count >= LEAST_VALUES),
-    }
-    for reason, chosen in reasons.items():
-        if chosen.any():
-            notes.append(
-                f"{name}: dropped {listing(frame.columns[chosen], 30)}: {reason} in the window."
-            )
-    usable = frame.loc[:, usable_series(frame)]
-    if usable.columns.empty:
-        raise InputError(
-            f"{name}: every series is constant or has under {LEAST_VALUES} values in the window.",
-            "Widen data.start and data.end, or check the file.",
+    if months_per_period(dates) not in (1, 3):
+        return
+    # FRED's own files are as their users expect them, and nothing could be done about it.
+    published = source.about.loc[frame.columns, "topic"].notna().to_numpy() & source.has_codes
+    if (seasons := stationarity.seasonal(values, np.asarray(dates.month)) & ~published).any():
+        notes.append(
+            f"{source.name}: there is a strong seasonal pattern in {listing(frame.columns[seasons])}, which may "
+            "take up factors of its own. Use seasonally adjusted series where there are any."
         )
-    return usable

@@ -6,7 +6,7 @@ import pandas as pd
 from dsfa_cli.errors import InputError, listing, suggestion
 from dsfa_cli.panel.catalogue import GROUPS, current_name, squashed
 from dsfa_cli.panel.dates import date_labels, period_bounds
-from dsfa_cli.panel.settings import DataSettings
+from dsfa_cli.panel.settings import DataSettings, SourceSettings
 
 
 def find_series(word: str, names: list[str]) -> str | None:
@@ -18,10 +18,10 @@ def find_series(word: str, names: list[str]) -> str | None:
 
 
 def choose_series(
-    about: pd.DataFrame, dataset: str | None, settings: DataSettings, name: str
+    about: pd.DataFrame, dataset: str | None, settings: SourceSettings, name: str
 ) -> list[str]:
     """The series kept, in the file's order."""
-    kept = set(about.index)
+    kept = set(about.index.tolist())
     if settings.series is not None:
         kept = _members(settings.series, about, dataset, f"{name}: data.series")
     kept -= _members(settings.exclude or [], about, dataset, f"{name}: data.exclude")
@@ -29,10 +29,12 @@ def choose_series(
         raise InputError(
             f"{name}: data.series and data.exclude leave no series.", "Keep at least one."
         )
-    return [series for series in about.index if series in kept]
+    return [series for series in about.index.tolist() if series in kept]
 
 
 def _members(words: list[str], about: pd.DataFrame, dataset: str | None, place: str) -> set[str]:
+    if not words:
+        return set()
     names, groups = list(about.index), about["group"].dropna()
     numbered = {str(n): group for n, group in enumerate(GROUPS.get(dataset or "", ()), 1)}
     members: set[str] = set()

@@ -2,16 +2,25 @@
 
 import codecs
 import re
+from pathlib import PurePath
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, PositiveInt, field_validator
 
 from dsfa_cli.settings import Names, Section
 
 FRED_SOURCES = {"fred-md": "md", "fred-qd": "qd"}
 MONTH = r"\d{4}-(?:0[1-9]|1[0-2])"
+# The key of `tcodes` for the series that have no code otherwise.
+DEFAULT = "default"
 
 Code = Annotated[int, Field(ge=1, le=7)]
+
+
+def as_sources(value: Any) -> Any:
+    """One source may stand for a list of one, and a path for a source."""
+    items = value if isinstance(value, list) else [] if value is None else [value]
+    return [{"source": str(item)} if isinstance(item, str | PurePath) else item for item in items]
 
 
 class FormatSettings(Section):
@@ -30,6 +39,28 @@ class FormatSettings(Section):
     sheet: str | None = Field(
         None, description="The sheet of a workbook; by default the first with numbers."
     )
+    layout: Literal["auto", "wide", "long", "across", "vintages"] = Field(
+        "auto",
+        description="A column for each series, a row for each value, a row for each series, or a "
+        "column for each vintage of one series.",
+    )
+    header_row: PositiveInt | None = Field(
+        None, description="The line of the names; in a table that runs across, of the dates."
+    )
+    missing: Literal["auto"] | list[float | str] = Field(
+        "auto",
+        description="Numbers or words that stand for a gap; [] for none. auto finds such as -99.99.",
+    )
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _marks(cls, value: Any) -> Any:
+        if value == "auto":
+            return value
+        marks = value if isinstance(value, list) else [] if value is None else [value]
+        return [
+            float(m) if re.fullmatch(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", str(m)) else m for m in marks
+        ]
 
     @field_validator("decimal", mode="before")
     @classmethod
@@ -46,30 +77,33 @@ class FormatSettings(Section):
         return value
 
 
-class DataSettings(FormatSettings):
-    source: str = Field(
-        "fred-md", min_length=1, description="fred-md, fred-qd, or a CSV, Parquet or xlsx file."
+class SourceSettings(FormatSettings):
+    """One file, or one of FRED's sets."""
+
+    source: str = Field("fred-md", min_length=1, description="fred-md, fred-qd, or a file.")
+    vintage: str = Field(
+        "latest", description="latest or YYYY-MM, for fred-md, fred-qd and a file of vintages."
     )
-    vintage: str = Field("latest", description="latest or YYYY-MM, for fred-md and fred-qd.")
-    start: str | None = Field(None, description="First period kept, such as 2001-01 or 2001Q1.")
-    end: str | None = Field(None, description="Last period kept.")
     series: Names | None = Field(None, description="Series or groups to keep; by default all.")
     exclude: Names | None = Field(None, description="Series or groups to drop.")
-    tcodes: dict[str, Code] | None = Field(
-        default_factory=dict, description="Codes 1 to 7 by series, over the file's own."
-    )
-    outliers: Annotated[float, Field(gt=0)] | Literal["auto"] | None = Field(
-        "auto",
-        description="Blank values this many interquartile ranges from the median; null keeps all. "
-        "auto is 10 for a file with codes, else null.",
-    )
-    standardize: bool = Field(
-        True, description="Scale series to unit variance; false only centres."
+    tcodes: dict[str, Code | Literal["auto"]] | None = Field(
+        default_factory=dict,
+        description="Codes 1 to 7 by series, over the file's own. auto chooses them for series that "
+        "have none, and {default: auto, GDP: 5} mixes the two.",
     )
     metadata: str | None = Field(
         None,
         description="A table with `series` and any of name, group, block, subblock, slow, lon, lat.",
     )
+
+    @field_validator("tcodes", mode="before")
+    @classmethod
+    def _auto_for_all(cls, value: Any) -> Any:
+        if str(value).lower() == "auto":
+            return {DEFAULT: "auto"}
+        if not isinstance(value, dict | None):
+            raise ValueError("should be auto, or a code for each series")
+        return value
 
     @field_validator("vintage")
     @classmethod
@@ -77,3 +111,42 @@ class DataSettings(FormatSettings):
         if not re.fullmatch(f"latest|{MONTH}", value):
             raise ValueError("should be latest or a month such as 2026-03")
         return value
+
+    @property
+    def codes(self) -> dict[str, int | str]:
+        return dict(self.tcodes or {})
+
+
+class AddedSource(SourceSettings):
+    source: str = Field(min_length=1, description="fred-md, fred-qd, or a file.")
+
+
+class DataSettings(SourceSettings):
+    add: Annotated[list[AddedSource], BeforeValidator(as_sources)] = Field(
+        default_factory=list,
+        description="Further sources, joined by date. Each takes the keys above, and by default "
+        "the first source's vintage.",
+    )
+    start: str | None = Field(None, description="First period kept, such as 2001-01 or 2001Q1.")
+    end: str | None = Field(None, description="Last period kept.")
+    outliers: Annotated[float, Field(gt=0)] | Literal["auto"] | None = Field(
+        "auto",
+        description="Blank values this many interquartile ranges from the median; null keeps all. "
+        "auto is 10 for a file with codes or with tcodes: auto, else null.",
+    )
+    standardize: bool = Field(
+        True, description="Scale series to unit variance; false only centres."
+    )
+
+    def sources(self) -> list[SourceSettings]:
+        """This and the added ones. Those that have vintages take this one's, unless they name their own."""
+        return [
+            self,
+            *(
+                own.model_copy(update={"vintage": self.vintage})
+                if "vintage" not in own.model_fields_set
+                and (own.source in FRED_SOURCES or own.layout == "vintages")
+                else own
+                for own in self.add
+            ),
+        ]

@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 
 from dsfa_cli.errors import InputError, counted, listing
+from dsfa_cli.panel import limits
 from dsfa_cli.panel.dates import date_labels
 
 # Data count as monthly, quarterly and so on if this share of their steps is exactly one period.
 REGULAR_SHARE = 0.6
 # Daily data skip weekends and holidays. Only a step this many times the usual one is named.
 LONG_STEP = 7
+# A date is a slip if it lies further from the others than this, and than twice their number.
+FAR_PERIODS = 120
+FREQUENCIES = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "yearly"}
 
 
 def in_time_order(
@@ -25,9 +29,12 @@ def in_time_order(
         how = "newest first" if frame.index.is_monotonic_decreasing else "out of order"
         notes.append(f"{name}: the rows were {how}, and were sorted by date.")
     order = frame.index.argsort()
-    frame = frame.iloc[order]
+    frame = frame if frame.index.is_monotonic_increasing else frame.iloc[order]
     dates = pd.DatetimeIndex(frame.index)
     complete = _complete(dates, lambda row: place(int(order[row])))
+    if complete is not None:
+        _refuse_far_dates(dates, complete, lambda row: place(int(order[row])))
+        limits.check_cells(len(complete) * frame.shape[1], f"{name}, with its skipped periods")
     if complete is None:
         steps = np.diff(dates.to_numpy())
         if len(long := np.flatnonzero(steps > LONG_STEP * np.median(steps))):
@@ -44,13 +51,69 @@ def in_time_order(
     return frame.reindex(complete)
 
 
-def refuse_repeats(keys: pd.Index, labels: list[str], place: Callable[[int], str]) -> None:
+def _refuse_far_dates(
+    dates: pd.DatetimeIndex, complete: pd.DatetimeIndex, place: Callable[[int], str]
+) -> None:
+    """A mistyped year would put in centuries of gaps."""
+    steps = np.diff(complete.get_indexer(dates))
+    widest = int(steps.argmax())
+    if steps[widest] > max(2 * len(dates), FAR_PERIODS):
+        row = widest if widest < len(dates) / 2 else widest + 1
+        raise InputError(
+            f"{place(row)}: {date_labels(dates)[row]} lies {steps[widest]:,} periods from the nearest other dates.",
+            "Correct the year, or delete the row.",
+        )
+
+
+def finest_rows(
+    frame: pd.DataFrame, months_long: np.ndarray, name: str, notes: list[str]
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Where years, quarters and months are listed together, each series keeps the shortest that it has.
+
+    Also returns the position in `frame` of each row.
+    """
+    lengths = np.unique(months_long).tolist()
+    if len(lengths) == 1 or lengths[0] == 0:
+        return frame, np.arange(len(frame))
+    free = np.ones(frame.shape[1], bool)
+    parts: list[tuple[pd.DataFrame, pd.Series]] = []
+    for months in lengths:
+        rows = np.flatnonzero(months_long == months)
+        part = frame.iloc[rows]
+        has = part.notna().any().to_numpy()
+        if (has & ~free).any():
+            notes.append(
+                f"{name}: left out the {FREQUENCIES[months]} values of {listing(frame.columns[has & ~free])}, "
+                "which have shorter periods too."
+            )
+        if (own := has & free).any():
+            refuse_repeats(part.index, date_labels(part.index), lambda _: name)
+            part = (
+                part.set_axis(part.index + pd.DateOffset(months=11))
+                if months == 12 and parts
+                else part
+            )
+            parts.append((part.loc[:, own], pd.Series(rows, part.index)))
+        free &= ~has
+    if not parts:
+        return frame.iloc[:1], np.arange(1)
+    whole = pd.concat([part for part, _ in parts], axis=1, sort=True).reindex(columns=frame.columns)
+    places = pd.concat([rows for _, rows in parts]).groupby(level=0).first()
+    return whole, places[whole.index].to_numpy()
+
+
+def refuse_repeats(
+    keys: pd.Index,
+    labels: list[str],
+    place: Callable[[int], str],
+    hint: str = "Keep one row for each period. A long table needs a column that names each row's series.",
+) -> None:
     if len(repeats := np.flatnonzero(keys.duplicated())):
         again = int(repeats[0])
         first = int(np.argmax(keys == keys[again]))
         raise InputError(
             f"{place(again)}: {labels[again]} appears twice, also at {place(first).rpartition(', ')[2]}.",
-            "Keep one row for each period. A panel has one column for each series.",
+            hint,
         )
 
 

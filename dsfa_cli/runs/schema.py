@@ -42,8 +42,8 @@ FACTOR_SUMMARY = Table.of(
 )
 SERIES = Table.of(
     "series",
-    "And the columns of `data.metadata`. An estimator may add its series' parameters",
-    *("series", "name", "group", "topic", "tcode", "center", "scale"),
+    "And any `unit`, and the columns of `data.metadata`. An estimator may add its series' parameters",
+    *("series", "name", "group", "topic", "tcode", "center", "scale", "frequency"),
 )
 LEVELS = Table.of("levels", "The file's own values", "date", "series", "level")
 OUTLIERS = Table.of("outliers", "What the outlier rule removed", "date", "series", "value")

@@ -53,9 +53,7 @@ def write_fit_tables(
         sd=sd,
     )
     frames = {
-        "series": panel.about.assign(center=panel.center, scale=panel.scale, **fit.series_facts)
-        .rename_axis("series")
-        .reset_index(),
+        "series": _series(fit, panel),
         "factor_summary": factor_summary(fit, panel, names).iloc[by_number(names)],
         "shares": _shares(fit, panel, names),
     }
@@ -76,6 +74,16 @@ def write_fit_tables(
         write_frame(folder / f"{name}.parquet", frame)
 
 
+def _series(fit: Fit, panel: Panel) -> pd.DataFrame:
+    """Columns keep their released positions, so what the files said of the series comes last."""
+    about = panel.about
+    last = {name: about[name] for name in ("frequency", "unit") if name in about}
+    table = about.drop(columns=list(last)).assign(
+        center=panel.center, scale=panel.scale, **fit.series_facts, **last
+    )
+    return table.rename_axis("series").reset_index()
+
+
 def write_frame(path: Path, frame: pd.DataFrame) -> None:
     """Text columns get one type, whatever the version of pandas and even if they are empty."""
     table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
@@ -88,6 +96,16 @@ def write_frame(path: Path, frame: pd.DataFrame) -> None:
     )
     with path.open("wb") as file:
         pq.write_table(table.cast(schema), file)
+
+
+def write_wide(path: Path, frame: pd.DataFrame) -> None:
+    """Dates by series. Dictionaries and statistics would take most of the time, and serve nobody."""
+    dates = pa.array(frame.index)
+    dates = dates.cast(pa.string()) if dates.type == pa.large_string() else dates
+    columns = map(_numbers, np.ascontiguousarray(frame.to_numpy().T))
+    table = pa.Table.from_arrays([dates, *columns], ["date", *frame.columns.tolist()])
+    with path.open("wb") as file:
+        pq.write_table(table, file, use_dictionary=False, write_statistics=False)
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:

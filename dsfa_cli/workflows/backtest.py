@@ -1,5 +1,6 @@
 """`dsfa compare` with `kind: forecast`: the origins, the jobs and the outcomes."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,9 @@ from dsfa_cli.evaluation.forecast_scores import BENCHMARK, backtest_scores
 from dsfa_cli.evaluation.origins import Backtest, Origin, outcomes
 from dsfa_cli.forecasting.choice import check_forecasts
 from dsfa_cli.panel.catalogue import match_series
+from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.fred.fetch import fetch
+from dsfa_cli.panel.frequency import rows_per_value
 from dsfa_cli.panel.selection import choose_rows
 from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings
 from dsfa_cli.panel.timeline import following_dates
@@ -38,6 +41,12 @@ def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Lis
         panel.series[series_position(panel, word, "evaluation.targets")]
         for word in settings.targets
     ]
+    for name, facts in panel.about.loc[targets].iterrows():
+        if rows_per_value(facts["frequency"], panel.dates) > 1 and facts["tcode"] != 1:
+            raise InputError(
+                f"evaluation.targets: {name} is {facts['frequency']}, and the backtest counts the panel's own periods.",
+                "Backtest it in a panel of its own frequency.",
+            )
     settings = settings.model_copy(
         update={"targets": list(dict.fromkeys(targets)), "horizons": sorted(set(settings.horizons))}
     )
@@ -84,7 +93,7 @@ def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Lis
 def _releases(config: Comparison, settings: Backtest, listener: Listener) -> list[Data]:
     """The one panel, or each vintage's, with their outliers left in."""
     if settings.vintages is None:
-        return [load_data(config, listener, keep_outliers=True)]
+        return [load_data(config, listener, True, _first_codes(config, settings))]
     if config.data.source not in FRED_SOURCES:
         raise InputError(
             "evaluation.vintages needs data.source to be fred-md or fred-qd.",
@@ -94,10 +103,23 @@ def _releases(config: Comparison, settings: Backtest, listener: Listener) -> lis
         FRED_SOURCES[config.data.source], settings.vintages, listener.notes, listener.downloading
     )
     sections = (config.data.model_copy(update={"vintage": copy.vintage}) for copy in copies)
-    return [
-        load_data(config.model_copy(update={"data": data}), listener, keep_outliers=True)
-        for data in sections
-    ]
+    releases: list[Data] = []
+    for data in sections:
+        codes = releases[-1].prepared.auto_codes if releases else None
+        releases.append(load_data(config.model_copy(update={"data": data}), listener, True, codes))
+    return releases
+
+
+def _first_codes(config: Comparison, settings: Backtest) -> Mapping[str, int] | None:
+    """What `tcodes: auto` would have chosen at the first origin."""
+    if not any("auto" in own.codes.values() for own in config.data.sources()):
+        return None
+    dates = load_data(config, Listener(), keep_outliers=True).prepared.panel.dates
+    first = dates.get_loc(_scored_dates(dates, settings, [])[0]) - max(settings.horizons)
+    data = config.data.model_copy(
+        update={"end": date_labels(dates)[max(first, min(LEAST_HISTORY, len(dates)) - 1)]}
+    )
+    return load_data(config.model_copy(update={"data": data}), Listener(), True).prepared.auto_codes
 
 
 def _scored_dates(dates: pd.Index, settings: Backtest, notes: list[str]) -> pd.Index:

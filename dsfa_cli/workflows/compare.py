@@ -70,6 +70,9 @@ def _resolved(config: Comparison, source: dict[str, Any] | None) -> dict[str, An
         del resolved["data"]["source"]
     elif config.data.source in FRED_SOURCES and source["vintage"]:
         resolved["data"]["vintage"] = source["vintage"]
+    for own in resolved["data"].get("add", []):
+        if own["vintage"] == "latest":
+            del own["vintage"]  # So that it follows the first source's.
     return resolved
 
 

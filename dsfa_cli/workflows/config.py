@@ -17,7 +17,7 @@ from pydantic.fields import FieldInfo
 from dsfa_cli.errors import InputError, listing, suggestion
 from dsfa_cli.estimators.registry import DEFAULT_ESTIMATOR, ESTIMATORS, settings_class
 from dsfa_cli.estimators.shared.settings import PORTABLE, ModelSettings
-from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings
+from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings, as_sources
 from dsfa_cli.settings import Names, Section
 from dsfa_cli.simulation.base import Scenario
 from dsfa_cli.simulation.registry import SCENARIOS, scenario_class
@@ -75,18 +75,27 @@ def draft_config(
     draft.override(overrides)
     if output is not None:
         draft.put(("output",), str(output), "-o")
-    if str(draft.get("data", "source")).lower() in FRED_SOURCES:
-        draft.put(("data", "source"), draft.get("data", "source").lower())
-    elif "://" in str(draft.get("data", "source")):
+    _anchor_source(draft, "data")
+    if draft.get("data", "add") is not None:
+        draft.put(("data", "add"), as_sources(draft.get("data", "add")))
+        for number in range(len(draft.get("data", "add"))):
+            _anchor_source(draft, "data", "add", number)
+    draft.anchor_path("output")
+    return draft
+
+
+def _anchor_source(draft: Draft, *section: str | int) -> None:
+    key = (*section, "source")
+    if str(draft.get(*key)).lower() in FRED_SOURCES:
+        draft.put(key, draft.get(*key).lower())
+    elif "://" in str(draft.get(*key)):
         raise InputError(
-            f"{draft.place(('data', 'source'))}: data.source is an address.",
+            f"{draft.place(key)}: {'.'.join(map(str, key))} is an address.",
             "Download the file and give its path, or use fred-md or fred-qd.",
         )
     else:
-        draft.anchor_path("data", "source")
-    draft.anchor_path("data", "metadata")
-    draft.anchor_path("output")
-    return draft
+        draft.anchor_path(*key)
+    draft.anchor_path(*section, "metadata")
 
 
 def load_config(

@@ -1,19 +1,28 @@
 """The data of a config, and `dsfa transform`."""
 
+import hashlib
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from dsfa_cli.errors import InputError
 from dsfa_cli.files import replacing
-from dsfa_cli.panel.cells import frame_grid, read_grid
+from dsfa_cli.panel.formats.detect import read_grid
+from dsfa_cli.panel.formats.frames import frame_grid
+from dsfa_cli.panel.grid import Grid
 from dsfa_cli.panel.panel import Origin, Panel
 from dsfa_cli.panel.prepare import Prepared, prepare
-from dsfa_cli.panel.source import read_source
-from dsfa_cli.runs.tables import write_csv, write_frame
+from dsfa_cli.panel.settings import DEFAULT, FRED_SOURCES
+from dsfa_cli.panel.source import read_added, read_source
+from dsfa_cli.runs.tables import write_csv, write_wide
 from dsfa_cli.simulation.registry import simulate
 from dsfa_cli.workflows.config import Common
 from dsfa_cli.workflows.listener import Listener
+
+Codes = Mapping[str, int] | None
 
 
 class Data(NamedTuple):
@@ -21,34 +30,87 @@ class Data(NamedTuple):
     origin: Origin
 
 
-def load_data(config: Common, listener: Listener, keep_outliers: bool = False) -> Data:
-    """Read the source, or draw the scenario if the config has one and names no source."""
-    if config.simulation is not None and "source" not in config.data.model_fields_set:
-        name = f"scenario {config.simulation.scenario}"
+def load_data(
+    config: Common,
+    listener: Listener,
+    keep_outliers: bool = False,
+    earlier_codes: Codes = None,
+    frame: pd.DataFrame | None = None,
+) -> Data:
+    """Read `frame` or else the source, or draw the scenario if the config has one and names no source."""
+    notes, drawn = listener.notes, None
+    if frame is not None:
+        grid = frame_grid(frame, "The DataFrame")
+        origin = Origin("DataFrame", _hash(grid), is_file=False)
+    elif config.simulation is not None and "source" not in config.data.model_fields_set:
+        origin = Origin(f"scenario {config.simulation.scenario}", is_file=False)
         drawn = simulate(config.simulation, config.seed).panel
-        prepared = prepare(
-            frame_grid(drawn.frame(), name), config.data, listener.notes, keep_outliers
+        grid = frame_grid(drawn.frame(), origin.name)
+    else:
+        contents, origin = read_source(config.data, notes, listener.downloading)
+        return parse_data(contents, origin, config, listener, keep_outliers, earlier_codes)
+    contents, origin = read_added(config.data, origin, notes, listener.downloading)
+    grids = [grid, *_grids(contents, origin, config, notes, first=1)]
+    prepared = prepare(grids, config.data, notes, keep_outliers, earlier_codes)
+    if drawn is not None:
+        about = prepared.panel.about.assign(**drawn.about)
+        prepared = replace(
+            prepared, panel=replace(prepared.panel, about=about, elsewhere=drawn.elsewhere)
         )
-        panel = replace(
-            prepared.panel,
-            about=prepared.panel.about.assign(**drawn.about),
-            elsewhere=drawn.elsewhere,
-        )
-        return Data(replace(prepared, panel=panel), Origin(name, is_file=False))
-    return parse_data(
-        *read_source(config.data, listener.notes, listener.downloading),
-        config,
-        listener,
-        keep_outliers,
+    return Data(prepared, origin)
+
+
+def _hash(grid: Grid) -> str:
+    assert grid.numbers is not None
+    words = grid.text[grid.text != ""].tolist()
+    return hashlib.sha256(
+        repr((grid.text.shape, words)).encode() + grid.numbers.tobytes()
+    ).hexdigest()
+
+
+def _grids(
+    contents: Sequence[bytes], origin: Origin, config: Common, notes: list[str], first: int = 0
+) -> list[Grid]:
+    sources = zip(
+        contents, (origin.parts or [origin])[first:], config.data.sources()[first:], strict=True
     )
+    return [read_grid(content, shown(part.name), own, notes) for content, part, own in sources]
 
 
 def parse_data(
-    content: bytes, origin: Origin, config: Common, listener: Listener, keep_outliers: bool = False
+    contents: Sequence[bytes],
+    origin: Origin,
+    config: Common,
+    listener: Listener,
+    keep_outliers: bool = False,
+    earlier_codes: Codes = None,
 ) -> Data:
-    grid = read_grid(content, shown(origin.name), config.data, listener.notes)
-    prepared = prepare(grid, config.data, listener.notes, keep_outliers)
+    grids = _grids(contents, origin, config, listener.notes)
+    prepared = prepare(grids, config.data, listener.notes, keep_outliers, earlier_codes)
     return Data(prepared, replace(origin, vintage=origin.vintage or prepared.vintage))
+
+
+def resolved_data(config: Common, data: Data) -> dict[str, Any]:
+    """The `data` section with all that was chosen or found written out, to give the same panel again."""
+    prepared, origin = data
+    section = config.data.model_dump(mode="json")
+    section["outliers"] = prepared.outlier_ranges
+    if prepared.auto_codes:
+        rest = {
+            word: code
+            for word, code in config.data.codes.items()
+            if word == DEFAULT or code != "auto"
+        }
+        section["tcodes"] = rest | dict(prepared.auto_codes)
+    for own, settings, part in zip(
+        [section, *section["add"]], config.data.sources(), origin.parts or [origin], strict=True
+    ):
+        own["vintage"] = (
+            part.vintage if settings.source in FRED_SOURCES and part.is_file else settings.vintage
+        )
+    if not origin.is_file:
+        del section["source"]
+    return section
 
 
 def shown(path: str | Path) -> str:
@@ -58,26 +120,31 @@ def shown(path: str | Path) -> str:
 
 
 def transform(config: Common, output: Path, listener: Listener) -> Data:
-    writers = {".csv": write_csv, ".parquet": write_frame}
+    writers = {".csv": _write_csv, ".parquet": write_wide}
     if (write := writers.get(output.suffix.lower())) is None:
         raise InputError(f"-o {output}: the suffix names no format.", "End it in .csv or .parquet.")
-    inputs = (config.data.source, config.data.metadata)
+    inputs = [name for own in config.data.sources() for name in (own.source, own.metadata)]
     if any(name and output.resolve() == Path(name).resolve() for name in inputs):
         raise InputError(
             f"-o {output}: is an input file.", "Write to another, so that it is not lost."
         )
     data = load_data(config, listener)
     with replacing(output) as partial:
-        write(partial, data.prepared.panel.frame().reset_index())
+        write(partial, data.prepared.panel.frame())
     return data
+
+
+def _write_csv(path: Path, frame: pd.DataFrame) -> None:
+    write_csv(path, frame.reset_index())
 
 
 def describe_input(origin: Origin, panel: Panel) -> dict[str, Any]:
     dates, series = panel.values.shape
+    parts = [{"path": p.name, "sha256": p.sha256, "vintage": p.vintage} for p in origin.parts]
     return {
         "path": origin.name,
         "sha256": origin.sha256,
         "vintage": origin.vintage,
         "dates": dates,
         "series": series,
-    }
+    } | ({"sources": parts} if parts else {})

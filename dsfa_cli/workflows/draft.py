@@ -5,6 +5,7 @@ import os
 import re
 import typing
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,7 +40,7 @@ class Draft:
             self.content = content or {}
         self._written = copy.deepcopy(self.content)
 
-    def get(self, *key: str) -> Any:
+    def get(self, *key: str | int) -> Any:
         return _look_up(self.content, key)
 
     def written(self, *key: str) -> Any:
@@ -55,12 +56,19 @@ class Draft:
             )
         return value or {}
 
-    def put(self, key: tuple[str, ...], value: Any, flag: str | None = None) -> None:
+    def put(self, key: Key, value: Any, flag: str | None = None) -> None:
         """Set a value. `flag` is the option on the command line that asked for it."""
         if flag:
             self._flags[key] = flag
-        parent = self.content
-        for part in key[:-1]:
+        parent: Any = self.content
+        for part, inner in pairwise(key):
+            if isinstance(part, int) and not isinstance(parent[part], dict):
+                parent[part] = {"source": parent[part]}
+            if isinstance(inner, int) or isinstance(part, int):
+                parent = parent[part]
+                continue
+            if part == "tcodes" and parent.get(part) == "auto":
+                parent[part] = {"default": "auto"}
             if not isinstance(parent.get(part), dict | None):
                 raise InputError(
                     f"{self.place(key)}: {part} is not a section.", "Set it as a whole."
@@ -81,7 +89,12 @@ class Draft:
                 (i + 1 for i, part in enumerate(key[:-1]) if part in _OPEN_SECTIONS), len(key) - 1
             )
             flag = f"--set {assignment}"
-            self.put((*key[:cut], ".".join(key[cut:])), parse_yaml(text, flag)[0], flag)
+            path: Key = ()
+            for part in (*key[:cut], ".".join(key[cut:])):
+                listed = self.get(*path)
+                counts = isinstance(listed, list) and part in map(str, range(len(listed)))
+                path = (*path, int(part) if counts else part)
+            self.put(path, parse_yaml(text, flag)[0], flag)
 
     def flag_of(self, key: Key) -> str | None:
         related = (f for k, f in reversed(self._flags.items()) if key[: len(k)] == k)
@@ -99,7 +112,7 @@ class Draft:
         )
         return str(self.file or "The config") + (f", line {line}" if line else "")
 
-    def anchor_path(self, *key: str) -> None:
+    def anchor_path(self, *key: str | int) -> None:
         """Make a path absolute: from the config's folder if it stands there, else the working one."""
         value = self.get(*key)
         if not value or not isinstance(value, str | Path):
@@ -145,9 +158,12 @@ class Draft:
         return InputError(f"{place}: {dotted} {want}{given}.", hint)
 
 
-def _look_up(value: Any, key: tuple[str, ...]) -> Any:
+def _look_up(value: Any, key: Key) -> Any:
     for part in key:
-        value = value.get(part) if isinstance(value, dict) else None
+        if isinstance(value, list) and isinstance(part, int):
+            value = value[part]
+        else:
+            value = value.get(part) if isinstance(value, dict) else None
     return value
 
 
@@ -157,6 +173,8 @@ def _follow(kind: type[BaseModel], location: Key) -> tuple[type[BaseModel], Key]
     key: list[str | int] = []
     for part in location:
         options = _unwrapped(expected)
+        if "[" in str(part) and len([o for o in options if o is not type(None)]) > 1:
+            break
         if sections := [o for o in options if isinstance(o, type) and issubclass(o, BaseModel)]:
             owner = sections[0]
             field = owner.model_fields.get(str(part))

@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from dsfa_cli.errors import listing
 from dsfa_cli.estimators.registry import estimate
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.fit import Fit
@@ -14,18 +16,21 @@ from dsfa_cli.estimators.shared.remarks import moved, named
 from dsfa_cli.files import read_bytes
 from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.panel import limits
+from dsfa_cli.panel.frequency import frequency_name, rows_per_value
 from dsfa_cli.panel.panel import Panel
-from dsfa_cli.panel.settings import FRED_SOURCES
 from dsfa_cli.runs.dynamics import write_dynamics
 from dsfa_cli.runs.manifest import Manifest, write_manifest
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.staging import check_target, staged
 from dsfa_cli.runs.tables import by_number, write_fit_tables, write_frame, write_long
 from dsfa_cli.workflows.config import Common, Config, ForecastSettings
-from dsfa_cli.workflows.data import Data, describe_input, load_data
+from dsfa_cli.workflows.data import Data, describe_input, load_data, resolved_data
 from dsfa_cli.workflows.listener import Listener
 from dsfa_cli.workflows.memory import check_memory
 from dsfa_cli.workflows.warm_start import Ancestor, Naming, name_factors, previous_fit
+
+# The manifest's entry for the codes that `auto` chose.
+AUTO_CODES = "auto_codes"
 
 
 class Fitted(NamedTuple):
@@ -49,14 +54,16 @@ def fit(
     config: Config,
     listener: Listener,
     warm_start: Path | None = None,
-    data: Data | None = None,
+    frame: pd.DataFrame | None = None,
     output: Path | None = None,
 ) -> Run:
-    """`data` and `output` stand in for the config's, and leave it as it is."""
+    """`frame` and `output` stand in for the config's, and leave it as it is."""
     output = output or default_output(config)
     check_target(output, "fit")
     ancestor = Ancestor(Run(warm_start).require("fit")) if warm_start else None
-    fitted = fit_data(config, data or load_data(config, listener), listener, ancestor)
+    codes = ancestor.run.manifest.get(AUTO_CODES) if ancestor else None
+    data = load_data(config, listener, earlier_codes=codes, frame=frame)
+    fitted = fit_data(config, data, listener, ancestor)
     with staged(output, "fit") as folder:
         write_run(folder, fitted, listener.notes)
     return Run(output)
@@ -67,6 +74,7 @@ def fit_data(
 ) -> Fitted:
     panel = data.prepared.panel.centred(config.data.standardize)
     check_memory(config.model, *panel.values.shape)
+    _note_slow_series(panel, listener.notes)
     previous = previous_fit(ancestor, panel, config.model, listener.notes) if ancestor else None
     elapsed = stopwatch()
     result = estimate(
@@ -88,6 +96,15 @@ def fit_data(
     )
 
 
+def _note_slow_series(panel: Panel, notes: list[str]) -> None:
+    for frequency, about in panel.about.groupby("frequency"):
+        if rows_per_value(frequency, panel.dates) > 1:
+            notes.append(
+                f"The fit takes the {frequency} {listing(about.index)} as {frequency_name(panel.dates)} "
+                "series with gaps, and does not sum over their periods."
+            )
+
+
 def recipe(config: Common, without: tuple[str, ...] = ("forecast",)) -> str:
     """A hash of all that shapes a fit, other than the data themselves."""
     content = config.model_dump(
@@ -96,11 +113,12 @@ def recipe(config: Common, without: tuple[str, ...] = ("forecast",)) -> str:
         exclude_defaults=True,  # so that a setting added in a later release changes nothing
     )
     settings = content.setdefault("data", {})
-    for key in ("source", "vintage"):
-        settings.pop(key, None)
-    if config.data.metadata:
-        table = read_bytes(Path(config.data.metadata), limits.PANEL_BYTES)
-        settings["metadata"] = hashlib.sha256(table).hexdigest()
+    for own in (settings, *settings.get("add", [])):
+        for key in ("source", "vintage"):
+            own.pop(key, None)
+        if own.get("metadata"):
+            table = read_bytes(Path(own["metadata"]), limits.PANEL_BYTES)
+            own["metadata"] = hashlib.sha256(table).hexdigest()
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
@@ -129,12 +147,7 @@ def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:
         folder / "levels.parquet", levels.index, "series", list(levels), level=levels.to_numpy()
     )
     write_frame(folder / "outliers.parquet", prepared.removed)
-    resolved = config.resolved()
-    resolved["data"]["outliers"] = prepared.outlier_ranges
-    if not origin.is_file:
-        del resolved["data"]["source"]
-    elif config.data.source in FRED_SOURCES:
-        resolved["data"]["vintage"] = origin.vintage
+    resolved = config.resolved() | {"data": resolved_data(config, fitted.data)}
     order = by_number(names)
     details = result.details | {"statements": result.statements}
     dynamics = result.dynamics and result.dynamics.relabelled(order, np.ones(len(order)))
@@ -143,6 +156,7 @@ def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:
         "config": resolved,
         "recipe": recipe(config),
         "input": describe_input(origin, panel),
+        AUTO_CODES: dict(prepared.auto_codes),
         "factors": result.factor_count,
         "next_factor_number": fitted.naming.next_number,
         "warm_start": fitted.warm_start,

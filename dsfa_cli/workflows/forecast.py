@@ -10,11 +10,12 @@ from dsfa_cli.errors import InputError, listing
 from dsfa_cli.files import replacing
 from dsfa_cli.forecasting.base import Z_90, Basis, LinearForecaster
 from dsfa_cli.forecasting.choice import check_forecasts, forecaster
-from dsfa_cli.forecasting.levels import undo_code
+from dsfa_cli.forecasting.levels import undo_after, undo_code
 from dsfa_cli.forecasting.news import split_change
 from dsfa_cli.numerics.threads import on_one_thread
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.panel.frequency import period_ends, rows_per_value
 from dsfa_cli.panel.timeline import following_dates
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.tables import write_frame
@@ -49,20 +50,29 @@ def forecast_table(run: Run, horizon: int, series: Ints | None = None) -> pd.Dat
     basis = _basis(run.require("fit"))
     series = np.arange(len(run.about)) if series is None else series
     predictive = forecaster(run.dynamics, basis, series, horizon).predict(basis.values)
-    edge, levels = len(predictive.mean) - horizon, run.wide("levels", "level").to_numpy()
-    dates = run.dates[-edge:].append(following_dates(run.dates, horizon))
+    edge, table = len(predictive.mean) - horizon, run.wide("levels", "level")
+    levels, level_dates = table.to_numpy(), table.index
+    calendar = run.dates.append(following_dates(run.dates, horizon))
+    dates = calendar[-edge - horizon :]
     parts = []
     for i, (name, facts) in enumerate(run.about.iloc[series].iterrows()):
-        mean = predictive.mean[:, i] * facts["scale"] + facts["center"]
-        covariance = predictive.covariance[i] * facts["scale"] ** 2
-        path = undo_code(mean, covariance, levels[-edge:, series[i]], int(facts["tcode"]))
+        step = rows_per_value(facts.get("frequency"), run.dates)
+        own = np.flatnonzero(period_ends(calendar, step)[-len(dates) :])
+        mean = predictive.mean[own, i] * facts["scale"] + facts["center"]
+        covariance = predictive.covariance[i][np.ix_(own, own)] * facts["scale"] ** 2
+        known = levels[-edge:, series[i]][own[own < edge]]
+        if step == 1:
+            path = undo_code(mean, covariance, known, int(facts["tcode"]))
+        else:
+            past = levels[:-edge, series[i]][period_ends(level_dates, step)[:-edge]]
+            path = undo_after(past, mean, covariance, known, int(facts["tcode"]))
         sd, level_sd = (
             np.sqrt(np.maximum(c.diagonal(), 0.0)) for c in (covariance, path.covariance)
         )
         columns = {
-            "date": dates,
+            "date": dates[own],
             "series": name,
-            "horizon": np.arange(1 - edge, horizon + 1),
+            "horizon": own + 1 - edge,
             "mean": mean,
             "sd": sd,
         }
@@ -75,8 +85,8 @@ def forecast_table(run: Run, horizon: int, series: Ints | None = None) -> pd.Dat
             f"level_{q}": path.in_levels(path.mean + z * level_sd)
             for q, z in (("q05", -Z_90), ("q95", Z_90))
         }
-        known = np.flatnonzero(~np.isnan(basis.values[-edge:, series[i]]))
-        parts.append(pd.DataFrame(columns).iloc[known[-1] + 1 if len(known) else 0 :])
+        seen = np.flatnonzero(~np.isnan(basis.values[-edge:, series[i]]))
+        parts.append(pd.DataFrame(columns)[own > seen.max(initial=-1)])
     return pd.concat(parts, ignore_index=True)
 
 
@@ -98,8 +108,14 @@ def write_forecasts(run: Run, horizon: int, notes: list[str]) -> pd.DataFrame:
 
 @on_one_thread
 def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
-    """The change in a series' forecast for `horizon` periods after the new run's last date."""
+    """The change in a series' forecast for `horizon` periods after the new run's last date.
+
+    For a quarterly series, that is for the quarter in which that date falls.
+    """
     name = new.series_named(word)
+    step = rows_per_value(new.about.loc[name].get("frequency"), new.dates)
+    calendar = new.dates.append(following_dates(new.dates, horizon + step))
+    horizon += int(period_ends(calendar, step)[len(new.dates) + horizon - 1 :].argmax())
     basis, then, pairs = (
         _basis(old),
         old.series_named(name),

@@ -27,6 +27,7 @@ from dsfa_cli.runs.staging import (
 from dsfa_cli.workflows.config import Config
 from dsfa_cli.workflows.data import Data, parse_data
 from dsfa_cli.workflows.fit import (
+    AUTO_CODES,
     default_output,
     fit_data,
     made_by,
@@ -54,7 +55,7 @@ def refit(config: Config, listener: Listener, force: bool = False, cold: bool = 
     with _locked(output):
         clear_leftovers(output)
         clear_leftovers(output / SUPERSEDED)
-        content, origin = read_source(config.data, listener.notes, listener.downloading)
+        contents, origin = read_source(config.data, listener.notes, listener.downloading)
         runs = _runs_in(output)
         for name, manifest in runs.items():
             same = manifest["input"]["sha256"] == origin.sha256 and made_by(manifest, config)
@@ -66,7 +67,8 @@ def refit(config: Config, listener: Listener, force: bool = False, cold: bool = 
                     _report(Run(output / name), config, None, listener.notes)
                 _point_latest(output, name, runs, listener.notes)
                 return Refit(Run(output / name), False, redrawn=redrawn)
-        data = parse_data(content, origin, config, listener)
+        codes = next(iter(runs.values()), {}).get(AUTO_CODES)
+        data = parse_data(contents, origin, config, listener, earlier_codes=None if cold else codes)
         target = output / _folder_name(data)
         check_target(target, "fit")
         ancestor = _ancestor(output, runs, target.name, config, cold)

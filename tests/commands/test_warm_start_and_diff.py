@@ -37,7 +37,9 @@ def test_names_and_signs_survive_added_dropped_renamed_and_revised_series(dsfa, 
     new = fit(frame[frame.columns[::-1]], "new", *flags, "--warm-start", "old")
 
     assert new.summary["share"].idxmax() == "F2"
-    assert (old.wide("factors", "value").corrwith(new.wide("factors", "value")) > 0.9).all()
+    alike = old.wide("factors", "value").corrwith(new.wide("factors", "value"))
+    # Principal components of about one size mix.
+    assert (alike > (0.9 if estimator == "dsfa" else 0.7)).all()
     assert abs(new.loadings_at(-1).loc["S16", "F2"]) > 0.5
     data = dsfa.json("diff", "old", "new")["data"]
     assert data["series_renamed"] == {"TWEXMMTH": "TWEXAFEGSMTHx"}

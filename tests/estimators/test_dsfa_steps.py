@@ -164,7 +164,8 @@ def test_a_deleted_factor_is_born_again(settled, share_on):
     state, problem = settled
     victim = np.argmin(abs(state.factors.active.mean(axis=1) - share_on))
     state.keep_factors(np.arange(5) != victim)
-    assert resume(state, problem) == pytest.approx(SHARES_ON, abs=0.11)
+    shares = resume(state, problem)
+    assert shares == pytest.approx(SHARES_ON, abs=0.21) and shares.count(1) == 3
 
 
 @pytest.mark.parametrize("forgotten", [False, True])

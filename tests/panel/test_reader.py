@@ -1,18 +1,14 @@
 import csv
-import io
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.panel.cells import read_grid
-from dsfa_cli.panel.reader import read_panel
-from dsfa_cli.panel.settings import FormatSettings
 from tests.helpers import read
+from tests.panel.files import load, text, workbook
 
 DATES = pd.date_range("1959-01", "2001-12", freq="MS", unit="us")
 VALUES = np.random.default_rng(0).normal(0, 2000, (len(DATES), 3)).round(2)
@@ -20,33 +16,13 @@ VALUES[4, 1] = np.nan
 CLEAN = pd.DataFrame(VALUES, DATES, ["Café", "b, c", "d"])
 
 
-def load(content, **settings):
-    notes, options = [], FormatSettings(**settings)
-    content = content.encode() if isinstance(content, str) else content
-    return read_panel(read_grid(content, "p.csv", options, notes), options, notes), notes
-
-
 def rows(date="{0:%Y-%m-%d}".format, number=str, gap="", codes=False):
     body = [[date(t), *(gap if v != v else number(v) for v in row)] for t, row in CLEAN.iterrows()]
     return [["date", *CLEAN], *([["Transform:", "1", "2", "3"]] if codes else []), *body]
 
 
-def text(table, delimiter=",", **options):
-    buffer = io.StringIO()
-    csv.writer(buffer, delimiter=delimiter, **options).writerows(table)
-    return buffer.getvalue()
-
-
 def european(value):
     return f"{value:,.2f}".translate(str.maketrans(",.", ".,"))
-
-
-def workbook(table):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
-    for row in table:
-        book.active.append(row)
-    book.save(buffer)
-    return buffer.getvalue()
 
 
 SAVED = {
@@ -205,7 +181,7 @@ GOOD = "2000-01,1.5,2\n2000-02,3.5,4\n2000-03,5,6\n"
         (bytes(range(256)), "is not text"),
         (
             workbook([["a", "b"], [1.5, "=A2*2"], [2.5, 3]]),
-            "row 2, column 2: a formula has no stored result",
+            "B2: a formula has no stored result",
         ),
         (workbook([["a", "b"], [1.5, "#DIV/0!"], [2.5, 3]]), "row 2, column 'b'"),
     ],

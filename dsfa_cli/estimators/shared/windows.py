@@ -17,8 +17,8 @@ from dsfa_cli.estimators.shared.remarks import Text, moved, remark
 from dsfa_cli.estimators.shared.settings import StaticSettings
 from dsfa_cli.estimators.shared.tables import Outputs
 from dsfa_cli.numerics.alignment import Alignment, align, congruence
+from dsfa_cli.panel.cleaning import usable_series
 from dsfa_cli.panel.panel import Panel
-from dsfa_cli.panel.prepare import usable_series
 from dsfa_cli.progress import no_progress
 
 WINDOW_OUTPUTS = Outputs(details={"windows": "How many windows were fitted"})

@@ -10,8 +10,8 @@ from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.errors import InputError, counted, listing
 from dsfa_cli.estimators.supervised.canonical import Canonical
 from dsfa_cli.estimators.supervised.settings import SupervisedSettings
+from dsfa_cli.panel.cleaning import usable_series
 from dsfa_cli.panel.panel import Panel
-from dsfa_cli.panel.prepare import usable_series
 
 # A regressor seen in a few rows would be fitted exactly there, and then be trusted everywhere.
 # It takes part if it has this many values, or this share of the rows.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dsfa_cli.errors import InputError
 from dsfa_cli.panel.catalogue import identify_dataset
-from dsfa_cli.panel.cells import read_grid
+from dsfa_cli.panel.formats.detect import read_grid
 from dsfa_cli.panel.reader import read_panel
 from dsfa_cli.panel.settings import MONTH, FormatSettings
 from dsfa_cli.panel.timeline import months_per_period

@@ -1,0 +1,1 @@
+"""A reader for each format: bytes in, a `Grid` out. None knows what a panel is."""

@@ -1,0 +1,116 @@
+"""Formats whose columns have names and types: DataFrames, Parquet and Stata."""
+
+import io
+import struct
+import warnings
+from collections.abc import Mapping
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+
+from dsfa_cli.errors import InputError
+from dsfa_cli.panel import limits
+from dsfa_cli.panel.grid import Grid, cell_text, is_stored_number, nothing_in
+
+
+def read_parquet(content: bytes, name: str) -> Grid:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        facts = pq.read_metadata(pa.BufferReader(content))
+        limits.check_cells(facts.num_rows * facts.num_columns, name)
+        # Through pandas, which alone knows its periods.
+        frame = pd.read_parquet(io.BytesIO(content))
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{name}: is a damaged Parquet file ({error}).", "Write it again."
+        ) from None
+    return frame_grid(frame, name)
+
+
+def read_stata(content: bytes, name: str) -> Grid:
+    """Variable labels become descriptions, and value labels stand in where every value has one."""
+
+    def read(rows: int, dates: bool = False, labels: bool = False) -> tuple[pd.DataFrame, dict]:
+        options = {"convert_dates": dates, "convert_categoricals": labels, "iterator": True}
+        with pd.read_stata(io.BytesIO(content), **options) as reader:
+            return reader.read(rows), reader.variable_labels()
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            first, descriptions = read(1)
+            most = limits.PANEL_CELLS // max(first.shape[1], 1) + 1
+            frame = read(most)[0]
+            limits.check_cells(frame.size, name)
+            shown = read(most, dates=True, labels=True)[0]
+    except StopIteration:
+        raise nothing_in(name) from None
+    except (ValueError, OSError, KeyError, IndexError, OverflowError, struct.error) as error:
+        raise InputError(
+            f"{name}: is a damaged Stata file ({error}).", "Export it as CSV."
+        ) from None
+    for title, column in shown.items():
+        if column.dtype.kind == "M":
+            # Stata counts quarters from 1960, and pandas dates them by their first month.
+            quarters = 4 * (column.dt.year - 1960) + column.dt.quarter - 1
+            counted = (quarters == frame[title])[column.notna()].all()
+            frame[title] = column.dt.to_period("Q") if counted else column
+        elif column.dtype == "category" and all(isinstance(v, str) for v in column.cat.categories):
+            frame[title] = column
+    return frame_grid(frame, name, descriptions)
+
+
+def frame_grid(frame: pd.DataFrame, name: str, descriptions: Mapping | None = None) -> Grid:
+    """The index becomes the first columns, and each level of the names a row of the header."""
+    limits.check_cells(frame.size, name)
+    if frame.columns.empty:
+        raise nothing_in(name)
+    index, names = frame.index, frame.columns
+    keys = 0 if isinstance(index, pd.RangeIndex) and index.name is None else index.nlevels
+    header = [
+        [*[""] * keys, *map(cell_text, names.get_level_values(level).tolist())]
+        for level in range(names.nlevels)
+    ]
+    header[-1][:keys] = [cell_text(title) for title in index.names[:keys]]
+    if descriptions and any(descriptions.values()):
+        header.append([cell_text(descriptions.get(title)) for title in header[-1]])
+    top = len(header)
+    text = np.full((top + len(frame), keys + len(names)), "", object)
+    text[:top] = header
+    numbers = np.full(text.shape, np.nan)
+    plain = np.array([kind.kind in "iuf" for kind in frame.dtypes])
+    block = frame if plain.all() else frame.loc[:, plain]
+    numbers[top:, keys + np.flatnonzero(plain)] = block.to_numpy(float, na_value=np.nan)
+    others = {level: index.get_level_values(level) for level in range(keys)}
+    others |= {keys + i: pd.Index(frame.iloc[:, i]) for i in np.flatnonzero(~plain).tolist()}
+    for column, values in others.items():
+        text[top:, column], numbers[top:, column] = _cells(values)
+    lines = [0] * top + list(range(1, len(frame) + 1))
+    return Grid(
+        name, text, lines, numbers, header_rows=names.nlevels, described=top > names.nlevels
+    )
+
+
+def _cells(values: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        which, distinct = values.factorize()
+    except (TypeError, NotImplementedError):  # Lists and the like.
+        which, distinct = pd.Index([str(value) for value in values]).factorize()
+    items = [float(v) if isinstance(v, Decimal | np.number) else v for v in distinct.tolist()]
+    items = [*(_period_text(v) if isinstance(v, pd.Period) else v for v in items), None]
+    text = np.array(["" if is_stored_number(v) else cell_text(v) for v in items], object)
+    numbers = np.array([v if is_stored_number(v) else np.nan for v in items], float)
+    return text[which], numbers[which]
+
+
+def _period_text(period: pd.Period) -> str:
+    """A fiscal quarter or year goes by its last month, and a week by its last day."""
+    if period.freqstr in ("M", "Q-DEC", "Y-DEC"):
+        return str(period)
+    if period.freqstr[0] in "QY":
+        return str(period.asfreq("M", "end"))
+    return (
+        period.end_time.normalize() if period.freqstr[0] == "W" else period.start_time
+    ).isoformat()

@@ -1,0 +1,1 @@
+"""Finding the series and the dates in a `Grid`, whatever format it came from."""

@@ -1,0 +1,81 @@
+"""What publishers call things in a header, and what a cell looks like."""
+
+import re
+from collections.abc import Callable, Sequence
+from enum import Enum
+
+from dsfa_cli.panel.dates import date_parts
+from dsfa_cli.panel.numbers import is_missing, is_number
+
+DATE_HEADER = re.compile(
+    r"(sas|observation|obs|ref)?dates?(time)?|datum|fecha|timestamp|yyyymm(dd)?"
+)
+TIME_HEADER = re.compile(r"(obs)?time|(time|ref|reference)?period|month|quarter|year|week|day|yr")
+YEAR_HEADER = re.compile(r"year|yr|yyyy|y|jahr|ann[eé]e|a[nñ]o")
+# The part of a year, in a column beside it.
+PART_HEADER = re.compile(r"month|mon|mo|mth|mm?|monat|mois|mes|quarter|qtr|qq?|quartal|period|per")
+QUARTER_HEADER = re.compile(r"q.*")
+DAY_HEADER = re.compile(r"day|dd?|tag|jour")
+VALUE_HEADER = re.compile(r"(obs|observation|original|data)?values?|val|valor|valeur|wert")
+INDEX_HEADER = re.compile(r"|unnamed: \d+|\.\.\.1|index|id|t|obs|row|rownames|row\.names|#")
+CODE = re.compile(r"[1-7]([.,]0*)?([eE]\+?0+)?")
+
+
+class Role(Enum):
+    """What a row of the header, or a column of labels, says of each series."""
+
+    CODES = r"trans(form(ation)?)?(codes?)?|tr?codes?"
+    ATTRIBUTE = (
+        r"obs(status|conf|prebreak|com).*|observation(status|comment|confidentiality)|.*(flag|flagcode|note|comment|update|updated|release)s?"
+        r"|status|symbols|decimals|multiplier|unitmult(iplier)?|(series)?(start|end)(date)?|.+date|realtime.+"
+        r"|factors|include|line|noobs|(agg|outlier|deflate)code"
+    )
+    GROUP = r"(group|category|cat|sector|topic)(code|name|id)?s?"
+    UNIT = r"units?(ofmeasure)?"
+    NAME = (
+        r"series|series(id|key)|key|.*code|mnemonic|cdid|ticker|symbol|variable|vector|id|iso3c?"
+        r"|geo|refarea|location"
+    )
+    DESCRIPTION = r".*(description|title|label|labels|name)|desc|entity"
+
+
+def key(title: str) -> str:
+    """A header's word without case or punctuation."""
+    return re.sub(r"[\W_]", "", title.lower())
+
+
+def role(title: str) -> Role | None:
+    word = key(title)
+    return (
+        None if names_dates(title) else next((r for r in Role if re.fullmatch(r.value, word)), None)
+    )
+
+
+def names_dates(title: str) -> bool:
+    return bool(DATE_HEADER.fullmatch(key(title)) or TIME_HEADER.fullmatch(key(title)))
+
+
+def written_date(cell: str) -> bool:
+    return not is_number(cell) and date_parts(cell) is not None
+
+
+def share(test: Callable[[str], object], cells: Sequence[str], size: int = 200) -> float:
+    """Of a sample of the cells that hold anything."""
+    sample = [cell for cell in cells[:: max(1, len(cells) // size)] if not is_missing(cell)]
+    return sum(bool(test(cell)) for cell in sample) / max(len(sample), 1)
+
+
+def counts_rows(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2... or 1, 2, 3..., either way up."""
+    if len(cells) < 3 or not {"0", "1"} & {cells[0], cells[-1]}:
+        return False
+    counts = ([str(i + first) for i in range(len(cells))] for first in (0, 1))
+    return any(cells in (count, count[::-1]) for count in counts)
+
+
+def carried_on(cells: Sequence[str]) -> list[str]:
+    """Merged cells, and years written once, stand for the blanks after them."""
+    filled = list(cells)
+    for i in range(1, len(filled)):
+        filled[i] = filled[i] or filled[i - 1]
+    return filled
