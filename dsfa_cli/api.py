@@ -88,11 +88,15 @@ class Result:
             -1 if date is None else run.position_of(str(date).removesuffix(" 00:00:00"))
         )
 
-    def forecast(self, horizon: int = 12) -> pd.DataFrame:
-        """The table of `dsfa forecast`. Nothing is written."""
-        from dsfa_cli.workflows.forecast import forecast_table
+    def forecast(self, horizon: int = 12, given: DataSource = None) -> pd.DataFrame:
+        """The table of `dsfa forecast`, if need be given some series' future levels. Nothing is written."""
+        from dsfa_cli.workflows.forecast import forecast_table, given_tables
 
-        table = forecast_table(self._run, horizon)
+        if given is None:
+            table = forecast_table(self._run, horizon)
+        else:
+            levels = given if isinstance(given, pd.DataFrame) else Path(given)
+            table = given_tables(self._run, horizon, levels, _listener().notes)[1]
         return table[table["horizon"] > 0].reset_index(drop=True)
 
     def report(self, output: PathLike) -> Path:

@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import tarfile
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,6 +45,23 @@ class Study:
         if path != local or local.exists():
             return ["--data", str(path), "--set", "data.vintage=latest"]
         return ["--data", f"fred-{dataset}", "--set", f"data.vintage={vintage}"]
+
+    def import_vintages(self, dataset: str) -> None:
+        """From an archive of them if there is one; else they are downloaded when they are needed."""
+        archive = Path(
+            os.environ.get("DSFA_TEST_DATA", "data"), "nowcast", f"fred-{dataset}-vintages.tar.xz"
+        )
+        if archive.exists():
+            with tempfile.TemporaryDirectory() as folder, tarfile.open(archive) as packed:
+                packed.extractall(folder, filter="data")
+                self.dsfa(
+                    "fetch",
+                    "--quiet",
+                    "--dataset",
+                    dataset,
+                    "--from",
+                    Path(folder, f"fred-{dataset}"),
+                )
 
     def dsfa(self, *arguments: str | Path) -> None:
         if status := subprocess.run([sys.executable, "-m", "dsfa_cli", *arguments]).returncode:

@@ -1,21 +1,25 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 
 from dsfa_cli.estimators.shared.dynamics import DrawnDynamics, LinearDynamics
 from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.evaluation.forecast_scores import diebold_mariano, standard_error
+from dsfa_cli.forecasting import bands, rivals, student
 from dsfa_cli.forecasting.base import Basis
 from dsfa_cli.forecasting.baselines import best_equation, regressors
 from dsfa_cli.forecasting.choice import forecaster
+from dsfa_cli.forecasting.conditional import Condition, between, conditioned
 from dsfa_cli.forecasting.filtering import Filter
+from dsfa_cli.forecasting.growth import Coding
 from dsfa_cli.forecasting.levels import undo_code
 from dsfa_cli.forecasting.news import split_change
 from dsfa_cli.forecasting.posterior import mixture_moments
 from dsfa_cli.forecasting.state_space import StateSpace
-from dsfa_cli.numerics.autoregression import stationary_covariance
+from dsfa_cli.numerics.autoregression import companion, stationary_covariance
 from dsfa_cli.numerics.state_space import link_cells, smooth
-from dsfa_cli.panel.codes import apply_code
+from dsfa_cli.panel.codes import apply_code, find_outliers
 from tests.estimators.test_dfm import as_statsmodels, parameters_of, random_case
 from tests.helpers import fit, panel_of, read, scenario
 
@@ -107,7 +111,7 @@ def persistent_panel():
     ).panel.values
 
 
-@pytest.mark.parametrize("method", ["ar", "var", "direct", "average"])
+@pytest.mark.parametrize("method", ["adaptive", "ar", "var", "direct", "average"])
 def test_dsfa_forecasts_are_near_the_best_possible_and_calibrated(persistent_panel, method):
     panel = panel_of(persistent_panel[:500])
     engine = engine_of(fit(panel, factors=4, forecast=method), panel, np.arange(8), 1)
@@ -119,11 +123,12 @@ def test_dsfa_forecasts_are_near_the_best_possible_and_calibrated(persistent_pan
     assert np.mean(abs(errors) < 1.645 * sd) == pytest.approx(0.9, abs=0.05)
 
 
-def test_dsfa_news_adds_up_to_the_change(persistent_panel):
+@pytest.mark.parametrize("method", ["adaptive", "average"])
+def test_dsfa_news_adds_up_to_the_change(persistent_panel, method):
     panel = panel_of(persistent_panel[:300].copy())
     panel.values[-1, :10] = np.nan
     centred = panel.centred(False)
-    engine = engine_of(fit(panel, factors=4), panel, np.array([0]), 3)
+    engine = engine_of(fit(panel, factors=4, forecast=method), panel, np.array([0]), 3)
     new = persistent_panel[:301] - centred.center
     new[-1, 5:9], new[-3] = np.nan, new[-3] + 0.3
     news = split_change(engine, centred.values, new, 301, 0)
@@ -216,3 +221,147 @@ def test_robust_errors_match_theory_and_the_test_keeps_its_size(horizon):
     assert np.mean([diebold_mariano(d, horizon)[1] < 0.05 for d in losses]) == pytest.approx(
         0.05, abs=0.025
     )
+
+
+@pytest.mark.parametrize("freedom", [4.0, 12.0, np.inf])
+def test_scores_of_a_student_match_scipy_and_an_integral(freedom):
+    law = stats.norm() if np.isinf(freedom) else stats.t(freedom, scale=np.sqrt(1 - 2 / freedom))
+    z, grid = np.array([-3.0, 0.2, 1.0]), np.linspace(-200, 200, 400_001)
+    np.testing.assert_allclose(student.log_density(z, freedom), law.logpdf(z), atol=1e-5)
+    assert student.half_width(freedom) == pytest.approx(law.ppf(0.95))
+    integral = ((law.cdf(grid) - (grid >= z[:, None])) ** 2).sum(axis=1) * 0.001
+    np.testing.assert_allclose(student.crps(z, freedom), integral, atol=1e-3)
+
+
+def coded_engine(levels, code, horizon, outliers=None):
+    """The default method on one series of levels, beside noise."""
+    own = apply_code(levels, code)[2:]
+    if outliers:
+        own = np.where(find_outliers(own[:, None], outliers)[:, 0], np.nan, own)
+    panel = panel_of(np.column_stack([own, np.random.default_rng(9).normal(size=(len(own), 5))]))
+    centred = panel.centred(True)
+    coding = Coding(np.array([code, 1, 1, 1, 1, 1]), centred.center, centred.scale)
+    repairs = coding.repairs(centred.values, np.tile(levels[2:, None], 6), outliers)
+    result = fit(panel, "pca", True, factors=1)
+    engine = forecaster(
+        result.dynamics, Basis.of(result, centred.values, coding, repairs), np.array([0]), horizon
+    )
+    mean, covariance, _ = engine.predict(centred.values, repairs)
+    scale = centred.scale[0]
+    return undo_code(
+        mean[:, 0] * scale + centred.center[0], covariance[0] * scale**2, levels[-14:], code
+    )
+
+
+@pytest.mark.parametrize("code", [5, 6])
+@pytest.mark.parametrize("trouble", [None, "gap", "outlier", "last outlier"])
+def test_growth_is_forecast_around_its_recent_mean_whatever_lies_between(code, trouble):
+    growth = np.where(np.arange(600) < 300, 0.008, 0.002) + np.random.default_rng(0).normal(
+        0, 0.001, 600
+    )
+    if trouble in ("outlier", "last outlier"):
+        growth[-1 if trouble == "last outlier" else -30] = 0.2
+    levels = 100 * np.exp(growth.cumsum())
+    if trouble == "gap":
+        levels[-5] = np.nan
+    path = coded_engine(levels, code, 12, outliers=10)
+    assert (path.mean[-1] - path.mean[13]) / 12 == pytest.approx(0.002, abs=0.0008)
+
+
+@pytest.mark.parametrize(("early", "late"), [(5, 1), (1, 5)])
+def test_bands_follow_todays_volatility_and_forget_an_outlier(early, late):
+    shocks = np.random.default_rng(0).normal(size=600) * np.where(np.arange(600) < 350, early, late)
+    shocks[-60] = 100
+    sd = np.sqrt(coded_engine(shocks, 1, 3).covariance.diagonal()[-3:])
+    assert (sd > 0.7 * late).all() and (sd < 1.7 * late).all()
+
+
+def test_tails_are_heavy_where_the_errors_are():
+    rng = np.random.default_rng(0)
+    light, heavy = (
+        bands.shape_of(z, np.ones(3))
+        for z in (rng.normal(size=(900, 3)), rng.standard_t(4, (900, 3)))
+    )
+    assert light.freedom >= 12 and heavy.freedom <= 6
+
+
+def future_condition(series, rows, picked, gaps):
+    return Condition(series, np.eye(rows)[picked], np.array(gaps))
+
+
+@pytest.mark.parametrize("persistent", [False, True])
+def test_a_conditional_forecast_matches_the_dense_normal(persistent):
+    values, model = random_case(3, 2, persistent)
+    engine, dates = exact(model, np.arange(7), 4), len(values) + 4
+    step, state = (
+        companion(model.transition),
+        stationary_covariance(model.transition, model.innovation),
+    )
+    auto = [
+        model.loadings @ (np.linalg.matrix_power(step, n) @ state)[:2, :2] @ model.loadings.T
+        + np.diag(model.noise_variance * model.noise_persistence**n)
+        for n in range(dates)
+    ]
+    dense = np.block(
+        [[auto[s - t] if s >= t else auto[t - s].T for t in range(dates)] for s in range(dates)]
+    )
+    free = engine.predict(values)
+    known = np.vstack([values, np.full((4, 7), np.nan)])
+    known[[-4, -2], 1], known[-3, 5] = free.mean[[-4, -2], 1] + [1, -2], free.mean[-3, 5] + 0.5
+    seen = ~np.isnan(known.ravel())
+    gain = np.linalg.solve(dense[np.ix_(seen, seen)], dense[seen]).T
+
+    conditions = [future_condition(1, 18, [-4, -2], [1, -2]), future_condition(5, 18, [-3], [0.5])]
+    met = conditioned(
+        free, between(engine, Basis(values, *[None] * 5), free, 4, np.array([1, 5]), 3), conditions
+    )
+    np.testing.assert_allclose(
+        met.mean[-10:].ravel(), (gain @ known.ravel()[seen])[-70:], atol=1e-8
+    )
+    np.testing.assert_allclose(
+        np.einsum("jtt->tj", met.covariance)[-10:].ravel(),
+        np.diag(dense - gain @ dense[seen])[-70:],
+        atol=1e-8,
+    )
+
+
+def test_the_default_methods_conditional_follows_the_true_link():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(900, 1)) * [2, 2, -2, 0, 0, 1] + rng.normal(size=(900, 6))
+    panel = panel_of(values)
+    result = fit(panel, "pca", factors=1)
+    basis = Basis.of(result, panel.centred(False).values)
+    engine = forecaster(result.dynamics, basis, np.arange(6), 3)
+    free = engine.predict(basis.values)
+    met = conditioned(
+        free,
+        between(engine, basis, free, 3, np.array([0]), 1),
+        [future_condition(0, 17, [-2], [1.0])],
+    )
+    sd = np.sqrt(free.covariance[:, -2, -2])
+    np.testing.assert_allclose(
+        (met.mean - free.mean)[-2] * sd[0] / sd, [1, 0.8, -0.8, 0, 0, 0.63], atol=0.15
+    )
+    assert np.linalg.eigvalsh(met.covariance).min() > -1e-9
+
+
+def test_the_local_level_nearly_matches_the_kalman_filter_that_knows_the_variances():
+    rng, gaps = np.random.default_rng(0), []
+    for _ in range(10):
+        y = np.cumsum(rng.normal(0, 0.3, 240)) + rng.normal(size=240)
+        best = sm.tsa.UnobservedComponents(y, "llevel").filter([1.0, 0.09]).get_forecast(1)
+        ((mean, sd),) = rivals.local_level(y, [1], False)
+        gaps.append((abs(mean - best.predicted_mean[0]), sd / best.se_mean[0]))
+    assert np.mean(gaps, axis=0) == pytest.approx([0, 1], abs=0.25)
+
+
+def test_a_loose_bvar_matches_statsmodels_var(monkeypatch):
+    monkeypatch.setattr(rivals, "TIGHTNESS", 1e6)
+    values = scenario("breaks", series=6, factors=1, persistence=0.8).panel.values[:, :3]
+    mean = values.mean(axis=0)
+    peer = sm.tsa.VAR(values - mean).fit(12, trend="n")
+    ours = np.array(rivals.minnesota(values, np.zeros(3, bool)).forecast(values, [1, 2, 3], False))
+    np.testing.assert_allclose(
+        ours[:, 0], peer.forecast(values[-12:] - mean, 3)[:, 0] + mean[0], atol=1e-5
+    )
+    np.testing.assert_allclose(ours[:, 1] ** 2, peer.mse(3)[:, 0, 0] * (1 - 36 / 388), rtol=1e-3)

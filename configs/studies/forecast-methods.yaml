@@ -1,4 +1,4 @@
-# The years on which dsfa's way of forecasting was chosen.
+# Each way of forecasting, for 1980 to 1999.
 data: {source: fred-md, vintage: 2026-03, start: 1960-01, end: 1999-12}
 evaluation:
   kind: forecast
@@ -6,8 +6,9 @@ evaluation:
   horizons: [1, 3, 12]
   start: 1980-01
   end: 1999-12
-  baselines: [factor-ar]
+  baselines: [factor-ar, local-level, bvar]
 models:
+  adaptive: {estimator: dsfa}
   AR factors and noise: {estimator: dsfa, forecast: ar}
   shrunken VAR: {estimator: dsfa, forecast: var}
   direct: {estimator: dsfa, forecast: direct}

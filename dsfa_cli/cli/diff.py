@@ -33,7 +33,7 @@ def diff(
         runs = Run(old).require("fit"), Run(new).require("fit")
         changes = workflow.diff(*runs, top)
         if series:
-            from dsfa_cli.workflows.forecast import news
+            from dsfa_cli.workflows.news import news
 
             changes["news"] = [news(*runs, name, horizon) for name in series]
         screen.result(changes, *describe_changes(changes))

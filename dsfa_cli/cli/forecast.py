@@ -1,11 +1,16 @@
 """`dsfa forecast`."""
 
-from typing import Annotated
+import math
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Context, Option
 
 from dsfa_cli.cli import options
 from dsfa_cli.cli.terminal import table, terminal
+
+# A series with no more dates than this has them all shown.
+FEW = 4
 
 
 def forecast(
@@ -16,6 +21,10 @@ def forecast(
         list[str] | None,
         Option(metavar="NAME", help="A series to print; all are written. Repeatable."),
     ] = None,
+    given: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A table of future levels of some series, to condition on."),
+    ] = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -23,31 +32,65 @@ def forecast(
     with terminal(context, as_json, quiet) as screen:
         from dsfa_cli.cli.summary import records
         from dsfa_cli.panel.dates import date_labels
-        from dsfa_cli.runs.labels import headline_series
+        from dsfa_cli.runs.labels import headline_series, plain_names
         from dsfa_cli.runs.run import Run
         from dsfa_cli.workflows.forecast import write_forecasts
 
         stored = Run(run).require("fit")
         names = [stored.series_named(word) for word in series or headline_series(stored.about)]
-        forecasts = write_forecasts(stored, horizon, screen.notes)
+        forecasts = write_forecasts(stored, horizon, screen.notes, given)
+        if given and not series:
+            names = list(dict.fromkeys([*forecasts["series"][forecasts["given"]], *names]))
         shown = forecasts[forecasts["series"].isin(names)]
         shown = shown.assign(date=date_labels(shown.set_index("date").index))
-        rows = (
-            (
-                f.series,
-                f.date,
-                f"{f.mean:.4g}",
-                f"{f.q05:.4g} to {f.q95:.4g}",
-                f"{f.level:.6g}",
-                f"{f.level_q05:.6g} to {f.level_q95:.6g}",
+        free = stored.table("forecasts").set_index(["series", "horizon"])["quoted"]
+        plain = dict(zip(stored.about.index, plain_names(stored.about), strict=True))
+        rows = []
+        for name in names:
+            own = shown[shown["series"] == name]
+            if len(own) > FEW:
+                usual = own["horizon"].isin((1, 3, 6, 12, own["horizon"].max()))
+                own = own[usual | own.get("given", False)]
+            for i, f in enumerate(own.itertuples()):
+                title = name if plain[name] == name else f"{plain[name]} ({name})"
+                low, middle, high, alone = _numbers(
+                    own, f.quoted_q05, f.quoted, f.quoted_q95, free[name, f.horizon]
+                )
+                interval = "given" if given and f.given else f"{low} to {high}"
+                rows.append(
+                    (
+                        "" if i else f"{title}, {f.quoted_as}",
+                        f.date,
+                        middle,
+                        interval,
+                        *([alone] if given else []),
+                    )
+                )
+        header = (
+            "Series",
+            "Date",
+            "Forecast",
+            "90% interval",
+            *(["Free forecast"] if given else []),
+        )
+        output = run / f"{'conditional_' if given else ''}forecasts.parquet"
+        facts = {
+            "output": str(output.absolute()),
+            "horizon": int(forecasts["horizon"].max()) if given else horizon,
+            "forecasts": records(shown),
+        }
+        lines = [f"\nWrote {output} for {len(stored.about)} series."]
+        if given:
+            lines.insert(
+                0,
+                "\nThis is what usually goes with such paths, not the causal effect of bringing them about.",
             )
-            for f in shown[shown["horizon"].isin((1, 3, 6, 12, horizon))].itertuples()
-        )
-        header = ("Series", "Date", "Transformed", "90% interval", "Level", "90% interval")
-        output = run / "forecasts.parquet"
-        facts = {"output": str(output.absolute()), "horizon": horizon, "forecasts": records(shown)}
-        screen.result(
-            facts,
-            table(header, rows, header[1:]),
-            f"\nWrote {output} for {len(stored.about)} series.",
-        )
+        screen.result(facts, table(header, rows, header[1:]), *lines)
+
+
+def _numbers(series: Any, *values: float) -> list[str]:
+    """To the digit that the series' typical interval makes worth reading."""
+    width = (series["quoted_q95"] - series["quoted_q05"]).median()
+    size = max(width, 1e-3 * series["quoted"].abs().max())
+    digits = min(max(1 - math.floor(math.log10(size / 2)), 0), 8) if size > 0 else 2
+    return ["unknown" if math.isnan(value) else f"{value:z,.{digits}f}" for value in values]

@@ -1,16 +1,18 @@
 """`kind: forecast`: a model's forecasts, origin by origin."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.registry import estimate
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.estimators.shared.warm_start import Earlier, carry_over
-from dsfa_cli.evaluation.origins import Backtest, Origin, Training, is_averaged, schedule
-from dsfa_cli.forecasting.base import Basis, Predictive
+from dsfa_cli.evaluation.origins import Backtest, Origin, is_averaged, schedule
+from dsfa_cli.evaluation.survey import SURVEY_MONTHS, QuarterForecast, quarter_forecasts
+from dsfa_cli.forecasting.base import Basis
 from dsfa_cli.forecasting.choice import check_forecasts, forecaster
 from dsfa_cli.forecasting.levels import undo_code
 from dsfa_cli.numerics.clock import stopwatch
@@ -24,6 +26,7 @@ class Forecast(NamedTuple):
     horizon: int
     mean: float
     sd: float
+    freedom: float | None = None  # of a Student's t
 
 
 class Record(NamedTuple):
@@ -31,6 +34,7 @@ class Record(NamedTuple):
     seconds: float
     refits: int
     unconverged: int = 0
+    quarters: Sequence[QuarterForecast] = ()  # what a survey would have asked
 
 
 @on_one_thread
@@ -40,12 +44,15 @@ def model_record(
     """A model whose dynamics cannot take in new data is refitted at every origin."""
     elapsed, converged = stopwatch(), []
     forecasts: list[Forecast] = []
+    quarters: list[QuarterForecast] = []
     earlier: Earlier | None = None
+    horizon = max(*settings.horizons, SURVEY_MONTHS if settings.survey else 0)
     every = settings.refit_every if check_forecasts(model).takes_new_data else 1
     for position, (origin, training, fresh) in enumerate(
         schedule(origins, settings, standardize, every)
     ):
-        panel = training.panel
+        panel, values = training.panel, training.values(origin)
+        repairs = training.repairs(origin, values)
         if fresh:
             previous = None if earlier is None else carry_over(earlier, panel)
             fit = estimate(panel, model, Context(seed, 1, previous=previous))
@@ -53,46 +60,37 @@ def model_record(
             converged.append(fit.converged)
             targets = match_series(settings.targets, panel.series)
             chosen = np.array([panel.series.index(name) for name in targets.values()], int)
-            engine = forecaster(
-                fit.dynamics, Basis.of(fit, panel.values), chosen, max(settings.horizons)
-            )
-        if targets:
-            predictive = engine.predict(training.values(origin))
-            forecasts += _quantities(
-                predictive,
-                dict(zip(targets, chosen, strict=True)),
-                training,
-                origin,
-                position,
-                settings,
-            )
-    return Record(forecasts, elapsed(), len(converged), converged.count(False))
+            basis = Basis.of(fit, panel.values, training.coding, repairs)
+            engine = forecaster(fit.dynamics, basis, chosen, horizon)
+        if not targets:
+            continue
+        predictive = engine.predict(values, repairs)
+        edge = len(predictive.mean) - horizon
+        for i, (target, j) in enumerate(zip(targets, chosen, strict=True)):
+            if (name := origin.name_of(target)) is None:
+                continue
+            mean = predictive.mean[:, i] * panel.scale[j] + panel.center[j]
+            covariance = predictive.covariance[i] * panel.scale[j] ** 2
+            path = undo_code(mean, covariance, origin.levels(name)[-edge:], origin.code(name))
+            averaged = is_averaged(origin.code(name), settings)
+            if averaged:
+                mean, covariance = path.mean, path.covariance
+            freedom = None if predictive.freedom is None else predictive.freedom_of(i)
+            forecasts += [
+                Forecast(position, target, *found, freedom)
+                for found in _quantities(mean, covariance, edge - 1, settings.horizons, averaged)
+            ]
+            if settings.survey:
+                quarters += quarter_forecasts(origin, target, path.in_levels(path.mean), edge)
+    return Record(forecasts, elapsed(), len(converged), converged.count(False), quarters)
 
 
 def _quantities(
-    predictive: Predictive,
-    targets: dict[str, int],
-    training: Training,
-    origin: Origin,
-    position: int,
-    settings: Backtest,
-) -> Iterator[Forecast]:
-    now = len(predictive.mean) - max(settings.horizons) - 1
-    for i, (target, j) in enumerate(targets.items()):
-        if (name := origin.name_of(target)) is None:
-            continue
-        scale, code = training.panel.scale[j], origin.code(name)
-        mean, covariance = (
-            predictive.mean[:, i] * scale + training.panel.center[j],
-            predictive.covariance[i] * scale**2,
+    mean: Floats, covariance: Floats, now: int, horizons: list[int], averaged: bool
+) -> Iterator[tuple[int, float, float]]:
+    for h in horizons:
+        rows, weights = (
+            ([now, now + h], np.array([-1, 1]) / h) if averaged else ([now + h], np.ones(1))
         )
-        if averaged := is_averaged(code, settings):
-            mean, covariance, _ = undo_code(mean, covariance, origin.levels(name)[-now - 1 :], code)
-        for h in settings.horizons:
-            rows, weights = (
-                ([now, now + h], np.array([-1, 1]) / h) if averaged else ([now + h], np.ones(1))
-            )
-            variance = weights @ covariance[np.ix_(rows, rows)] @ weights
-            yield Forecast(
-                position, target, h, float(weights @ mean[rows]), float(np.sqrt(variance))
-            )
+        variance = weights @ covariance[np.ix_(rows, rows)] @ weights
+        yield h, float(weights @ mean[rows]), float(np.sqrt(variance))

@@ -7,15 +7,20 @@ import numpy as np
 from dsfa_cli.arrays import Floats
 from dsfa_cli.evaluation.backtest import Forecast, Record
 from dsfa_cli.evaluation.origins import Backtest, Origin, Training, is_averaged, outcomes, schedule
-from dsfa_cli.forecasting import baselines
+from dsfa_cli.forecasting import baselines, rivals
 from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.numerics.components import leading_components
 from dsfa_cli.numerics.static_factors import StaticFactors, static_posterior
 from dsfa_cli.numerics.threads import on_one_thread
+from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.codes import LAGS, find_outliers
+from dsfa_cli.panel.stationarity import persistence_and_trend
 
 # A baseline makes no forecast of a series that has been missing for longer than this.
 MOST_STALE = 12
+USUAL_COMPANIONS = ("INDPRO", "PAYEMS", "UNRATE", "CPIAUCSL", "FEDFUNDS")
+# From this autocorrelation, the BVAR shrinks a series towards a random walk.
+PERSISTENT = 0.8
 
 
 @on_one_thread
@@ -53,6 +58,8 @@ class _Baseline:
             else np.zeros((series, 0))
         )
         self.equations: dict[tuple[str, int, int], baselines.Equation | None] = {}
+        self.members: dict[str, list[str]] = {}
+        self.vars: dict[str, rivals.Var] = {}
 
     def factors(self, origin: Origin, dates: int = baselines.LAGS[-1] + MOST_STALE) -> Floats:
         """Each date's regression on the components' loadings, as a posterior mean so that few series will do."""
@@ -89,6 +96,17 @@ class _Baseline:
         own, outlying = self._own(origin, name)
         if np.isnan(own[-MOST_STALE:]).all():
             return
+        if self.name in ("local-level", "bvar"):
+            horizons, averaged = (
+                self.settings.horizons,
+                is_averaged(origin.code(name), self.settings),
+            )
+            if self.name == "bvar":
+                found = self._var(then).forecast(self._companions(origin, then), horizons, averaged)
+            else:
+                found = rivals.local_level(np.where(outlying, np.nan, own), horizons, averaged)
+            yield from ((h, float(mean), sd) for h, (mean, sd) in zip(horizons, found, strict=True))
+            return
         stale = int(np.argmax(~np.isnan(own[::-1])))
         x = self._regressors(own, outlying, stale, factors)[-1]
         for h in self.settings.horizons:
@@ -96,6 +114,35 @@ class _Baseline:
                 self.equations[key] = self._fit(then, h, stale)
             if (equation := self.equations[key]) is not None:
                 yield h, equation.at(x), equation.sd
+
+    def _members(self, target: str) -> list[str]:
+        """The target, and the usual monthly indicators or else the series most like it."""
+        if target not in self.members:
+            panel = self.training.panel
+            others = list(match_series(USUAL_COMPANIONS, panel.series).values())
+            if len(others) < 3:
+                alike = panel.frame().corrwith(self.origin.frame()[target]).abs()
+                others = list(alike.nlargest(len(USUAL_COMPANIONS)).index)
+            self.members[target] = list(dict.fromkeys([target, *others]))
+        return self.members[target]
+
+    def _companions(self, origin: Origin, target: str) -> Floats:
+        columns: list[Floats] = []
+        for member in self._members(target):
+            if (name := origin.name_of(member)) is None:
+                columns.append(np.full(len(columns[0]), np.nan))
+            else:
+                own, outlying = self._own(origin, name)
+                columns.append(np.where(outlying, np.nan, own))
+        return np.column_stack(columns)
+
+    def _var(self, target: str) -> rivals.Var:
+        if target not in self.vars:
+            values = self._companions(self.origin, target)
+            self.vars[target] = rivals.minnesota(
+                values, persistence_and_trend(values)[0] > PERSISTENT
+            )
+        return self.vars[target]
 
     def _regressors(self, own: Floats, outlying: np.ndarray, stale: int, factors: Floats) -> Floats:
         """A series that lacks its last `stale` values enters that many dates late. Gaps stand at its mean."""

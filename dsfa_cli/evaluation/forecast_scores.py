@@ -6,7 +6,7 @@ from scipy.special import stdtr
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.evaluation.base import ALL
-from dsfa_cli.evaluation.holdout import cell_scores
+from dsfa_cli.forecasting import student
 
 BENCHMARK = "ar"
 WITHOUT_2020 = ", without 2020"
@@ -40,6 +40,22 @@ def diebold_mariano(difference: Floats, horizon: int) -> tuple[float, float]:
     return statistic, float(2 * stdtr(_cosines(len(difference), horizon), -abs(statistic)))
 
 
+def degrees_of_freedom(rows: pd.DataFrame) -> Floats:
+    return (
+        rows.reindex(columns=["degrees_of_freedom"])
+        .iloc[:, 0]
+        .astype(float)
+        .fillna(np.inf)
+        .to_numpy()
+    )
+
+
+def calibration(rows: pd.DataFrame) -> Floats:
+    """The probability that each forecast gave to values below its outcome. Honest ones spread evenly."""
+    z = ((rows["actual"] - rows["mean"]) / rows["sd"]).to_numpy()
+    return student.probability(z, degrees_of_freedom(rows))
+
+
 def _segment_scores(rows: pd.DataFrame, horizon: int) -> dict[str, tuple[float, float]]:
     errors = (rows["actual"] - rows["mean"]).to_numpy()
     own, theirs = errors**2, rows["benchmark_error"].to_numpy() ** 2
@@ -51,8 +67,18 @@ def _segment_scores(rows: pd.DataFrame, horizon: int) -> dict[str, tuple[float, 
             ratio * standard_error(own / own.mean() - theirs / theirs.mean(), horizon) / 2,
         ),
     }
-    for metric, values in cell_scores(errors, rows["sd"].to_numpy()).items():
+    sd, freedom = rows["sd"].to_numpy(), degrees_of_freedom(rows)
+    crps, theirs_crps = sd * student.crps(errors / sd, freedom), rows["benchmark_crps"].to_numpy()
+    densities = {
+        "log_score": student.log_density(errors / sd, freedom) - np.log(sd),
+        "coverage": 1.0 * (np.abs(calibration(rows) - 0.5) <= 0.45),
+        "crps": crps,
+    }
+    for metric, values in densities.items():
         scores[metric] = (values.mean(), standard_error(values, horizon))
+    relative = crps / crps.mean() - theirs_crps / theirs_crps.mean()
+    ratio = crps.mean() / theirs_crps.mean()
+    scores["crps_ratio"] = ratio, ratio * standard_error(relative, horizon)
     statistic, p_value = diebold_mariano(own - theirs, horizon)
     return scores | {"dm_statistic": (statistic, np.nan), "dm_p_value": (p_value, np.nan)}
 
@@ -62,7 +88,10 @@ def common_ground(forecasts: pd.DataFrame) -> pd.DataFrame:
     usable = forecasts.dropna(subset=["mean", "sd", "actual"])
     usable = usable[usable.groupby(KEYS)["model"].transform("size") == forecasts["model"].nunique()]
     benchmark = usable[usable["model"] == BENCHMARK]
-    errors = benchmark[KEYS].assign(benchmark_error=benchmark["actual"] - benchmark["mean"])
+    error, sd = (benchmark["actual"] - benchmark["mean"]).to_numpy(), benchmark["sd"].to_numpy()
+    errors = benchmark[KEYS].assign(
+        benchmark_error=error, benchmark_crps=sd * student.crps(error / sd, np.inf)
+    )
     return usable.merge(errors, on=KEYS)
 
 
@@ -90,6 +119,7 @@ def backtest_scores(forecasts: pd.DataFrame) -> pd.DataFrame:
             overall = {
                 "rmse_ratio": np.exp(np.log(means["rmse_ratio"]).mean()),
                 **means[["log_score", "coverage"]].mean(),
+                "crps_ratio": np.exp(np.log(means["crps_ratio"]).mean()),
             }
             rows += [
                 (model, metric, ALL + suffix, value, np.nan, len(own))

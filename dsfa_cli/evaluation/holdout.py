@@ -9,7 +9,7 @@ from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.evaluation.base import ALL, Evaluation, Score, Trial, timed_fit
-from dsfa_cli.forecasting.base import Z_90
+from dsfa_cli.forecasting.student import Z_90
 from dsfa_cli.panel.cleaning import clean
 from dsfa_cli.panel.codes import find_outliers
 from dsfa_cli.panel.panel import Panel

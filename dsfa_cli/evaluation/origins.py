@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from pydantic import Field, PositiveInt
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.evaluation.base import Evaluation
+from dsfa_cli.forecasting.growth import Coding, Repairs
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.cleaning import clean
 from dsfa_cli.panel.codes import LAGS, LOG_CODES, outlier_limits
@@ -40,9 +42,14 @@ class Backtest(Evaluation):
         description="For a differenced series: its average growth or change over the horizon, or its "
         "transformed value at the end.",
     )
-    baselines: Annotated[list[Literal["factor-ar", "random-walk"]], Listed] = Field(
+    baselines: Annotated[
+        list[Literal["factor-ar", "random-walk", "local-level", "bvar"]], Listed
+    ] = Field(
         ["factor-ar", "random-walk"],
-        description="Baselines beside ar, against which ratios are taken.",
+        description="Baselines beside ar, against which ratios are taken. There are also local-level and bvar.",
+    )
+    survey: str | None = Field(
+        None, description="A file of a quarterly survey's forecasts, to set beside the models'."
     )
     vintages: str | None = Field(
         None, description="YYYY-MM..YYYY-MM: each origin uses the FRED file published then."
@@ -89,16 +96,26 @@ class Training:
         limits = None if ranges is None else outlier_limits(frame[kept.columns].to_numpy(), ranges)
         return cls(Panel.of(kept, origin.data.panel.about).centred(standardize), limits)
 
-    def values(self, origin: Origin) -> Floats:
-        """A later origin's data from this panel's first date, in its columns and units."""
-        frame = origin.frame()
+    @cached_property
+    def coding(self) -> Coding:
+        return Coding.of(self.panel.about, self.panel.dates, self.panel.center, self.panel.scale)
+
+    def _aligned(self, frame: pd.DataFrame) -> Floats:
         frame = frame.rename(
             columns={new: old for old, new in match_series(self.panel.series, list(frame)).items()}
         )
         later = frame.index[frame.index.get_loc(self.panel.dates[-1]) + 1 :]
-        values = frame.reindex(
+        return frame.reindex(
             index=self.panel.dates.append(later), columns=self.panel.series
         ).to_numpy()
+
+    def repairs(self, origin: Origin, values: Floats) -> Repairs:
+        levels = origin.data.levels.iloc[-len(origin.data.panel.dates) :].iloc[: origin.rows]
+        return self.coding.repairs(values, self._aligned(levels), origin.data.outlier_ranges)
+
+    def values(self, origin: Origin) -> Floats:
+        """A later origin's data from this panel's first date, in its columns and units."""
+        values = self._aligned(origin.frame())
         if self.limits is not None:
             values = np.where(np.abs(values - self.limits[0]) > self.limits[1], np.nan, values)
         return (values - self.panel.center) / self.panel.scale

@@ -1,13 +1,16 @@
 """What every way of forecasting takes and gives."""
 
+from collections.abc import Sized
 from typing import NamedTuple, Protocol, Self
+
+import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.forecasting.growth import Coding, Repairs
 
 # A forecast covers this many of the last dates as well, so that it holds the ragged edge jointly.
 EDGE = 14
-Z_90 = 1.6448536269514722
 
 
 class Basis(NamedTuple):
@@ -19,19 +22,34 @@ class Basis(NamedTuple):
     noise_variance: Floats  # [dates or 1, series]
     fitted: Floats
     fitted_sd: Floats
+    coding: Coding | None = None  # None if no series is a difference
+    repairs: Repairs | None = None
 
     @classmethod
-    def of(cls, fit: Fit, values: Floats) -> Self:
+    def of(
+        cls, fit: Fit, values: Floats, coding: Coding | None = None, repairs: Repairs | None = None
+    ) -> Self:
         return cls(
-            values, fit.loadings, fit.factor_count, fit.noise_variance, fit.fitted, fit.fitted_sd
+            values,
+            fit.loadings,
+            fit.factor_count,
+            fit.noise_variance,
+            fit.fitted,
+            fit.fitted_sd,
+            coding,
+            repairs,
         )
 
 
 class Predictive(NamedTuple):
-    """A Gaussian over the last dates of the data and those to come. Known values have no variance."""
+    """A normal or Student's t over the last dates of the data and those to come. Known values have no variance."""
 
     mean: Floats  # [edge + horizon, chosen series]
     covariance: Floats  # [chosen series, edge + horizon, edge + horizon]
+    freedom: Floats | None = None  # each series' degrees of freedom; None for the normal
+
+    def freedom_of(self, position: int) -> float:
+        return np.inf if self.freedom is None else float(self.freedom[position])
 
 
 class Forecaster(Protocol):
@@ -40,14 +58,14 @@ class Forecaster(Protocol):
     The panel given may be revised, and may run on past the fit's; it starts at the same date.
     """
 
-    def predict(self, values: Floats) -> Predictive: ...
+    def predict(self, values: Floats, repairs: Repairs | None = None) -> Predictive: ...
 
 
 class LinearForecaster(Forecaster, Protocol):
-    def expected(self, values: Floats) -> Floats:
+    def expected(self, values: Floats, repairs: Repairs | None = None) -> Floats:
         """Every series' mean over all dates and the horizon. Affine in the values that are there."""
         ...
 
 
-def edge_of(values: Floats) -> int:
+def edge_of(values: Sized) -> int:
     return min(EDGE, len(values))

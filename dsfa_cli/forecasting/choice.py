@@ -11,6 +11,7 @@ from dsfa_cli.estimators.shared.dynamics import (
     LinearDynamics,
 )
 from dsfa_cli.estimators.shared.settings import ModelSettings
+from dsfa_cli.forecasting.adaptive import Adaptive
 from dsfa_cli.forecasting.base import Basis, Forecaster
 from dsfa_cli.forecasting.posterior import Posterior
 from dsfa_cli.forecasting.regressions import Regressions
@@ -31,6 +32,14 @@ def forecaster(dynamics: Dynamics | None, basis: Basis, series: Ints, horizon: i
     raise TypeError(f"no way of forecasting is registered for {type(dynamics).__name__}")
 
 
-forecaster.register(FactorRegressions, Regressions)
+@forecaster.register
+def _by_regressions(
+    dynamics: FactorRegressions, basis: Basis, series: Ints, horizon: int
+) -> Forecaster:
+    return (Adaptive if dynamics.method == "adaptive" else Regressions)(
+        dynamics, basis, series, horizon
+    )
+
+
 forecaster.register(LinearDynamics, StateSpace)
 forecaster.register(DrawnDynamics, Posterior)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.forecasting.base import Basis
+from dsfa_cli.forecasting.base import EDGE, Basis
 from dsfa_cli.numerics.autoregression import lagged, within_radius
 
 NOISE_LAGS = 6
@@ -14,6 +14,8 @@ NOISE_SHRINKAGE = 5.0
 LARGEST_RADIUS = 0.99
 # Components can fit a series exactly; the filter must not take it as known without error.
 NOISE_FLOOR = 1e-3
+# New data are filtered from this many dates back, which the filter has forgotten by the end.
+WARM_UP = 3 * EDGE
 
 
 class Filtered(NamedTuple):
@@ -44,6 +46,15 @@ class Filter:
         return basis.loadings.at(
             min(date, len(basis.values) - 1), basis.values.shape[1], basis.factor_count
         )
+
+    @property
+    def narrowness(self) -> Floats:
+        """For each factor, the usual length of a factor's loadings over that of its own."""
+        loadings = self.basis.loadings
+        size = np.bincount(
+            loadings.factor, (loadings.value**2).mean(axis=1), self.basis.factor_count
+        )
+        return np.sqrt(size.sum() / (len(size) * size + 1e-300))
 
     def _fit_noise(self, noise: Floats, observed: np.ndarray) -> None:
         padded = np.vstack([np.zeros((NOISE_LAGS, noise.shape[1])), noise])

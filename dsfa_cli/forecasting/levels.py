@@ -14,6 +14,7 @@ class Path(NamedTuple):
     mean: Floats
     covariance: Floats
     logarithm: bool
+    weights: Floats  # of the forecast's errors in the path's
 
     def in_levels(self, values: Floats) -> Floats:
         return np.exp(values) if self.logarithm else values
@@ -38,7 +39,7 @@ def undo_code(mean: Floats, covariance: Floats, levels: Floats, code: int) -> Pa
         if not np.isnan(known[t - lags + 1 : t + 1]).any()
     ]
     if not ends or (code == 7 and not logarithm):
-        return Path(known, np.zeros((rows, rows)), logarithm)
+        return Path(known, np.zeros((rows, rows)), logarithm, np.zeros((rows, rows)))
     start = ends[-1] + 1 if lags else 0
     path, weights = known.copy(), np.zeros((rows, rows))
     for t in range(start, rows):
@@ -57,8 +58,10 @@ def undo_code(mean: Floats, covariance: Floats, levels: Floats, code: int) -> Pa
     for t in np.flatnonzero(~np.isnan(known) & (np.arange(rows) >= start)).tolist():
         if spread[t, t] > 1e-12 * spread.diagonal().max():
             gain = spread[t] / spread[t, t]
-            path, spread = path + gain * (known[t] - path[t]), spread - np.outer(gain, spread[t])
-    return Path(np.where(np.isnan(known), path, known), spread, logarithm)
+            path = path + gain * (known[t] - path[t])
+            spread = spread - np.outer(gain, spread[t])
+            weights = weights - np.outer(gain, weights[t])
+    return Path(np.where(np.isnan(known), path, known), spread, logarithm, weights)
 
 
 def undo_after(past: Floats, mean: Floats, covariance: Floats, levels: Floats, code: int) -> Path:
@@ -66,4 +69,6 @@ def undo_after(past: Floats, mean: Floats, covariance: Floats, levels: Floats, c
     lead = min(LAGS[code], len(past))
     whole = np.append(past[len(past) - lead :], levels)
     path = undo_code(np.pad(mean, (lead, 0)), np.pad(covariance, (lead, 0)), whole, code)
-    return Path(path.mean[lead:], path.covariance[lead:, lead:], path.logarithm)
+    return Path(
+        path.mean[lead:], path.covariance[lead:, lead:], path.logarithm, path.weights[lead:, lead:]
+    )

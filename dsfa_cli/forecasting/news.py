@@ -6,6 +6,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.forecasting.base import LinearForecaster
+from dsfa_cli.forecasting.growth import Repairs
 
 
 class News(NamedTuple):
@@ -18,26 +19,37 @@ class News(NamedTuple):
     surprises: Floats  # each series' latest release less what was expected; NaN if it had none
 
 
-def split_change(model: LinearForecaster, old: Floats, new: Floats, date: int, series: int) -> News:
-    """`new` starts at the same date as `old` and has at least its dates. The forecast is of row `date`."""
+def split_change(
+    model: LinearForecaster,
+    old: Floats,
+    new: Floats,
+    date: int,
+    series: int,
+    repairs: tuple[Repairs, Repairs] | None = None,
+) -> News:
+    """`new` starts at the same date as `old` and has at least its dates. The forecast is of row `date`.
+
+    `repairs` are those of each. They are held fixed while the releases come in.
+    """
+    then, now = repairs or (None, None)
     revised = np.where(np.isnan(old), np.nan, new[: len(old)])
     released = ~np.isnan(new)
     released[: len(old)] &= np.isnan(old)
-    expected = model.expected(revised)
+    expected = model.expected(revised, then)
     surprise = np.where(released, new - expected[: len(new)], 0.0)
     nothing = np.where(np.isnan(new), np.nan, 0.0)
-    baseline = model.expected(nothing)[date, series]
+    baseline = model.expected(nothing, now)[date, series]
     releases, latest = np.zeros(new.shape[1]), np.full(new.shape[1], np.nan)
     for j in np.flatnonzero(released.any(axis=0)):
         alone = nothing.copy()
         alone[:, j] += surprise[:, j]
         releases[j], latest[j] = (
-            model.expected(alone)[date, series] - baseline,
+            model.expected(alone, now)[date, series] - baseline,
             surprise[released[:, j], j][-1],
         )
     before, as_expected = (
-        model.expected(old)[date, series],
-        model.expected(new - surprise)[date, series],
+        model.expected(old, then)[date, series],
+        model.expected(new - surprise, now)[date, series],
     )
     return News(
         before,

@@ -7,6 +7,7 @@ import numpy as np
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
+from dsfa_cli.forecasting.growth import Repairs
 from dsfa_cli.numerics.autoregression import responses, run_on
 
 
@@ -19,7 +20,7 @@ class Posterior:
     series: Ints
     horizon: int
 
-    def predict(self, values: Floats) -> Predictive:
+    def predict(self, values: Floats, repairs: Repairs | None = None) -> Predictive:
         edge, chosen = edge_of(values), self.series
         assert len(values) == len(self.basis.values)
         missing = np.isnan(values[-edge:, chosen])

@@ -1,4 +1,4 @@
-"""Forecasts as regressions on recent factors and a series' own recent values.
+"""The methods with a fixed mean: regressions on recent factors and a series' own recent values.
 
 Each method gives, for every horizon, weights on x[t] = (factors at t and before, the series at t
 and before). The errors' covariance comes from those weights' own past errors, the recent ones
@@ -12,8 +12,9 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.shared.dynamics import FactorRegressions
-from dsfa_cli.forecasting.base import EDGE, Basis, Predictive, edge_of
-from dsfa_cli.forecasting.filtering import LARGEST_RADIUS, NOISE_LAGS, Filter, Filtered
+from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
+from dsfa_cli.forecasting.filtering import LARGEST_RADIUS, NOISE_LAGS, WARM_UP, Filter, Filtered
+from dsfa_cli.forecasting.growth import Repairs
 from dsfa_cli.numerics.autoregression import histories, run_on, within_radius
 
 # These were chosen on FRED-MD's forecasts for 1980 to 1999. A shrinkage is the prior precision of
@@ -23,8 +24,6 @@ DIRECT_FACTOR_SHRINKAGE, DIRECT_OWN_SHRINKAGE = 300.0, 0.1
 VAR_CROSS_SHRINKAGE, VAR_OWN_SHRINKAGE = 300.0, 5.0
 # Dates after which a past error counts half.
 ERROR_HALF_LIFE = 60
-# New data are filtered from this many dates back, which the filter has forgotten by the end.
-WARM_UP = 3 * EDGE
 
 
 def _penalty(shrinkage: float, lags: int, size: int) -> Floats:
@@ -64,11 +63,7 @@ class Regressions:
     @cached_property
     def _narrowness(self) -> Floats:
         """A factor that moves few series is less likely to lead others, and is shrunk harder."""
-        loadings = self.basis.loadings
-        size = np.bincount(
-            loadings.factor, (loadings.value**2).mean(axis=1), self.basis.factor_count
-        )
-        return np.tile(np.sqrt(size.sum() / (len(size) * size + 1e-300)), FACTOR_LAGS)
+        return np.tile(self.filter.narrowness, FACTOR_LAGS)
 
     def _regressors(self, j: int) -> Floats:
         return np.hstack([self.factor_history, histories(self.past.values[:, j : j + 1], OWN_LAGS)])
@@ -144,14 +139,14 @@ class Regressions:
         ]
         return np.column_stack([self.weights(j) @ np.append(factors, own[:, j]) for j in series])
 
-    def expected(self, values: Floats) -> Floats:
+    def expected(self, values: Floats, repairs: Repairs | None = None) -> Floats:
         recent, factors = self._recent(values)
         earlier = np.nan_to_num(values[: len(values) - len(recent.values)])
         return np.vstack(
             [earlier, recent.values, self._ahead(recent, factors, np.arange(values.shape[1]))]
         )
 
-    def predict(self, values: Floats) -> Predictive:
+    def predict(self, values: Floats, repairs: Repairs | None = None) -> Predictive:
         (recent, factors), edge = self._recent(values), edge_of(values)
         covariance, lags = [], min(edge, OWN_LAGS)
         for j, errors in zip(self.series, self._error_covariance, strict=True):

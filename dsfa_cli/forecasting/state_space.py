@@ -5,6 +5,7 @@ import numpy as np
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.shared.dynamics import LinearDynamics
 from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
+from dsfa_cli.forecasting.growth import Repairs
 from dsfa_cli.numerics.state_space import Parameters, link_cells, predict_cells, smooth
 
 
@@ -25,12 +26,14 @@ class StateSpace:
         deviations[: self.first_date] = np.nan
         return deviations
 
-    def expected(self, values: Floats) -> Floats:
+    def expected(self, values: Floats, repairs: Repairs | None = None) -> Floats:
         known = self._extended(values)
         predicted = self.mean + predict_cells(self._modelled(values), self.model).mean
         return np.where(np.isnan(known), predicted, known)
 
-    def predict(self, values: Floats) -> Predictive:
+    def _errors(self, values: Floats, series: Ints) -> tuple[Floats, list[tuple[Floats, Floats]]]:
+        """Over the edge and the horizon: the factors' covariance between dates, and for each series
+        the map from its common and noise parts to its errors, and the noise's covariance."""
         rows, model = edge_of(values) + self.horizon, self.model
         extended = self._modelled(values)
         dates = np.arange(len(extended) - rows, len(extended))
@@ -40,14 +43,40 @@ class StateSpace:
         )
         later, earlier = np.maximum.outer(dates, dates), np.minimum.outer(dates, dates)
         blocks = smoothed.covariance(later.ravel(), earlier.ravel())
-        covariance = np.empty((len(self.series), rows, rows))
-        for i, j in enumerate(self.series):
-            common = (blocks @ model.loadings[j] @ model.loadings[j]).reshape(rows, rows)
+        blocks = blocks.reshape(rows, rows, *blocks.shape[1:])
+        upper = np.triu_indices(rows, 1)
+        blocks[upper] = blocks[upper].transpose(0, 2, 1)
+        parts: list[tuple[Floats, Floats]] = []
+        for j in series:
             noise = model.noise_variance[j] * model.noise_persistence[j] ** (later - earlier)
             known = ~np.isnan(extended[dates, j])
             # What is left of a path once its known cells have told what they can through the noise.
             left = np.eye(rows)
             left[:, known] -= np.linalg.solve(noise[np.ix_(known, known)], noise[known]).T
             left[~np.isnan(self._extended(values[:, j : j + 1])[dates, 0])] = 0.0
-            covariance[i] = left @ (common + noise) @ left.T
-        return Predictive(self.expected(values)[dates][:, self.series], covariance)
+            parts.append((left, noise))
+        return blocks, parts
+
+    def between(self, values: Floats, given: Ints) -> Floats:
+        """The covariance of each chosen series' errors with each given one's, [given, chosen, rows, rows]."""
+        loadings, every = self.model.loadings, np.append(given, self.series)
+        blocks, parts = self._errors(values, every)
+        return np.array(
+            [
+                [
+                    left @ (blocks @ loadings[k] @ loadings[j] + noise * (j == k)) @ other.T
+                    for j, (left, noise) in zip(self.series, parts[len(given) :], strict=True)
+                ]
+                for k, (other, _) in zip(given, parts, strict=False)
+            ]
+        )
+
+    def predict(self, values: Floats, repairs: Repairs | None = None) -> Predictive:
+        blocks, parts = self._errors(values, self.series)
+        covariance = np.array(
+            [
+                left @ (blocks @ own @ own + noise) @ left.T
+                for own, (left, noise) in zip(self.model.loadings[self.series], parts, strict=True)
+            ]
+        )
+        return Predictive(self.expected(values)[-len(blocks) :, self.series], covariance)

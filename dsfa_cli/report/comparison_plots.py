@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dsfa_cli.evaluation.base import ALL
-from dsfa_cli.evaluation.forecast_scores import common_ground
+from dsfa_cli.evaluation.forecast_scores import calibration, common_ground
 from dsfa_cli.report import drawing
 from dsfa_cli.report.drawing import Plot
 from dsfa_cli.runs.run import Run
@@ -91,6 +91,22 @@ def _cumulative_errors(forecasts: pd.DataFrame) -> Figure:
     return figure
 
 
+def _calibration(forecasts: pd.DataFrame) -> Figure:
+    parts = common_ground(forecasts[forecasts["scored"]]).groupby("horizon")
+    figure, axes = drawing.small_multiples(len(parts), min(max(len(parts), 2), 4), 2.4)
+    promised = np.linspace(0, 1, 101)
+    for panel, (horizon, part) in zip(axes, parts, strict=True):
+        for i, (model, own) in enumerate(part.groupby("model", sort=False)):
+            label = " " + drawing.shorten(str(model), 30) if panel is axes[0] else None
+            below = np.mean(calibration(own)[:, None] <= promised, axis=0)
+            panel.plot(promised, below, label=label, linestyle="-:"[i // 7 % 2])
+        panel.plot([0, 1], [0, 1], color=drawing.GREY, linewidth=0.6)
+        panel.set(title=f"h = {horizon}", xlabel="Forecast's quantile")
+    axes[0].set_ylabel("Share of outcomes below it")
+    figure.legend(loc="outside upper center", ncols=5)
+    return figure
+
+
 def comparison_plots(run: Run) -> list[Plot]:
     scores = run.table("rmse")
     overall, parts = scores[scores["segment"] == ALL], scores[scores["segment"] != ALL]
@@ -111,6 +127,13 @@ def comparison_plots(run: Run) -> list[Plot]:
                 "Cumulative errors",
                 caption,
                 partial(_cumulative_errors, run.table("backtest")),
+            ),
+            Plot(
+                "calibration",
+                "Calibration",
+                "Honest bands follow the diagonal. A steeper middle means that they are too "
+                "wide, and a flatter one too narrow.",
+                partial(_calibration, run.table("backtest")),
             ),
         ]
     for metric, own in parts.groupby("metric", sort=False):

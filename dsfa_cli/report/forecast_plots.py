@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dsfa_cli.panel.frequency import period_ends, rows_per_value
 from dsfa_cli.report import drawing
 from dsfa_cli.report.drawing import Plot
 from dsfa_cli.runs.labels import plain_names
@@ -15,34 +17,41 @@ from dsfa_cli.runs.run import Run
 
 # A fan follows this many horizons' worth of history.
 HISTORY = 4
+MOST_GIVEN = 4
 
 
-def _fans(run: Run, series: Sequence[str]) -> Figure:
+def _fan(panel: Axes, x: pd.Series, own: pd.DataFrame, columns: Sequence[str], colour: str) -> None:
+    where, (middle, low, high) = x[own["date"]], (own[name] for name in columns)
+    panel.fill_between(where, low, high, color=colour, alpha=0.25, linewidth=0)
+    panel.plot(where, middle, color=colour, marker="o" if len(own) < 5 else None, markersize=3)
+
+
+def _fans(run: Run, series: Sequence[str], conditional: bool) -> Figure:
     table = pd.concat([run.table(name) for name in ("nowcasts", "forecasts") if run.has(name)])
-    horizon, names = (
-        table["horizon"].max(),
-        dict(zip(run.about.index, plain_names(run.about), strict=True)),
+    tables = [(table, drawing.BLUE)]
+    if conditional:
+        given = run.table("conditional_forecasts")
+        tables.append((given, drawing.VERMILION))
+        series = list(
+            dict.fromkeys([*given["series"][given["given"]].unique()[:MOST_GIVEN], *series])
+        )
+    ahead = (
+        pd.concat([own[own["horizon"] > 0] for own, _ in tables]).groupby("horizon")["date"].first()
     )
+    past = run.dates[-max(HISTORY * len(ahead), 24) :]
+    dates = past.append(pd.Index(ahead))
+    names = dict(zip(run.about.index, plain_names(run.about), strict=True))
     histories = run.wide("levels", "level"), run.wide("fitted", "observed")
     figure, axes = drawing.canvas(0.3 + 1.8 * len(series), len(series), 2)
     views = (("level", "level_q05", "level_q95", "level"), ("mean", "q05", "q95", "after its code"))
     for row, name in zip(axes, series, strict=True):
-        own = table[table["series"] == name]
-        for panel, history, (middle, low, high, title) in zip(row, histories, views, strict=True):
-            past = history[name].loc[run.dates].iloc[-max(HISTORY * horizon, 24) :]
-            x = drawing.time_axis(
-                panel, past.index.append(pd.Index(own["date"][own["horizon"] > 0])), 7
-            )
-            panel.plot(x[: len(past)], past.to_numpy(), color="black")
-            panel.fill_between(
-                x[-len(own) :], own[low], own[high], color=drawing.BLUE, alpha=0.25, linewidth=0
-            )
-            panel.plot(
-                x[-len(own) :],
-                own[middle],
-                color=drawing.BLUE,
-                marker="o" if len(own) < 3 else None,
-            )
+        step = rows_per_value(run.about.loc[name].get("frequency"), run.dates)
+        for panel, history, (*columns, title) in zip(row, histories, views, strict=True):
+            x = pd.Series(drawing.time_axis(panel, dates, 7), dates)
+            shown = past[period_ends(past, step)]
+            panel.plot(x[shown], history[name].loc[shown], color="black")
+            for own, colour in tables:
+                _fan(panel, x, own[own["series"] == name], columns, colour)
             panel.set_title(f"{drawing.shorten(names[name], 45)}, {title}")
     return figure
 
@@ -73,7 +82,15 @@ def forecast_plots(run: Run, series: Sequence[str], news: Sequence[dict[str, Any
     plots = []
     if run.has("forecasts"):
         caption = "Data in black. The forecast, with its 90% band, starts where each series ends."
-        plots.append(Plot("forecasts", "Forecasts", caption, partial(_fans, run, series)))
+        plots.append(Plot("forecasts", "Forecasts", caption, partial(_fans, run, series, False)))
+    if run.has("forecasts") and run.has("conditional_forecasts"):
+        caption = (
+            "The free forecast in blue, and in red the conditional one, given the paths of the first series. "
+            "It is what has usually gone with such paths, and not a causal effect of bringing them about."
+        )
+        plots.append(
+            Plot("conditional-forecasts", "What if", caption, partial(_fans, run, series, True))
+        )
     for number, item in enumerate(news, 1):
         title = f"Why the forecast of {item['series']} for {item['date']} moved"
         caption = f"After its code, it went from {item['old']:.4g} to {item['new']:.4g}."

@@ -4,7 +4,8 @@ from dsfa_cli.estimators.shared.change_table import STRUCTURAL_CHANGES
 from dsfa_cli.estimators.shared.tables import Table
 
 _FORECAST = ("date", "series", "horizon", "mean", "sd", "q05", "q95")
-_LEVELS = ("level", "level_q05", "level_q95")
+_LEVELS = ("level", "level_q05", "level_q95", "degrees_of_freedom")
+_QUOTED = ("quoted", "quoted_q05", "quoted_q95", "quoted_as")
 
 LOADINGS = Table.of(
     "loadings",
@@ -47,12 +48,17 @@ SERIES = Table.of(
 )
 LEVELS = Table.of("levels", "The file's own values", "date", "series", "level")
 OUTLIERS = Table.of("outliers", "What the outlier rule removed", "date", "series", "value")
-FORECASTS = Table.of("forecasts", "From `dsfa forecast`", *_FORECAST, *_LEVELS)
+FORECASTS = Table.of(
+    "forecasts", "From [`dsfa forecast`](forecasts.md)", *_FORECAST, *_LEVELS, *_QUOTED
+)
 NOWCASTS = Table.of(
-    "nowcasts", "The ragged edge, with horizons of 0 and less", *_FORECAST, *_LEVELS
+    "nowcasts", "The ragged edge, with horizons of 0 and less", *_FORECAST, *_LEVELS, *_QUOTED
+)
+CONDITIONAL_FORECASTS = Table.of(
+    "conditional_forecasts", "From `dsfa forecast --given`", *_FORECAST, *_LEVELS, *_QUOTED, "given"
 )
 
 FIT_TABLES = (
     *(LOADINGS, FACTORS, VARIANCES, FITTED, RMSE, SHARES, FACTOR_SUMMARY, SERIES),
-    *(STRUCTURAL_CHANGES, LEVELS, OUTLIERS, FORECASTS, NOWCASTS),
+    *(STRUCTURAL_CHANGES, LEVELS, OUTLIERS, FORECASTS, NOWCASTS, CONDITIONAL_FORECASTS),
 )

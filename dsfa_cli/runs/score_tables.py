@@ -34,7 +34,7 @@ def _cell(row: pd.Series) -> str:
         return "failed"
     if np.isnan(row["value"]):
         return ""
-    small = row["metric"].endswith("rmse") and 0 < row["value"] < 0.01
+    small = row["metric"].endswith(("rmse", "crps")) and 0 < row["value"] < 0.01
     digits = 2 - int(np.floor(np.log10(row["value"]))) if small else 3
     return f"{row['value']:.{digits}f}" + (
         "" if np.isnan(row["se"]) else f" ({row['se']:.{digits}f})"

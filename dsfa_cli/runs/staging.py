@@ -22,7 +22,13 @@ from dsfa_cli.runs.manifest import MANIFEST, peek_manifest, read_manifest
 
 # Made from a run by later commands. They describe that run, so they go when it is replaced.
 REPORT_FILE, CHANGES_FILE = "report.html", "changes.json"
-DERIVED = (REPORT_FILE, CHANGES_FILE, "forecasts.parquet", "nowcasts.parquet")
+DERIVED = (
+    REPORT_FILE,
+    CHANGES_FILE,
+    "forecasts.parquet",
+    "nowcasts.parquet",
+    "conditional_forecasts.parquet",
+)
 _AT_WORKING_FOLDER, _RENAME_EXCHANGE = -100, 2
 
 

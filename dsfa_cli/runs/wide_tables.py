@@ -94,6 +94,10 @@ def sheets_of(run: Run, date: int = -1) -> dict[str, Sheet]:
             f"forecasts{end}": Sheet(holds, partial(_forecasts, run, column))
             for end, (column, holds) in parts.items()
         }
+    if run.has("conditional_forecasts"):
+        sheets["conditional_forecasts"] = as_stored(
+            "Forecasts given the paths of some series", "conditional_forecasts"
+        )
     usual = {table.name for table in FIT_TABLES} | {"structural_changes", "draws"}
     own = "The estimator's own table; the manual's page of tables describes it"
     return sheets | {name: as_stored(own, name) for name in stored if name not in usual}

@@ -13,6 +13,7 @@ from dsfa_cli.evaluation.base import ALL
 from dsfa_cli.evaluation.baselines import baseline_record
 from dsfa_cli.evaluation.forecast_scores import BENCHMARK, backtest_scores
 from dsfa_cli.evaluation.origins import Backtest, Origin, outcomes
+from dsfa_cli.evaluation.survey import SURVEY, read_survey, survey_scores, survey_table
 from dsfa_cli.forecasting.choice import check_forecasts
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.dates import date_labels
@@ -20,7 +21,7 @@ from dsfa_cli.panel.fred.fetch import fetch
 from dsfa_cli.panel.frequency import rows_per_value
 from dsfa_cli.panel.selection import choose_rows
 from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings
-from dsfa_cli.panel.timeline import following_dates
+from dsfa_cli.panel.timeline import following_dates, months_per_period
 from dsfa_cli.workflows.comparison import Comparison, Findings, check_models
 from dsfa_cli.workflows.data import Data, describe_input, load_data
 from dsfa_cli.workflows.fit import recipe
@@ -51,6 +52,7 @@ def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Lis
         update={"targets": list(dict.fromkeys(targets)), "horizons": sorted(set(settings.horizons))}
     )
     scored = _scored_dates(panel.dates, settings, listener.notes)
+    survey = _survey(config, settings, panel.dates, listener.notes)
     origins = _origins(releases, settings, scored)
     shared = [
         [data.origin.sha256 for data in releases],
@@ -85,9 +87,40 @@ def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Lis
     source = describe_input(releases[-1].origin, panel) | {
         "vintages": [data.origin.vintage for data in releases]
     }
-    return Findings(
-        scores, {"backtest": forecasts.assign(scored=forecasts["date"].isin(scored))}, source
-    )
+    tables = {"backtest": forecasts.assign(scored=forecasts["date"].isin(scored))}
+    if survey is not None:
+        known = releases if settings.score_against == "first" else releases[-1:]
+        answers = {
+            label: record.quarters for label, record in records.items() if label in config.models
+        }
+        table = survey_table(
+            survey, answers, [Origin(d.prepared, len(d.prepared.panel.dates)) for d in known]
+        )
+        tables[SURVEY] = table = table[table["date"].dt.to_period("M").isin(scored.to_period("M"))]
+        facts = scores.drop_duplicates("model")[
+            ["model", "seconds", "replications", "failed", "unconverged"]
+        ]
+        own = (
+            survey_scores(table)
+            .merge(facts, "left", "model")
+            .fillna(dict.fromkeys(facts.columns[1:], 0))
+        )
+        scores = pd.concat([scores, own.astype(scores.dtypes.to_dict())], ignore_index=True)
+    return Findings(scores, tables, source)
+
+
+def _survey(
+    config: Comparison, settings: Backtest, dates: pd.Index, notes: list[str]
+) -> pd.DataFrame | None:
+    if settings.survey is None:
+        return None
+    if months_per_period(dates) != 1:
+        raise InputError("evaluation.survey needs a monthly panel.", "Remove it.")
+    if SURVEY in config.models:
+        raise InputError(
+            f"models.{SURVEY} has the survey's label.", "Give the model another label."
+        )
+    return read_survey(settings.survey, settings.targets, notes)
 
 
 def _releases(config: Comparison, settings: Backtest, listener: Listener) -> list[Data]:
@@ -154,8 +187,9 @@ def _with_outcomes(
 ) -> pd.DataFrame:
     table = pd.DataFrame(
         [(label, *Forecast(*row)) for label, record in records.items() for row in record.forecasts],
-        columns=["model", "origin_number", "series", "horizon", "mean", "sd"],
+        columns=["model", "origin_number", "series", "horizon", "mean", "sd", "freedom"],
     )
+    freedom = table.pop("freedom").astype(float)
     known = releases[-1].prepared.panel.dates
     calendar = known.append(following_dates(known, settings.horizons[-1]))
     start = calendar.get_indexer([origin.date for origin in origins])[table["origin_number"]]
@@ -176,7 +210,8 @@ def _with_outcomes(
                 )
                 table.loc[rows, "actual"] = found.reindex(table["origin"][rows]).to_numpy()
     return table.assign(
-        vintage=pd.Series([origins[n].vintage for n in table["origin_number"]], dtype="string")
+        vintage=pd.Series([origins[n].vintage for n in table["origin_number"]], dtype="string"),
+        degrees_of_freedom=freedom,
     )
 
 

@@ -59,6 +59,7 @@ def load_comparison(
             "For example: models: {sparse: {estimator: dsfa}, dense: {estimator: dfm}}.",
         )
     simulated = draft.get("simulation") is not None
+    draft.anchor_path("evaluation", "survey")
     kind = choice(draft, ("evaluation", "kind"), EVALUATIONS, "truth" if simulated else "holdout")
     if kind == "truth":
         if not simulated or set(draft.section("data")) - {"standardize"}:

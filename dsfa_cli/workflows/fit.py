@@ -126,7 +126,14 @@ def made_by(manifest: Manifest, config: Config) -> bool:
     """Whether a run is a fit of this config. A recipe from 0.1.0 includes the `forecast` section."""
     then = manifest["config"].get("forecast")
     as_then = config.model_copy(update={"forecast": then and ForecastSettings(**then)})
-    return manifest["recipe"] in (recipe(config), recipe(as_then, without=()))
+    configs = [(config, ("forecast",)), (as_then, ())]
+    if getattr(config.model, "forecast", None) == "average":  # It was the default, and so left out.
+        model = config.model.model_copy(update={"forecast": "adaptive"})
+        if manifest["config"]["model"].get("forecast") == "average":
+            configs += [
+                (own.model_copy(update={"model": model}), without) for own, without in configs
+            ]
+    return manifest["recipe"] in [recipe(*pair) for pair in configs]
 
 
 def same_estimates(manifest: Manifest, config: Config) -> bool:

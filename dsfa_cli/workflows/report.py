@@ -20,7 +20,7 @@ def changes_since(old: Run, new: Run, series: Sequence[str]) -> dict[str, Any]:
     """The difference of two runs, with the news for each of `series`."""
     changes = diff(old.require("fit"), new.require("fit"), most=5)
     if series:
-        from dsfa_cli.workflows.forecast import news
+        from dsfa_cli.workflows.news import news
 
         changes["news"] = [news(old, new, name, 1) for name in series]
     return changes

@@ -105,6 +105,7 @@ def test_news_explains_the_difference_of_the_two_forecasts(dsfa, estimator):
 def test_nothing_after_an_origin_changes_its_forecasts(dsfa, window):
     sampler = "  gibbs: {estimator: sparse-dfm, factors: 2, draws: 10, burn: 10, chains: 1}\n"
     timing = f"horizons: [1, 3], start: 2019-01, refit_every: 5, window: {window}"
+    timing += ", baselines: [factor-ar, random-walk, local-level, bvar]"
     evaluation = f"{{kind: forecast, targets: [INDPRO, PCEPI], {timing}}}"
     Path("c.yaml").write_text(
         f"data: {{source: md.csv, outliers: 2, tcodes: {{PCEPI: 6}}}}\nevaluation: {evaluation}{MODELS}{sampler}"
@@ -119,7 +120,7 @@ def test_nothing_after_an_origin_changes_its_forecasts(dsfa, window):
         dsfa(*COMPARE)
         tables.append(pd.read_parquet("out/backtest.parquet"))
     early = tables[0]["origin"] <= "2019-04-01"
-    assert tables[0]["model"][early].nunique() == 7
+    assert tables[0]["model"][early].nunique() == 9
     pd.testing.assert_frame_equal(
         *(table.loc[early, ["mean", "sd"]] for table in tables), check_exact=True
     )

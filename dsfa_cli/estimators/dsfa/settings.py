@@ -78,8 +78,9 @@ class Settings(ModelSettings):
         description="Stop when an iteration moves the fitted values by this share of their size.",
     )
     forecast: ForecastMethod = Field(
-        "average",
-        description="ar: each factor and noise by its own past. var: a shrunken VAR on the factors. direct: a "
+        "adaptive",
+        description="adaptive: regressions around a moving mean, with bands that follow today's volatility. "
+        "ar: each factor and noise by its own past. var: a shrunken VAR on the factors. direct: a "
         "regression for each horizon. average: the mean of var and direct.",
     )
     map: MapSettings = Field(

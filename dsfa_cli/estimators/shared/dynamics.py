@@ -12,7 +12,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 
-ForecastMethod = Literal["ar", "var", "direct", "average"]
+ForecastMethod = Literal["adaptive", "ar", "var", "direct", "average"]
 KINDS: dict[str, type["Dynamics"]] = {}
 
 
@@ -56,7 +56,7 @@ class Dynamics:
 
     @classmethod
     def from_unversioned(cls, stored: Unversioned) -> "Dynamics":
-        return cls(**stored.arrays) if stored.arrays else FactorRegressions()
+        return cls(**stored.arrays) if stored.arrays else FactorRegressions("direct")
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Floats]]:
         """An entry for the manifest, and the arrays."""
@@ -72,7 +72,7 @@ class FactorRegressions(Dynamics):
 
     kind = "regressions"
 
-    method: ForecastMethod = "direct"
+    method: ForecastMethod = "adaptive"
     persistence: Floats | None = None  # of each factor, where the model has one
 
     def relabelled(self, order: Ints, signs: Floats) -> Self:

@@ -1,0 +1,110 @@
+"""Why a forecast moved between two runs."""
+
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from dsfa_cli.arrays import Floats
+from dsfa_cli.errors import InputError
+from dsfa_cli.forecasting.base import LinearForecaster
+from dsfa_cli.forecasting.choice import check_forecasts, forecaster
+from dsfa_cli.forecasting.news import split_change
+from dsfa_cli.numerics.threads import on_one_thread
+from dsfa_cli.panel.catalogue import match_series
+from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.panel.frequency import period_ends, rows_per_value
+from dsfa_cli.panel.timeline import following_dates
+from dsfa_cli.runs.run import Run
+from dsfa_cli.workflows.forecast import forecast_table
+from dsfa_cli.workflows.outlook import basis_of, centred, outlier_ranges
+
+
+@on_one_thread
+def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
+    """The change in a series' forecast for `horizon` periods after the new run's last date.
+
+    For a quarterly series, that is for the quarter in which that date falls.
+    """
+    name = new.series_named(word)
+    step = rows_per_value(new.about.loc[name].get("frequency"), new.dates)
+    calendar = new.dates.append(following_dates(new.dates, horizon + step))
+    horizon += int(period_ends(calendar, step)[len(new.dates) + horizon - 1 :].argmax())
+    basis, then, pairs = (
+        basis_of(old),
+        old.series_named(name),
+        match_series(list(old.about.index), list(new.about.index)),
+    )
+    _check_comparable(old, new, then, name)
+    later = new.dates[new.dates.get_loc(old.dates[-1]) + 1 :]
+    outside = np.flatnonzero(~old.dates.isin(new.dates))
+
+    def as_old(table: str, column: str) -> Floats:
+        """The new run's values in the old one's columns, and the old one's at dates that it dropped."""
+        own = new.wide(table, column).rename(
+            columns={after: before for before, after in pairs.items()}
+        )
+        found = np.array(own.reindex(index=old.dates.append(later), columns=old.about.index))
+        found[outside] = old.wide(table, column).loc[old.dates[outside]]
+        return found
+
+    values = centred(old, as_old("fitted", "observed"))
+    assert basis.coding is not None and basis.repairs is not None
+    repairs = basis.coding.repairs(values, as_old("levels", "level"), outlier_ranges(old))
+    j = old.about.index.get_loc(then)
+    model = cast(
+        LinearForecaster, forecaster(old.dynamics, basis, np.array([j]), len(later) + horizon)
+    )
+    found = split_change(
+        model, basis.values, values, len(values) + horizon - 1, j, (basis.repairs, repairs)
+    )
+    scale = old.about["scale"].to_numpy()
+    before = found.old * scale[j] + old.about["center"].iloc[j]
+    after = forecast_table(new, horizon, new.about.index.get_indexer([name])).iloc[-1]
+    releases = (
+        pd.DataFrame(
+            {
+                "series": [pairs.get(series, series) for series in old.about.index],
+                "group": old.about["group"].fillna("Other").to_numpy(),
+                "surprise": found.surprises * scale,
+                "effect": found.releases * scale[j],
+            }
+        )
+        .dropna(subset="surprise")
+        .sort_values("effect", key=abs, ascending=False)
+    )
+    parts = {
+        "revisions": found.revisions * scale[j],
+        "releases": releases["effect"].sum(),
+        "horizon": found.horizon * scale[j],
+    }
+    parts["re_estimation"] = after["mean"] - before - sum(parts.values())
+    groups = releases.groupby("group")["effect"].sum().sort_values(key=abs, ascending=False)
+    return {
+        "series": name,
+        "date": date_labels(following_dates(new.dates, horizon))[-1],
+        "old": float(before),
+        "new": float(after["mean"]),
+        "change": float(after["mean"] - before),
+        "parts": {part: float(value) for part, value in parts.items()},
+        "by_group": groups.to_dict(),
+        "by_series": releases.to_dict("records"),
+    }
+
+
+def _check_comparable(old: Run, new: Run, then: str, name: str) -> None:
+    if not check_forecasts(old.settings).takes_new_data:
+        raise InputError(
+            f"{old.path}: {old.estimator} is a sampler, whose draws cannot take in new data.",
+            "News needs dsfa, dfm or a static estimator.",
+        )
+    if old.dates[-1] not in new.dates:
+        raise InputError(
+            f"{new.path}: does not reach the last date of {old.path}.",
+            "Name the earlier run first.",
+        )
+    if old.about["tcode"][then] != new.about["tcode"][name]:
+        raise InputError(
+            f"{name} has another code in {new.path} than in {old.path}.",
+            "Choose a series whose units are the same in both.",
+        )
