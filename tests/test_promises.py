@@ -66,7 +66,8 @@ def test_tables_keep_their_columns_and_the_docs_list_them(dsfa):
     dsfa("simulate", "breaks", *sets("series=12", "dates=40", "factors=2"), "-o", "sim")
     gibbs = sets("model.estimator=bfa", "model.factors=2", "model.draws=20", "model.burn=20")
     dsfa("fit", "--data", "sim/panel.csv", "-o", "run", *gibbs)
-    dsfa("forecast", "run")
+    Path("given.csv").write_text("date,S01\n1993-06,1.5\n")
+    dsfa("forecast", "run", "--given", "given.csv")
     documented = dict(
         re.findall(
             r"^\| `(\w+)` \| ([\w, ]+) \|.*\|$", (DOCS / "outputs.md").read_text(), re.MULTILINE

@@ -14,7 +14,7 @@ from filelock import FileLock
 from dsfa_cli.runs.manifest import is_whole, save_manifest
 from dsfa_cli.runs.run import Run
 from dsfa_cli.workflows.config import load_config
-from dsfa_cli.workflows.fit import recipe
+from dsfa_cli.workflows.fit import made_by, recipe, same_estimates
 from tests.fred_site import vintage_file
 
 RUN = ("run", "c.yaml")
@@ -204,3 +204,11 @@ def test_replaying_real_vintages_keeps_the_factors(dsfa, fred):
     on = run.loadings.value != 0
     switches = (on[:, 1:] != on[:, :-1]).sum(axis=0)
     assert switches[-6:].max() <= np.quantile(switches, 0.99)
+
+
+def test_a_run_from_when_average_was_the_default_is_still_of_its_config():
+    """Its recipe leaves the method out, as a default."""
+    written, silent = (load_config({"model": own}, []) for own in ({"forecast": "average"}, {}))
+    manifest = {"recipe": recipe(silent), "config": written.resolved()}
+    assert made_by(manifest, written) and same_estimates(manifest, silent)
+    assert not made_by(manifest | {"config": silent.resolved()}, written)
