@@ -9,7 +9,7 @@ export DSFA_CACHE_DIR ?= $(CURDIR)/data
 # FILE=path uses a FRED-MD file of your own in place of a download.
 DATA := $(if $(FILE),--data "$(FILE)")
 
-.PHONY: demo fred test test-oldest lint docs bench reproduce clean
+.PHONY: demo fred nowcast test test-oldest lint docs bench reproduce clean
 
 demo: $(VENV)/.core
 	$(DSFA) demo -o runs/demo
@@ -17,6 +17,11 @@ demo: $(VENV)/.core
 fred: $(VENV)/.core
 	$(DSFA) fit configs/fred-md-2001-2015.yaml $(DATA) -o runs/fred
 	$(DSFA) report runs/fred
+
+# FILE and QUARTERLY together work offline.
+nowcast: $(VENV)/.core
+	$(DSFA) run configs/nowcast-gdp.yaml $(DATA) $(if $(QUARTERLY),--set "data.add.0.source=$(QUARTERLY)")
+	$(DSFA) nowcast runs/nowcast/latest
 
 test: $(VENV)/.test
 	$(BIN)/pytest $(PYTEST_FLAGS)

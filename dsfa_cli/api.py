@@ -99,6 +99,12 @@ class Result:
             table = given_tables(self._run, horizon, levels, _listener().notes)[1]
         return table[table["horizon"] > 0].reset_index(drop=True)
 
+    def nowcast(self) -> pd.DataFrame:
+        """The table of `dsfa nowcast`."""
+        from dsfa_cli.workflows.nowcast import nowcast_table
+
+        return nowcast_table(self._run, (), _listener().notes)
+
     def report(self, output: PathLike) -> Path:
         from dsfa_cli.workflows.report import report_page
 

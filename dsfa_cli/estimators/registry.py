@@ -74,7 +74,8 @@ def estimate(panel: Panel, settings: ModelSettings, context: Context) -> Fit:
     hint = "Look for extreme values or copies of a series, or try fewer factors."
     try:
         if isinstance(settings, StaticSettings) and settings.windowed:
-            fit = estimate_windows(panel, settings, context, once)
+            plain = replace(panel, about=panel.about.drop(columns="aggregation", errors="ignore"))
+            fit = estimate_windows(plain, settings, context, once)
         else:
             fit = once(panel, context)
     except np.linalg.LinAlgError as error:

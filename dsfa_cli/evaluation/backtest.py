@@ -93,4 +93,4 @@ def _quantities(
             ([now, now + h], np.array([-1, 1]) / h) if averaged else ([now + h], np.ones(1))
         )
         variance = weights @ covariance[np.ix_(rows, rows)] @ weights
-        yield h, float(weights @ mean[rows]), float(np.sqrt(variance))
+        yield h, float(weights @ mean[rows]), float(np.sqrt(max(variance, 0.0)))

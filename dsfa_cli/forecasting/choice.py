@@ -13,6 +13,8 @@ from dsfa_cli.estimators.shared.dynamics import (
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.forecasting.adaptive import Adaptive
 from dsfa_cli.forecasting.base import Basis, Forecaster
+from dsfa_cli.forecasting.bridge import Bridge
+from dsfa_cli.forecasting.mixed import MixedStateSpace
 from dsfa_cli.forecasting.posterior import Posterior
 from dsfa_cli.forecasting.regressions import Regressions
 from dsfa_cli.forecasting.state_space import StateSpace
@@ -36,10 +38,19 @@ def forecaster(dynamics: Dynamics | None, basis: Basis, series: Ints, horizon: i
 def _by_regressions(
     dynamics: FactorRegressions, basis: Basis, series: Ints, horizon: int
 ) -> Forecaster:
-    return (Adaptive if dynamics.method == "adaptive" else Regressions)(
+    kind = Adaptive if dynamics.method == "adaptive" else Regressions
+    return (
+        kind(dynamics, basis, series, horizon)
+        if dynamics.spans is None
+        else Bridge(dynamics, basis, series, horizon, kind)
+    )
+
+
+@forecaster.register
+def _exactly(dynamics: LinearDynamics, basis: Basis, series: Ints, horizon: int) -> Forecaster:
+    return (StateSpace if dynamics.spans is None else MixedStateSpace)(
         dynamics, basis, series, horizon
     )
 
 
-forecaster.register(LinearDynamics, StateSpace)
 forecaster.register(DrawnDynamics, Posterior)

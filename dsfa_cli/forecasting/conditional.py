@@ -10,6 +10,7 @@ from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.shared.dynamics import FactorRegressions
 from dsfa_cli.forecasting.adaptive import Adaptive
 from dsfa_cli.forecasting.base import Basis, Forecaster, Predictive
+from dsfa_cli.forecasting.bridge import Bridge
 from dsfa_cli.forecasting.state_space import StateSpace
 
 # Each condition costs as much of the estimated link as this many past dates earn.
@@ -35,6 +36,7 @@ def between(
     if isinstance(engine, StateSpace):
         return engine.between(basis.values, given)
     every = np.arange(basis.values.shape[1])
+    engine = engine.months if isinstance(engine, Bridge) else engine
     past = (
         engine
         if isinstance(engine, Adaptive)
@@ -56,7 +58,7 @@ def _future_root(covariance: Floats, horizon: int) -> Floats:
     """The Cholesky factor of the horizon's errors, given those of the ragged edge."""
     edge, link = covariance[:-horizon, :-horizon], covariance[-horizon:, :-horizon]
     own = covariance[-horizon:, -horizon:] - link @ np.linalg.pinv(edge, hermitian=True) @ link.T
-    return np.linalg.cholesky(own + 1e-10 * np.trace(own) * np.eye(horizon))
+    return np.linalg.cholesky(own + (1e-10 * np.trace(own) + 1e-30) * np.eye(horizon))
 
 
 def conditioned(free: Predictive, links: Floats, conditions: Sequence[Condition]) -> Predictive:

@@ -10,6 +10,7 @@ y[t] - rho^d y[t-d] has independent noise and depends on a few dates of w alone,
 enters the state and all work is in the factors' dimension.
 """
 
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -30,6 +31,13 @@ class Parameters(NamedTuple):
     innovation: Floats  # [factors, factors]
     noise_variance: Floats  # of e itself, [series]
     noise_persistence: Floats  # rho, [series]
+
+    def of_series(self, rows: Ints) -> "Parameters":
+        return self._replace(
+            loadings=self.loadings[rows],
+            noise_variance=self.noise_variance[rows],
+            noise_persistence=self.noise_persistence[rows],
+        )
 
     @property
     def lags(self) -> int:
@@ -70,6 +78,11 @@ class Smoothed(NamedTuple):
     def covariance(self, later: Ints, earlier: Ints) -> Floats:
         return self.blocks[self.envelope.find(later, earlier)]
 
+    def part(self, columns: Ints) -> "Smoothed":
+        return self._replace(
+            mean=self.mean[:, columns], blocks=self.blocks[:, columns[:, None], columns]
+        )
+
     def product(self, later: Ints, earlier: Ints) -> Floats:
         """E[w[later] w[earlier]']."""
         return (
@@ -95,8 +108,9 @@ def link_cells(
     persistent: bool,
     reach: tuple[Ints, Ints] | None = None,
     spans: Floats | None = None,
+    band: int = 0,
 ) -> Observations:
-    """`values` is [dates, series] with NaN in gaps. `reach` lists more covariances to be kept.
+    """`values` is [dates, series] with NaN in gaps. `reach` and `band` keep more covariances.
 
     `spans` is [series, widest span]. No span may reach before the first date: add empty dates.
     """
@@ -108,7 +122,7 @@ def link_cells(
         for number, span in enumerate(kinds)
     ]
     every = np.arange(len(values))
-    pairs = [(every, np.maximum(every - lags, 0)), *([reach] if reach else [])]
+    pairs = [(every, np.maximum(every - max(lags, band), 0)), *([reach] if reach else [])]
     for links in groups:
         earliest = links.date - links.gap - len(links.span) + 1
         pairs += [(date, earliest) for date, _ in _terms(links, 0.0)]
@@ -151,16 +165,25 @@ def link_weights(links: Links, model: Parameters) -> Weights:
     return Weights(carry, precision, links.now - carry * links.before)
 
 
-def smooth(observations: Observations, model: Parameters) -> Smoothed:
+def information(observations: Observations, model: Parameters) -> tuple[Floats, Floats, float]:
+    """The factors' precision and shift, and the deviance but for the terms of their solution."""
     envelope = observations.envelope
     precision, prior_log_determinant = _prior_precision(envelope, model)
     shift = np.zeros((len(envelope.starts) - 1, model.loadings.shape[1]))
     deviance = sum(
         _add_links(links, model, envelope, precision, shift) for links in observations.groups
     )
+    return precision, shift, deviance - prior_log_determinant
+
+
+def solved(envelope: Envelope, precision: Floats, shift: Floats, deviance: float) -> Smoothed:
     mean, covariance, log_determinant = solve_envelope(envelope, precision, shift)
-    deviance += log_determinant - prior_log_determinant - np.vdot(shift, mean)
+    deviance += log_determinant - float(np.vdot(shift, mean))
     return Smoothed(mean, covariance, envelope, -0.5 * float(deviance))
+
+
+def smooth(observations: Observations, model: Parameters) -> Smoothed:
+    return solved(observations.envelope, *information(observations, model))
 
 
 def _add_links(
@@ -223,14 +246,25 @@ class Prediction(NamedTuple):
     variance: Floats
 
 
-def predict_cells(values: Floats, model: Parameters) -> Prediction:
-    """Each gap given all data. For an observed cell, the common component and the whole noise."""
+def predict_cells(
+    values: Floats,
+    model: Parameters,
+    smoother: Callable[[tuple[Ints, Ints]], Smoothed] | None = None,
+) -> Prediction:
+    """Each gap given all data. For an observed cell, the common component and the whole noise.
+
+    `smoother` gives the factors with the covariances asked for, where other data inform them too.
+    """
     persistent, missing = bool(model.noise_persistence.any()), np.isnan(values)
     t, j = np.nonzero(missing & persistent)
     last, following = (dates[t, j] for dates in neighbours(~missing))
     near = (last >= 0) & (t - last <= EXACT_REACH)
     reach = np.append(t[near], following[following >= 0]), np.append(last[near], t[following >= 0])
-    smoothed = smooth(link_cells(values, model.lags, persistent, reach), model)
+    smoothed = (
+        smoother(reach)
+        if smoother
+        else smooth(link_cells(values, model.lags, persistent, reach), model)
+    )
     products, every = outer_rows(model.loadings), np.arange(len(values))
     common = smoothed.mean @ model.loadings.T
     spread = smoothed.covariance(every, every).reshape(len(values), -1) @ products.T

@@ -18,7 +18,7 @@ SERIAL_EPOCH = datetime.datetime(1899, 12, 30)
 Picked = Sequence[int] | slice
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Grid:
     """The rows of a file that hold anything. A stored date is ISO text, which reads one way only."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +16,7 @@ from dsfa_cli.panel.layouts.vintages import one_vintage
 from dsfa_cli.panel.metadata import read_metadata, with_metadata
 from dsfa_cli.panel.reader import read_panel, understood
 from dsfa_cli.panel.selection import choose_series, find_series
-from dsfa_cli.panel.settings import DEFAULT, DataSettings, SourceSettings
+from dsfa_cli.panel.settings import DEFAULT, DataSettings, FormatSettings, SourceSettings
 from dsfa_cli.panel.timeline import FREQUENCIES, months_per_period
 
 # A code reaches back two values, and a yearly series has one every twelve months.
@@ -84,12 +85,24 @@ def _raw(grid: Grid, settings: SourceSettings, notes: list[str]) -> RawPanel:
     def excluded(names: list[str]) -> list[str]:
         return [name for word in settings.exclude or [] if (name := find_series(word, names))]
 
-    raw = read_panel(grid, settings, notes, excluded)
     if settings.layout == "vintages":
+        raw, said = _all_vintages(
+            grid, settings.model_dump_json(include=set(FormatSettings.model_fields))
+        )
+        notes.extend(said)
         raw = one_vintage(raw, settings.vintage, settings.series[0] if settings.series else None)
-    if not raw.plain:
+    else:
+        raw = read_panel(grid, settings, notes, excluded)
+    if not raw.plain and settings.layout != "vintages":
         notes.append(understood(raw))
     return raw
+
+
+@lru_cache(maxsize=4)
+def _all_vintages(grid: Grid, settings: str) -> tuple[RawPanel, list[str]]:
+    """A backtest asks for hundreds of them, one by one."""
+    notes: list[str] = []
+    return read_panel(grid, FormatSettings.model_validate_json(settings), notes), notes
 
 
 def _described(source: Source, path: str | None, notes: list[str]) -> Source:

@@ -1,5 +1,6 @@
 """The user's table of facts about the series."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -41,6 +42,17 @@ def read_metadata(path: Path, notes: list[str]) -> pd.DataFrame:
                 f"{grid.place(row)}: has more cells than the header.", "Quote text that has commas."
             )
     cells = {name: grid.column(i, rows) for i, name in enumerate(header)}
+    # The New York Fed's specification has a column of flags for each block, such as Block2-Soft.
+    flags = {
+        found[1].title(): own
+        for name, own in cells.items()
+        if (found := re.fullmatch(r"block\d+-(.+)", name))
+    }
+    if flags and "block" not in cells:
+        cells["block"] = [
+            "; ".join(name for name, own in flags.items() if own[i] == "1")
+            for i in range(len(rows))
+        ]
     table = pd.DataFrame(index=pd.Index(cells["series"], name="series"))
     refuse_repeats(
         table.index,

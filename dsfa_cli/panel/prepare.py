@@ -16,7 +16,7 @@ from dsfa_cli.panel.frequency import period_ends, rows_per_value
 from dsfa_cli.panel.grid import Grid
 from dsfa_cli.panel.joining import Source, read_sources
 from dsfa_cli.panel.panel import Panel
-from dsfa_cli.panel.selection import choose_rows
+from dsfa_cli.panel.selection import choose_rows, find_series
 from dsfa_cli.panel.settings import DataSettings
 from dsfa_cli.panel.timeline import months_per_period
 
@@ -74,10 +74,27 @@ def prepare(
     _warn_of_patterns(frame, source, steps[source.levels.columns.isin(frame.columns)], notes)
     metadata = source.metadata
     elsewhere = None if metadata is None else metadata[~metadata.index.isin(frame.columns)]
-    panel = replace(Panel.of(frame, source.about.assign(tcode=codes)), elsewhere=elsewhere)
+    panel = replace(
+        Panel.of(frame, _with_aggregation(source, steps, settings).assign(tcode=codes)),
+        elsewhere=elsewhere,
+    )
     levels = source.levels.iloc[rows.start - lead : rows.stop]
     levels = levels if levels.shape[1] == frame.shape[1] else levels[frame.columns]
     return Prepared(panel, levels, removed, ranges, source.vintage, source.readings, auto)
+
+
+def _with_aggregation(source: Source, steps: np.ndarray, settings: DataSettings) -> pd.DataFrame:
+    about = source.about
+    quarterly = about.index[(steps == 3) & (about["frequency"] == "quarterly")].tolist()
+    kinds = dict.fromkeys(quarterly, "growth")
+    for word, kind in settings.aggregation.items():
+        if (series := find_series(word, quarterly)) is None:
+            raise InputError(
+                f"{source.name}: data.aggregation names '{word}', which is no quarterly series of a monthly panel.",
+                f"Those are: {listing(quarterly) or 'none'}.",
+            )
+        kinds[series] = kind
+    return about.assign(aggregation=pd.Series(kinds, dtype=object)) if kinds else about
 
 
 def _auto_codes(

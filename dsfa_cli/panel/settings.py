@@ -14,6 +14,7 @@ MONTH = r"\d{4}-(?:0[1-9]|1[0-2])"
 # The key of `tcodes` for the series that have no code otherwise.
 DEFAULT = "default"
 
+Aggregation = Literal["growth", "average", "sum", "end"]
 Code = Annotated[int, Field(ge=1, le=7)]
 
 
@@ -126,6 +127,11 @@ class DataSettings(SourceSettings):
         default_factory=list,
         description="Further sources, joined by date. Each takes the keys above, and by default "
         "the first source's vintage.",
+    )
+    aggregation: dict[str, Aggregation] = Field(
+        default_factory=dict,
+        description="By quarterly series in a monthly panel: growth (the default), or that its level "
+        "is its months' average, sum or end.",
     )
     start: str | None = Field(None, description="First period kept, such as 2001-01 or 2001Q1.")
     end: str | None = Field(None, description="Last period kept.")

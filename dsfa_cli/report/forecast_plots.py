@@ -78,7 +78,7 @@ def _news(news: dict[str, Any]) -> Figure:
     return figure
 
 
-def forecast_plots(run: Run, series: Sequence[str], news: Sequence[dict[str, Any]]) -> list[Plot]:
+def forecast_plots(run: Run, series: Sequence[str]) -> list[Plot]:
     plots = []
     if run.has("forecasts"):
         caption = "Data in black. The forecast, with its 90% band, starts where each series ends."
@@ -91,6 +91,11 @@ def forecast_plots(run: Run, series: Sequence[str], news: Sequence[dict[str, Any
         plots.append(
             Plot("conditional-forecasts", "What if", caption, partial(_fans, run, series, True))
         )
+    return plots
+
+
+def news_plots(news: Sequence[dict[str, Any]]) -> list[Plot]:
+    plots = []
     for number, item in enumerate(news, 1):
         title = f"Why the forecast of {item['series']} for {item['date']} moved"
         caption = f"After its code, it went from {item['old']:.4g} to {item['new']:.4g}."

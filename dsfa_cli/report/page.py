@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
+import pandas as pd
 import yaml
 
 from dsfa_cli.errors import InputError, counted, listing
@@ -15,12 +16,14 @@ from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.report import plots
 from dsfa_cli.report.comparison_plots import comparison_plots
 from dsfa_cli.report.drawing import Plot, render
-from dsfa_cli.report.forecast_plots import forecast_plots
+from dsfa_cli.report.forecast_plots import forecast_plots, news_plots
+from dsfa_cli.report.nowcast_plots import nowcast_plots, nowcast_sentences
 from dsfa_cli.report.panels import estimator_plots
 from dsfa_cli.report.payload import explorer_data
 from dsfa_cli.report.residuals import residual_plots, residuals_of
 from dsfa_cli.runs.events import events, headline
 from dsfa_cli.runs.labels import headline_series, plain_names
+from dsfa_cli.runs.quarters import quarterly_series
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.score_tables import score_tables
 from dsfa_cli.runs.scoring import align_with_truth
@@ -36,6 +39,7 @@ class Choices(NamedTuple):
     series: Sequence[str] = ()
     truth: Run | None = None
     changes: dict[str, Any] | None = None  # as `dsfa diff` gives them, with a list of `news`
+    nowcasts: pd.DataFrame | None = None  # this run's, after those of earlier vintages
 
 
 class Page(NamedTuple):
@@ -72,6 +76,8 @@ def compose(run: Run, choices: Choices) -> Page:
     aligned = align_with_truth(run, choices.truth) if choices.truth else None
     series = choices.series or run.targets or headline_series(run.about)
     residuals = residuals_of(run) if run.manifest["kind"] == "fit" else None
+    items = (choices.changes or {}).get("news", [])
+    news, quarterly = list(zip(items, news_plots(items), strict=True)), quarterly_series(run)
     figures = {
         "residuals": residual_plots(residuals),
         "truth": plots.truth_plots(run, aligned, choices.dates) if aligned else [],
@@ -79,7 +85,10 @@ def compose(run: Run, choices: Choices) -> Page:
         "structure": plots.loading_figures(run, choices.dates)
         + estimator_plots(run)
         + plots.variance_figures(run),
-        "forecasts": forecast_plots(run, series, (choices.changes or {}).get("news", [])),
+        "nowcast": nowcast_plots(choices.nowcasts)
+        + [plot for item, plot in news if item["series"] in quarterly],
+        "forecasts": forecast_plots(run, series)
+        + [plot for item, plot in news if item["series"] not in quarterly],
         "drawn by the script": plots.factor_figures(run),
     }
     labels = date_labels(run.dates)
@@ -96,6 +105,7 @@ def compose(run: Run, choices: Choices) -> Page:
         "broad": broad,
         "leading": min(broad or len(run.summary), MOST_CARDS),
         "changes": choices.changes,
+        "nowcasts": nowcast_sentences(run, choices.nowcasts),
         "trust": _trust(run) | {"residuals": residuals},
         "first_series": series[0],
         "explorer": explorer_data(run),

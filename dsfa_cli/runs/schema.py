@@ -43,7 +43,7 @@ FACTOR_SUMMARY = Table.of(
 )
 SERIES = Table.of(
     "series",
-    "And any `unit`, and the columns of `data.metadata`. An estimator may add its series' parameters",
+    "And any `unit` and `aggregation`, and the columns of `data.metadata`. An estimator may add its series' parameters",
     *("series", "name", "group", "topic", "tcode", "center", "scale", "frequency"),
 )
 LEVELS = Table.of("levels", "The file's own values", "date", "series", "level")
@@ -57,8 +57,22 @@ NOWCASTS = Table.of(
 CONDITIONAL_FORECASTS = Table.of(
     "conditional_forecasts", "From `dsfa forecast --given`", *_FORECAST, *_LEVELS, *_QUOTED, "given"
 )
+NOWCAST_HISTORY = Table.of(
+    "nowcast_history",
+    "From `dsfa run`: the [nowcasts](nowcasts.md) of this vintage and of those before",
+    *("vintage", "series", "quarter", "mean", "sd", "q05", "q95"),
+    *("annualized", "annualized_q05", "annualized_q95"),
+)
 
 FIT_TABLES = (
     *(LOADINGS, FACTORS, VARIANCES, FITTED, RMSE, SHARES, FACTOR_SUMMARY, SERIES),
-    *(STRUCTURAL_CHANGES, LEVELS, OUTLIERS, FORECASTS, NOWCASTS, CONDITIONAL_FORECASTS),
+    *(
+        STRUCTURAL_CHANGES,
+        LEVELS,
+        OUTLIERS,
+        FORECASTS,
+        NOWCASTS,
+        CONDITIONAL_FORECASTS,
+        NOWCAST_HISTORY,
+    ),
 )

@@ -28,6 +28,7 @@ DERIVED = (
     "forecasts.parquet",
     "nowcasts.parquet",
     "conditional_forecasts.parquet",
+    "nowcast_history.parquet",
 )
 _AT_WORKING_FOLDER, _RENAME_EXCHANGE = -100, 2
 

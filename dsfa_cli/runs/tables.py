@@ -77,7 +77,7 @@ def write_fit_tables(
 def _series(fit: Fit, panel: Panel) -> pd.DataFrame:
     """Columns keep their released positions, so what the files said of the series comes last."""
     about = panel.about
-    last = {name: about[name] for name in ("frequency", "unit") if name in about}
+    last = {name: about[name] for name in ("frequency", "unit", "aggregation") if name in about}
     table = about.drop(columns=list(last)).assign(
         center=panel.center, scale=panel.scale, **fit.series_facts, **last
     )

@@ -35,7 +35,7 @@ LEAST_HISTORY = 24
 def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Listener) -> Findings:
     for model in config.models.values():
         check_forecasts(model)
-    releases = _releases(config, settings, listener)
+    releases = load_releases(config, settings, listener)
     panel = releases[-1].prepared.panel
     check_models(config, panel.values.shape)
     targets = [
@@ -46,12 +46,12 @@ def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Lis
         if rows_per_value(facts["frequency"], panel.dates) > 1 and facts["tcode"] != 1:
             raise InputError(
                 f"evaluation.targets: {name} is {facts['frequency']}, and the backtest counts the panel's own periods.",
-                "Backtest it in a panel of its own frequency.",
+                "Use kind: nowcast.",
             )
     settings = settings.model_copy(
         update={"targets": list(dict.fromkeys(targets)), "horizons": sorted(set(settings.horizons))}
     )
-    scored = _scored_dates(panel.dates, settings, listener.notes)
+    scored = scored_dates(panel.dates, settings, listener.notes)
     survey = _survey(config, settings, panel.dates, listener.notes)
     origins = _origins(releases, settings, scored)
     shared = [
@@ -123,7 +123,7 @@ def _survey(
     return read_survey(settings.survey, settings.targets, notes)
 
 
-def _releases(config: Comparison, settings: Backtest, listener: Listener) -> list[Data]:
+def load_releases(config: Comparison, settings: Backtest, listener: Listener) -> list[Data]:
     """The one panel, or each vintage's, with their outliers left in."""
     if settings.vintages is None:
         return [load_data(config, listener, True, _first_codes(config, settings))]
@@ -148,14 +148,14 @@ def _first_codes(config: Comparison, settings: Backtest) -> Mapping[str, int] | 
     if not any("auto" in own.codes.values() for own in config.data.sources()):
         return None
     dates = load_data(config, Listener(), keep_outliers=True).prepared.panel.dates
-    first = dates.get_loc(_scored_dates(dates, settings, [])[0]) - max(settings.horizons)
+    first = dates.get_loc(scored_dates(dates, settings, [])[0]) - max(settings.horizons)
     data = config.data.model_copy(
         update={"end": date_labels(dates)[max(first, min(LEAST_HISTORY, len(dates)) - 1)]}
     )
     return load_data(config.model_copy(update={"data": data}), Listener(), True).prepared.auto_codes
 
 
-def _scored_dates(dates: pd.Index, settings: Backtest, notes: list[str]) -> pd.Index:
+def scored_dates(dates: pd.Index, settings: Backtest, notes: list[str]) -> pd.Index:
     window = DataSettings(start=settings.start, end=settings.end)
     chosen = dates[choose_rows(dates, window, "The backtest", notes, section="evaluation")]
     return chosen if settings.start or settings.vintages else chosen[len(chosen) // 2 :]

@@ -11,6 +11,7 @@ from dsfa_cli.errors import EstimationError, InputError, counted, listing
 from dsfa_cli.estimators.shared.regression import series_position
 from dsfa_cli.evaluation.base import Score, Trial
 from dsfa_cli.evaluation.holdout import Holdout, holdout_trial, split
+from dsfa_cli.evaluation.nowcasts import Nowcasts
 from dsfa_cli.evaluation.origins import Backtest
 from dsfa_cli.evaluation.placebo import Placebo, nearly_complete, placebo_trial
 from dsfa_cli.evaluation.recovery import Truth, recovery_trial
@@ -28,6 +29,7 @@ from dsfa_cli.workflows.data import describe_input, load_data
 from dsfa_cli.workflows.fit import recipe
 from dsfa_cli.workflows.jobs import Job, Journal, Pool, Result, RunJobs, run_jobs
 from dsfa_cli.workflows.listener import Listener
+from dsfa_cli.workflows.nowcast_backtest import nowcast_backtest
 
 
 def compare(config: Comparison, pool: Pool, listener: Listener) -> Run:
@@ -39,6 +41,8 @@ def compare(config: Comparison, pool: Pool, listener: Listener) -> Run:
         findings = _against_truth(config, config.evaluation, run, listener)
     elif isinstance(config.evaluation, Backtest):
         findings = backtest(config, config.evaluation, run, listener)
+    elif isinstance(config.evaluation, Nowcasts):
+        findings = nowcast_backtest(config, config.evaluation, run, listener)
     elif isinstance(config.evaluation, Placebo):
         findings = _on_placebos(config, config.evaluation, run, listener)
     else:

@@ -11,6 +11,7 @@ from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.evaluation.base import Evaluation
 from dsfa_cli.evaluation.holdout import Holdout
+from dsfa_cli.evaluation.nowcasts import Nowcasts
 from dsfa_cli.evaluation.origins import Backtest
 from dsfa_cli.evaluation.placebo import Placebo
 from dsfa_cli.evaluation.recovery import Truth
@@ -28,6 +29,7 @@ EVALUATIONS: dict[str, type[Evaluation]] = {
     "truth": Truth,
     "holdout": Holdout,
     "forecast": Backtest,
+    "nowcast": Nowcasts,
     "placebo": Placebo,
 }
 
@@ -69,7 +71,7 @@ def load_comparison(
             )
         if draft.get("data", "standardize") is None:
             draft.put(("data", "standardize"), False)
-    if kind == "forecast" and ".." in str(vintages := draft.get("data", "vintage")):
+    if kind in ("forecast", "nowcast") and ".." in str(vintages := draft.get("data", "vintage")):
         draft.put(("evaluation", "vintages"), vintages)
         draft.put(("data", "vintage"), "latest")
     sections = {

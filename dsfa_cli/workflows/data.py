@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from dsfa_cli.panel.formats.frames import frame_grid
 from dsfa_cli.panel.grid import Grid
 from dsfa_cli.panel.panel import Origin, Panel
 from dsfa_cli.panel.prepare import Prepared, prepare
-from dsfa_cli.panel.settings import DEFAULT, FRED_SOURCES
+from dsfa_cli.panel.settings import DEFAULT, FRED_SOURCES, FormatSettings
 from dsfa_cli.panel.source import read_added, read_source
 from dsfa_cli.runs.tables import write_csv, write_wide
 from dsfa_cli.simulation.registry import simulate
@@ -74,7 +75,23 @@ def _grids(
     sources = zip(
         contents, (origin.parts or [origin])[first:], config.data.sources()[first:], strict=True
     )
-    return [read_grid(content, shown(part.name), own, notes) for content, part, own in sources]
+    grids = []
+    for content, part, own in sources:
+        if own.layout == "vintages":
+            grid, said = _kept_grid(content, shown(part.name), own.encoding, own.sheet)
+            notes.extend(said)
+        else:
+            grid = read_grid(content, shown(part.name), own, notes)
+        grids.append(grid)
+    return grids
+
+
+@lru_cache(maxsize=4)
+def _kept_grid(
+    content: bytes, name: str, encoding: str | None, sheet: str | None
+) -> tuple[Grid, list[str]]:
+    notes: list[str] = []
+    return read_grid(content, name, FormatSettings(encoding=encoding, sheet=sheet), notes), notes
 
 
 def parse_data(

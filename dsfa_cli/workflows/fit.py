@@ -13,6 +13,7 @@ from dsfa_cli.estimators.registry import estimate
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.remarks import moved, named
+from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.files import read_bytes
 from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.panel import limits
@@ -74,7 +75,7 @@ def fit_data(
 ) -> Fitted:
     panel = data.prepared.panel.centred(config.data.standardize)
     check_memory(config.model, *panel.values.shape)
-    _note_slow_series(panel, listener.notes)
+    _note_slow_series(panel, config.model, listener.notes)
     previous = previous_fit(ancestor, panel, config.model, listener.notes) if ancestor else None
     elapsed = stopwatch()
     result = estimate(
@@ -96,9 +97,10 @@ def fit_data(
     )
 
 
-def _note_slow_series(panel: Panel, notes: list[str]) -> None:
+def _note_slow_series(panel: Panel, model: ModelSettings, notes: list[str]) -> None:
     for frequency, about in panel.about.groupby("frequency"):
-        if rows_per_value(frequency, panel.dates) > 1:
+        step = rows_per_value(frequency, panel.dates)
+        if step > 1 and not (step == 3 and model.mixes_frequencies and not model.windowed):
             notes.append(
                 f"The fit takes the {frequency} {listing(about.index)} as {frequency_name(panel.dates)} "
                 "series with gaps, and does not sum over their periods."

@@ -7,14 +7,15 @@ import pandas as pd
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
-from dsfa_cli.forecasting.base import LinearForecaster
+from dsfa_cli.forecasting.base import LinearForecaster, edge_of
 from dsfa_cli.forecasting.choice import check_forecasts, forecaster
 from dsfa_cli.forecasting.news import split_change
 from dsfa_cli.numerics.threads import on_one_thread
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.dates import date_labels
-from dsfa_cli.panel.frequency import period_ends, rows_per_value
+from dsfa_cli.panel.frequency import rows_per_value
 from dsfa_cli.panel.timeline import following_dates
+from dsfa_cli.runs.quarters import unpublished
 from dsfa_cli.runs.run import Run
 from dsfa_cli.workflows.forecast import forecast_table
 from dsfa_cli.workflows.outlook import basis_of, centred, outlier_ranges
@@ -24,12 +25,12 @@ from dsfa_cli.workflows.outlook import basis_of, centred, outlier_ranges
 def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
     """The change in a series' forecast for `horizon` periods after the new run's last date.
 
-    For a quarterly series, that is for the quarter in which that date falls.
+    For a quarterly series, it counts the unpublished quarters.
     """
     name = new.series_named(word)
     step = rows_per_value(new.about.loc[name].get("frequency"), new.dates)
-    calendar = new.dates.append(following_dates(new.dates, horizon + step))
-    horizon += int(period_ends(calendar, step)[len(new.dates) + horizon - 1 :].argmax())
+    if step > 1:
+        horizon = max(int(unpublished(new, name, step, horizon)[-1]), 1 - edge_of(new.dates))
     basis, then, pairs = (
         basis_of(old),
         old.series_named(name),
@@ -53,14 +54,16 @@ def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
     repairs = basis.coding.repairs(values, as_old("levels", "level"), outlier_ranges(old))
     j = old.about.index.get_loc(then)
     model = cast(
-        LinearForecaster, forecaster(old.dynamics, basis, np.array([j]), len(later) + horizon)
+        LinearForecaster,
+        forecaster(old.dynamics, basis, np.array([j]), max(len(later) + horizon, 1)),
     )
     found = split_change(
         model, basis.values, values, len(values) + horizon - 1, j, (basis.repairs, repairs)
     )
     scale = old.about["scale"].to_numpy()
     before = found.old * scale[j] + old.about["center"].iloc[j]
-    after = forecast_table(new, horizon, new.about.index.get_indexer([name])).iloc[-1]
+    table = forecast_table(new, max(horizon, 1), new.about.index.get_indexer([name]))
+    after = table.iloc[int(np.abs(table["horizon"] - horizon).argmin())]
     releases = (
         pd.DataFrame(
             {
@@ -82,7 +85,9 @@ def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
     groups = releases.groupby("group")["effect"].sum().sort_values(key=abs, ascending=False)
     return {
         "series": name,
-        "date": date_labels(following_dates(new.dates, horizon))[-1],
+        "date": date_labels(new.dates.append(following_dates(new.dates, max(horizon, 1))))[
+            len(new.dates) - 1 + after["horizon"]
+        ],
         "old": float(before),
         "new": float(after["mean"]),
         "change": float(after["mean"] - before),

@@ -14,7 +14,9 @@ from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.source import read_source
 from dsfa_cli.runs.labels import headline_series
 from dsfa_cli.runs.manifest import Manifest, is_whole, peek_manifest, save_manifest
+from dsfa_cli.runs.quarters import quarterly_series
 from dsfa_cli.runs.run import Run
+from dsfa_cli.runs.schema import NOWCAST_HISTORY
 from dsfa_cli.runs.staging import (
     CHANGES_FILE,
     REPORT_FILE,
@@ -24,6 +26,7 @@ from dsfa_cli.runs.staging import (
     copy_run,
     staged,
 )
+from dsfa_cli.runs.tables import write_frame
 from dsfa_cli.workflows.config import Config
 from dsfa_cli.workflows.data import Data, parse_data
 from dsfa_cli.workflows.fit import (
@@ -111,12 +114,16 @@ def _report(
     """Forecast if the config asks, and draw the page. Returns what changed since `previous`."""
     # Imported here so that a call with nothing to do does not load the plotting library.
     from dsfa_cli.workflows.forecast import write_forecasts
+    from dsfa_cli.workflows.nowcast import with_history
     from dsfa_cli.workflows.report import changes_since, report_page
 
     series, changes = [], None
     if config.forecast is not None:
         series = config.forecast.series or headline_series(run.about)
         write_forecasts(run, config.forecast.horizon, notes)
+    if (nowcasts := with_history(run, previous, notes)) is not None:
+        write_frame(run.path / f"{NOWCAST_HISTORY.name}.parquet", nowcasts)
+        series = list(dict.fromkeys([*quarterly_series(run)[:1], *series]))
     if previous is not None:
         try:
             changes = changes_since(previous, run, series)

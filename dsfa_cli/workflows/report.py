@@ -5,10 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from dsfa_cli.errors import InputError
 from dsfa_cli.report.page import Choices, Page, compose
 from dsfa_cli.runs.manifest import peek_manifest
+from dsfa_cli.runs.quarters import quarterly_series
 from dsfa_cli.runs.run import Run
+from dsfa_cli.runs.schema import NOWCAST_HISTORY
 from dsfa_cli.runs.staging import CHANGES_FILE
 from dsfa_cli.workflows.diff import diff
 
@@ -38,14 +42,36 @@ def report_page(
     if truth is None and peek_manifest(run.path / TRUTH_FOLDER):
         truth = run.path / TRUTH_FOLDER
     names = [run.series_named(word) for word in series]
+    nowcasts = _nowcasts(run, against)
+    told = names
+    if (
+        against
+        and not names
+        and (kind := Run(against).require("fit").settings.dynamics_type)
+        and kind.takes_new_data
+    ):
+        told = [name for name in quarterly_series(run)[:1] if name in Run(against).about.index]
     changes = (
-        changes_since(Run(against), run, names)
+        changes_since(Run(against), run, told)
         if against
         else _stored_changes(run.path / CHANGES_FILE)
     )
     return compose(
-        run, Choices(dates, names, Run(truth).require("simulation") if truth else None, changes)
+        run,
+        Choices(
+            dates, names, Run(truth).require("simulation") if truth else None, changes, nowcasts
+        ),
     )
+
+
+def _nowcasts(run: Run, against: Path | None) -> pd.DataFrame | None:
+    if run.has(NOWCAST_HISTORY.name):
+        return run.table(NOWCAST_HISTORY.name)
+    if not quarterly_series(run):
+        return None
+    from dsfa_cli.workflows.nowcast import with_history
+
+    return with_history(run, Run(against) if against else None, [])
 
 
 def _stored_changes(path: Path) -> dict[str, Any] | None:

@@ -118,16 +118,14 @@ def test_a_quarterly_column_is_coded_by_quarters_and_dated_by_their_last_month(d
     np.testing.assert_allclose(frame["gdp"].dropna(), np.diff(np.log(gdp)))
 
 
-@pytest.mark.parametrize("estimator", ["dsfa", "dfm"])
+@pytest.mark.parametrize("estimator", ["dsfa", "dfm", "pca"])
 def test_a_quarterly_series_is_forecast_for_quarters_only(dsfa, estimator):
     gdp = pd.Series(growing()[::3, 0], MONTHS[2::3])
     monthly().assign(gdp=gdp).iloc[:-2].to_csv("old.csv")
     monthly().assign(gdp=gdp).iloc[:-1].to_csv("p.csv")
     flags = ("--estimator", estimator, *sets("data.tcodes.gdp=5", "model.factors=1"))
-    assert (
-        "quarterly gdp as monthly series with gaps"
-        in dsfa("fit", "--data", "p.csv", "-o", "run", *flags).stderr
-    )
+    told = dsfa("fit", "--data", "p.csv", "-o", "run", *flags).stderr
+    assert ("quarterly gdp as monthly series with gaps" in told) == (estimator == "pca")
     dsfa("forecast", "run")
     table = Run("run").table("forecasts").query("series == 'gdp'")
     assert table["date"].dt.month.tolist() == [12, 3, 6, 9]

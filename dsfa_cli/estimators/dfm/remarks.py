@@ -12,7 +12,7 @@ from dsfa_cli.panel.panel import Panel
 def warnings(outcome: Outcome[Estimate], panel: Panel, none_found: bool) -> list[Text]:
     found: list[Text] = []
     if none_found:
-        found.append("Bai and Ng's criterion finds no factor; one was fitted all the same.")
+        found.append("The criterion finds no factor; one was fitted all the same.")
     if not outcome.converged:
         found.append(unconverged(outcome.iterations))
     floor = NOISE_FLOOR * np.nanmean(panel.values**2, axis=0)

@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.dfm import remarks
+from dsfa_cli.estimators.dfm.model import Block
 from dsfa_cli.estimators.dfm.steps import Estimate
 from dsfa_cli.estimators.shared.dynamics import LinearDynamics
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.quarterly import MONTHLY_ESTIMATES, monthly_estimates
 from dsfa_cli.estimators.shared.tables import Outputs, Table
+from dsfa_cli.numerics import mixed_frequency
 from dsfa_cli.numerics.alignment import column_signs
 from dsfa_cli.numerics.autoregression import stationary_covariance
 from dsfa_cli.numerics.em import Outcome
@@ -18,7 +22,7 @@ LIKELIHOOD = Table.of(
     "likelihood", "The exact log likelihood, from the start on", "iteration", "log_likelihood"
 )
 OUTPUTS = Outputs(
-    (LIKELIHOOD,),
+    (LIKELIHOOD, MONTHLY_ESTIMATES),
     details={"log_likelihood": "At the estimated parameters"},
     series_facts={"noise_persistence": "The AR(1) coefficient of its noise"},
 )
@@ -40,14 +44,29 @@ def normalised(model: Parameters) -> Parameters:
     )
 
 
-def summarise(outcome: Outcome[Estimate], panel: Panel, none_found: bool) -> Fit:
-    model = normalised(outcome.estimate.model)
-    path = outcome.estimate.log_likelihoods
-    smoothed, mean, variance = predict_cells(panel.values, model)
-    every = np.arange(len(mean))
+def summarise(
+    outcome: Outcome[Estimate],
+    panel: Panel,
+    blocks: list[Block],
+    spans: Floats | None,
+    none_found: bool,
+) -> Fit:
+    model, path = outcome.estimate
+    for block in blocks:
+        model = block.put(model, normalised(block.dynamics(model)))
+    tables = {LIKELIHOOD: pd.DataFrame({"iteration": range(len(path)), "log_likelihood": path})}
+    every = np.arange(len(panel.values))
+    if spans is None:
+        smoothed, mean, variance = predict_cells(panel.values, model)
+    else:
+        (smoothed, mean, variance), *monthly = mixed_frequency.predict_cells(
+            panel.values, spans, model
+        )
+        tables[MONTHLY_ESTIMATES] = monthly_estimates(panel, spans, *monthly)
+        every += mixed_frequency.LEAD
     return Fit(
         loadings=Loadings.dense(model.loadings),
-        factors=smoothed.mean,
+        factors=smoothed.mean[every],
         factor_sd=np.sqrt(np.einsum("tkk->tk", smoothed.covariance(every, every))),
         noise_variance=model.noise_variance[None],
         fitted=mean,
@@ -57,6 +76,7 @@ def summarise(outcome: Outcome[Estimate], panel: Panel, none_found: bool) -> Fit
         warnings=remarks.warnings(outcome, panel, none_found),
         details={"log_likelihood": smoothed.log_likelihood},
         series_facts={"noise_persistence": model.noise_persistence},
-        tables={LIKELIHOOD: pd.DataFrame({"iteration": range(len(path)), "log_likelihood": path})},
-        dynamics=LinearDynamics(**model._asdict()),
+        tables=tables,
+        dynamics=LinearDynamics(**model._asdict(), spans=spans),
+        labels=[block.name for block in blocks for _ in block.factors] if len(blocks) > 1 else None,
     ).tidied()

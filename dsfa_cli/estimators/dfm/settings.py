@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveInt
 
 from dsfa_cli.estimators.shared.dynamics import LinearDynamics
 from dsfa_cli.estimators.shared.settings import StaticSettings
@@ -12,11 +12,16 @@ class Settings(StaticSettings):
     """Dense dynamic factor model by EM: VAR factors, white or AR(1) noise, any gaps."""
 
     dynamics_type = LinearDynamics
+    mixes_frequencies = True
 
     factors: PositiveInt | Literal["auto"] = Field(
-        "auto", description="How many factors, or auto for Bai and Ng's ic2."
+        "auto",
+        description="How many factors, or auto for Bai and Ng's ic2. With blocks: the global ones, and auto is 1.",
     )
     max_factors: PositiveInt = Field(8, description="The most that auto may choose.")
+    block_factors: NonNegativeInt = Field(
+        0, description="Factors for each `block` of the metadata, beside the global ones."
+    )
     lags: int = Field(1, ge=1, le=24, description="Order of the factors' VAR.")
     idiosyncratic_lags: int = Field(0, ge=0, le=1, description="0 for white noise, 1 for AR(1).")
     max_iterations: PositiveInt = Field(

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.estimators.dfm.model import Block, allowed
+from dsfa_cli.numerics import mixed_frequency
 from dsfa_cli.numerics.autoregression import (
     spectral_radius,
     stationary_covariance,
 )
 from dsfa_cli.numerics.em import Step
 from dsfa_cli.numerics.gaussian import outer_rows
+from dsfa_cli.numerics.mixed_frequency import Mixed
 from dsfa_cli.numerics.state_space import (
     Links,
     Parameters,
@@ -39,24 +42,100 @@ class Estimate(NamedTuple):
 
 
 def em_steps(
-    values: Floats, model: Parameters, persistent: bool, tolerance: float
+    values: Floats,
+    model: Parameters,
+    persistent: bool,
+    tolerance: float,
+    blocks: list[Block] | None = None,
+    spans: Floats | None = None,
 ) -> Iterator[Step[Estimate]]:
     """They have converged when the log likelihood rises by less than `tolerance` a cell."""
-    observations = link_cells(values, model.lags, persistent)
+    blocks = blocks or [Block.of_all(*model.loadings.shape)]
+    mixed, mask = None if spans is None else Mixed.of(values, spans), allowed(blocks)
+    observations = (
+        mixed.links(model.lags, persistent) if mixed else link_cells(values, model.lags, persistent)
+    )
+    monthly, every = mixed.monthly if mixed else np.arange(len(mask)), np.arange(mask.shape[1])
     (links,) = observations.groups
-    floor = NOISE_FLOOR * np.nanmean(values**2, axis=0)
-    smoothed = smooth(observations, model)
+    floor, cells = (
+        NOISE_FLOOR * np.nanmean(values**2, axis=0),
+        int(np.count_nonzero(~np.isnan(values))),
+    )
+
+    def smoothing(model: Parameters) -> Smoothed:
+        return (
+            mixed_frequency.smooth(mixed, observations, model)
+            if mixed
+            else smooth(observations, model)
+        )
+
+    smoothed = smoothing(model)
     path = [smoothed.log_likelihood]
     while True:
-        model = update_dynamics(update_observation(links, model, smoothed, floor), smoothed)
-        smoothed = smooth(observations, model)
+        own = update_observation(
+            links,
+            model.of_series(monthly),
+            smoothed.part(every) if mixed else smoothed,
+            floor[monthly],
+            mask[monthly],
+        )
+        loadings, noise, rho = (part.copy() for part in (model.loadings, *model[3:]))
+        loadings[monthly], noise[monthly], rho[monthly] = own.loadings, *own[3:]
+        for i, j in enumerate(mixed.quarterly if mixed else ()):
+            assert mixed is not None
+            loadings[j], noise[j], rho[j] = _update_quarterly(
+                mixed, i, smoothed, mask[j], rho[j] if persistent else None, floor[j]
+            )
+        model = Parameters(loadings, model.transition, model.innovation, noise, rho)
+        for block in blocks:
+            part = (
+                smoothed
+                if len(block.factors) == smoothed.mean.shape[1]
+                else smoothed.part(block.factors)
+            )
+            model = block.put(model, update_dynamics(block.dynamics(model), part))
+        smoothed = smoothing(model)
         path.append(smoothed.log_likelihood)
-        converged = path[-1] - path[-2] < tolerance * links.present.sum()
+        converged = path[-1] - path[-2] < tolerance * cells
         yield Step(Estimate(model, path), converged, f"log likelihood {path[-1]:.1f}")
 
 
+def _restricted(gram: Floats, cross: Floats, mask: Bools) -> Floats:
+    """Least squares for each series, with zeros where `mask` has them."""
+    gram = np.where(mask[:, :, None] & mask[:, None], gram, np.eye(mask.shape[1]))
+    return np.linalg.solve(gram, (cross * mask)[:, :, None])[:, :, 0]
+
+
+def _update_quarterly(
+    mixed: Mixed, position: int, smoothed: Smoothed, mask: Bools, rho: float | None, floor: float
+) -> tuple[Floats, float, float]:
+    """Its noise is (-loadings, 1) u[t], and u is linear in the state. `rho` is None for white noise."""
+    size, hidden = len(mask), mixed.hidden[position]
+    smoothed = smoothed.part(mixed_frequency.slot_and_factors(size, position))
+    now = hidden.weights(size)
+    before, covariance = (
+        mixed_frequency.earlier(now),
+        mixed_frequency.window_covariance(mixed, smoothed),
+    )
+    mean = np.einsum("tak,tak->tk", now, smoothed.mean[mixed.windows()])
+    mean[:, -1] += hidden.constant
+    halves = [np.einsum("takbl,tbl->takl", covariance, right) for right in (now, before)]
+    same = np.einsum("tak,takl->tkl", now, halves[0]) + mean[:, :, None] * mean[:, None]
+    both = np.einsum("tak,takl->kl", now, halves[1]) + mean[1:].T @ mean[:-1]
+    moments = np.array([same[0], same[1:].sum(axis=0), (both + both.T) / 2, same[:-1].sum(axis=0)])
+    r = rho or 0.0
+    total = np.tensordot([1 - r**2, 1, -2 * r, r**2], moments, 1)
+    loadings = _restricted(total[None, :-1, :-1], total[None, :-1, -1], mask[None])[0]
+    first, later, cross, earlier = moments @ np.append(-loadings, 1.0) @ np.append(-loadings, 1.0)
+    if rho is None:
+        return loadings, max((first + later) / len(mean), floor), 0.0
+    sums = np.array([[1, len(mean) - 1], [first, later], [0, cross], [0, earlier]])[:, :, None]
+    noise, persistence = _best_noise(np.arange(2), sums, np.array([rho]), np.array([floor]))
+    return loadings, noise[0], persistence[0]
+
+
 def update_observation(
-    links: Links, model: Parameters, smoothed: Smoothed, floor: Floats
+    links: Links, model: Parameters, smoothed: Smoothed, floor: Floats, mask: Bools
 ) -> Parameters:
     """Each series' loadings by generalised least squares, and then its noise."""
     size, earlier = model.loadings.shape[1], links.date - links.gap
@@ -69,7 +148,7 @@ def update_observation(
         both = 0.5 * (both + both.transpose(0, 2, 1)).reshape(now.shape)
         gram += (weight * carry**2).T @ before - 2 * (weight * carry).T @ both
         cross -= (weight * fresh * carry).T @ smoothed.mean[earlier]
-    loadings = np.linalg.solve(gram.reshape(-1, size, size), cross[:, :, None])[:, :, 0]
+    loadings = _restricted(gram.reshape(-1, size, size), cross, mask)
     if not links.gap.any():
         left = np.einsum("lj,lj->j", weight * fresh, fresh) - np.einsum("jk,jk->j", loadings, cross)
         noise = left * model.noise_variance / links.present.sum(axis=0)

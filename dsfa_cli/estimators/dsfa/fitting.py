@@ -10,6 +10,7 @@ from dsfa_cli.estimators.dsfa.canonical import RESOLUTION, Canonical, canonical_
 from dsfa_cli.estimators.dsfa.changes import find_changes
 from dsfa_cli.estimators.dsfa.mode import fit_mode
 from dsfa_cli.estimators.dsfa.model import Approximation, Features, Problem
+from dsfa_cli.estimators.dsfa.quarterly import monthly_part, with_quarterly
 from dsfa_cli.estimators.dsfa.results import summarise
 from dsfa_cli.estimators.dsfa.settings import Settings
 from dsfa_cli.estimators.dsfa.start import cold_start, usual_loadings, warm_start, was_plain
@@ -18,6 +19,7 @@ from dsfa_cli.estimators.dsfa.variational import variational_steps
 from dsfa_cli.estimators.shared.changes import with_changes
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.estimators.shared.quarterly import checked_spans
 from dsfa_cli.numerics.em import Outcome, converge
 from dsfa_cli.numerics.threads import workers
 from dsfa_cli.panel.panel import Panel
@@ -52,6 +54,15 @@ def _check_scales(panel: Panel) -> list[str]:
 
 
 def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
+    if (spans := checked_spans(panel)) is None:
+        return _monthly(panel, settings, context)
+    part, previous = monthly_part(panel, context.previous, np.flatnonzero(~spans.any(axis=1)))
+    return with_quarterly(
+        _monthly(part, settings, replace(context, previous=previous)), panel, spans
+    )
+
+
+def _monthly(panel: Panel, settings: Settings, context: Context) -> Fit:
     check_size(panel)
     warnings = _check_scales(panel)
     canonical = canonical_form(panel.values)

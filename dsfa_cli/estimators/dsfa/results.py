@@ -11,6 +11,7 @@ from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Problem
 from dsfa_cli.estimators.dsfa.settings import Settings
 from dsfa_cli.estimators.shared.change_table import CHANGE_OUTPUTS
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.quarterly import MONTHLY_ESTIMATES
 from dsfa_cli.estimators.shared.tables import FACTOR, Column, Outputs, Table, grid, signed
 from dsfa_cli.numerics.switching_paths import value_if_on
 
@@ -20,7 +21,7 @@ CORRELATIONS = Table.of(
     *(FACTOR, Column("other", "factor"), signed("correlation")),
 )
 OUTPUTS = CHANGE_OUTPUTS | Outputs(
-    (CORRELATIONS,),
+    (CORRELATIONS, MONTHLY_ESTIMATES),
     factor_facts={
         "persistence": "phi, the factor's AR(1) coefficient",
         "share_on": "Theta, the share of series that load on it while it is on",

@@ -45,6 +45,7 @@ class Settings(ModelSettings):
         "factor_discount": 1.0,
         "correlated_factors": False,
     }
+    mixes_frequencies = True
     after_fit = ("forecast", "false_discovery_rate")
 
     factors: PositiveInt = Field(

@@ -74,6 +74,7 @@ class FactorRegressions(Dynamics):
 
     method: ForecastMethod = "adaptive"
     persistence: Floats | None = None  # of each factor, where the model has one
+    spans: Floats | None = None  # where it sums quarterly series over months; zeros for the others
 
     def relabelled(self, order: Ints, signs: Floats) -> Self:
         if self.persistence is None:
@@ -97,6 +98,7 @@ class LinearDynamics(Dynamics):
     noise_persistence: Floats
     mean: Floats | None = None  # None is zero
     first_date: int = 0  # the equation does not hold before it
+    spans: Floats | None = None  # a series with weights here is that sum of y's last months
 
     def placed(self, window: Placement) -> "LinearDynamics":
         """A series that the window lacks is white noise."""

@@ -24,6 +24,8 @@ class ModelSettings(Section):
     after_fit: ClassVar[tuple[str, ...]] = ()
     # Whether its loadings move, so that it tests for changes in them.
     tests_changes: ClassVar[bool] = False
+    # Whether it takes a quarterly series as a sum over months.
+    mixes_frequencies: ClassVar[bool] = False
     # For keys that came later: the values which a stored config that lacks them was fitted with.
     earlier_values: ClassVar[dict[str, Any]] = {}
 

@@ -1,0 +1,53 @@
+"""`dsfa nowcast`."""
+
+from typing import Annotated
+
+from typer import Context, Option
+
+from dsfa_cli.cli import options
+from dsfa_cli.cli.terminal import table, terminal
+
+
+def nowcast(
+    context: Context,
+    run: options.RunFolder,
+    series: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this quarterly series. Repeatable.")
+    ] = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Print the quarterly series' unpublished quarters, with 90% intervals."""
+    with terminal(context, as_json, quiet) as screen:
+        from dsfa_cli.cli.summary import records
+        from dsfa_cli.panel.dates import date_labels
+        from dsfa_cli.runs.run import Run
+        from dsfa_cli.workflows.nowcast import nowcast_table
+
+        stored = Run(run)
+        found = nowcast_table(stored, series or (), screen.notes)
+        rows = (
+            (
+                f.series,
+                f.quarter,
+                f"{f.annualized:.2f}",
+                f"{f.annualized_q05:.2f} to {f.annualized_q95:.2f}",
+                "% at an annual rate",
+            )
+            if grows
+            else (
+                f.series,
+                f.quarter,
+                f"{f.mean:.4g}",
+                f"{f.q05:.4g} to {f.q95:.4g}",
+                "after its code",
+            )
+            for f, grows in zip(found.itertuples(), found["annualized"].notna(), strict=True)
+        )
+        header = ("Series", "Quarter", "Nowcast", "90% interval", "In")
+        last = date_labels(stored.dates[stored.wide("fitted", "observed").notna().any(axis=1)])[-1]
+        screen.result(
+            {"nowcasts": records(found)},
+            table(header, rows, header[2:4]),
+            f"\nFrom data to {last}.",
+        )

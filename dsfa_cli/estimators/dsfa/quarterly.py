@@ -1,0 +1,177 @@
+"""Quarterly series on the monthly fit's factors: sparse loadings, a trend that moves, and a monthly estimate.
+
+    z[t] = span[0] m[t] + ... + span[4] m[t-4]        m[t] = trend[t] + loadings w[t] + e[t]
+
+The trend is a random walk and e is white. They do not feed back into the factors, of which a few
+quarterly values say little beside the monthly series.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.estimators.dsfa.dynamics import SparseDynamics
+from dsfa_cli.estimators.shared.dynamics import FactorRegressions
+from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.quarterly import MONTHLY_ESTIMATES, monthly_estimates
+from dsfa_cli.estimators.shared.warm_start import Previous
+from dsfa_cli.panel.aggregation import aggregated
+from dsfa_cli.panel.panel import Panel
+
+# The variances of the trend's step that are tried, over that of e; and that of its start.
+TREND_RATIOS, FIRST_TREND = (0.0, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1), 100.0
+
+
+class Quarterly(NamedTuple):
+    loadings: Floats  # [factors]
+    loading_sd: Floats
+    noise_variance: float  # of e
+    monthly: Floats  # m, [dates]
+    monthly_variance: Floats
+    fitted: Floats  # the sum at each month; where it was observed, without e
+    fitted_variance: Floats
+
+
+def monthly_part(
+    panel: Panel, previous: Previous | None, rows: Ints
+) -> tuple[Panel, Previous | None]:
+    part = replace(
+        panel,
+        values=panel.values[:, rows],
+        about=panel.about.iloc[rows],
+        center=panel.center[rows],
+        scale=panel.scale[rows],
+        uncentred=None,
+    )
+    if previous is None:
+        return part, None
+    old, kept = previous.loadings, np.isin(previous.loadings.series, rows)
+    arrays = (None if own is None else own[kept] for own in old[3:])
+    loadings = Loadings(
+        np.searchsorted(rows, old.series[kept]), old.factor[kept], old.value[kept], *arrays
+    )
+    return part, previous._replace(
+        loadings=loadings,
+        noise_variance=previous.noise_variance[:, rows],
+        series=previous.series[rows],
+    )
+
+
+def _chosen(x: Floats, z: Floats) -> tuple[list[int], float]:
+    """Forward selection by the extended BIC, on whitened data. Returns that criterion too."""
+    count, price = len(z), np.log(len(z)) + 2 * np.log(max(x.shape[1], 1))
+    chosen: list[int] = []
+    x, left = x.copy(), z.copy()
+    while len(chosen) < min(x.shape[1], count // 4):
+        gains = (left @ x) ** 2 / ((x**2).sum(axis=0) + 1e-9 * count)
+        best = int(gains.argmax())
+        if -count * np.log(max(1 - gains[best] / (left @ left), 1e-12)) <= price:
+            break
+        unit = x[:, best] / np.linalg.norm(x[:, best])
+        left, x = left - unit * (unit @ left), x - np.outer(unit, unit @ x)
+        chosen.append(best)
+    return chosen, count * np.log(left @ left + 1e-300) + price * len(chosen)
+
+
+def regress(values: Floats, span: Floats, factors: Floats, factor_variance: Floats) -> Quarterly:
+    """`factors` are zero where they are off."""
+    lead, seen = len(span) - 1, ~np.isnan(values)
+    factors, factor_variance = (
+        np.pad(factors, ((lead, 0), (0, 0))),
+        np.pad(factor_variance, ((lead, 0), (0, 0)), constant_values=1),
+    )
+    months = np.arange(len(factors))
+    sums = aggregated(np.eye(len(months)), span)[lead:]
+    H, z, walk = sums[seen], values[seen], np.minimum.outer(months, months)
+    white, wandering, x = H @ H.T, H @ walk @ H.T, H @ factors
+    tried = []
+    for ratio in TREND_RATIOS:
+        root = np.linalg.cholesky(white + ratio * wandering + FIRST_TREND * span.sum() ** 2)
+        chosen, cost = _chosen(*(solve_triangular(root, own, lower=True) for own in (x, z)))
+        tried.append((cost + 2 * np.log(root.diagonal()).sum(), ratio, chosen))
+    _, ratio, chosen = min(tried)
+    trend = ratio * walk + FIRST_TREND
+    solver = cho_factor(white + H @ trend @ H.T)
+    x = x[:, chosen]
+    unsure = np.linalg.inv(x.T @ cho_solve(solver, x))
+    own = unsure @ x.T @ cho_solve(solver, z)
+    pull = cho_solve(solver, z - x @ own)
+    variance = max(float((z - x @ own) @ pull) / (len(z) - len(chosen)), 1e-6 * float(z.var()))
+    prior = trend + np.eye(len(months))
+    link = prior @ H.T
+    gain = cho_solve(solver, link.T).T
+    common = factors[:, chosen] @ own
+    monthly, missed = common + link @ pull, factors[:, chosen] - gain @ x
+    covariance = variance * (prior - gain @ link.T + missed @ unsure @ missed.T)
+    # What the factors' own error hides from the monthly path and adds to no published sum.
+    hidden = (factor_variance[:, chosen] @ own**2).clip(0) * (1 - np.einsum("tq,qt->t", gain, H))
+    loadings, sd = np.zeros((2, factors.shape[1]))
+    loadings[chosen], sd[chosen] = own, np.sqrt(variance * unsure.diagonal())
+    fitted = np.where(seen, sums @ (common + trend @ H.T @ pull), sums @ monthly)
+    spread = np.where(
+        seen, variance * span @ span, ((sums @ covariance) * sums).sum(axis=1) + sums**2 @ hidden
+    )
+    return Quarterly(
+        loadings,
+        sd,
+        variance,
+        monthly[lead:],
+        (covariance.diagonal() + hidden).clip(0)[lead:],
+        fitted,
+        spread.clip(1e-12),
+    )
+
+
+def with_quarterly(fit: Fit, panel: Panel, spans: Floats) -> Fit:
+    """The fit of the monthly series, widened to the whole panel."""
+    monthly, quarterly = np.flatnonzero(~spans.any(axis=1)), np.flatnonzero(spans.any(axis=1))
+    old, on = fit.loadings, np.zeros(fit.factors.T.shape, bool)
+    np.logical_or.at(on, old.factor, old.over(len(fit.factors)) != 0)
+    found = [
+        regress(panel.values[:, j], spans[j], fit.factors * on.T, fit.factor_sd**2 * on.T)
+        for j in quarterly
+    ]
+    stacked = Quarterly._make(np.array(own).T for own in zip(*found, strict=True))
+
+    def widened(values: Floats, added: Floats | float) -> Floats:
+        whole = np.empty((*values.shape[:-1], len(spans)))
+        whole[..., monthly], whole[..., quarterly] = values, added
+        return whole
+
+    factor, which = np.nonzero(stacked.loadings)
+    extra = [
+        own[factor, which, None] * on[factor] for own in (stacked.loadings, stacked.loading_sd)
+    ]
+    pairs = zip(old[2:], (*extra, 1.0 * on[factor]), strict=True)
+    loadings = Loadings(
+        np.append(monthly[old.series], quarterly[which]),
+        np.append(old.factor, factor),
+        *(None if own is None else np.vstack([own, new]) for own, new in pairs),  # type: ignore[arg-type]
+    )
+    dynamics = fit.dynamics
+    assert isinstance(dynamics, FactorRegressions)
+    if isinstance(dynamics, SparseDynamics) and dynamics.noise_persistence is not None:
+        assert dynamics.relative_intercept is not None
+        dynamics = replace(
+            dynamics,
+            noise_persistence=widened(dynamics.noise_persistence, 0.0),
+            relative_intercept=widened(dynamics.relative_intercept, 0.0),
+        )
+    return replace(
+        fit,
+        loadings=loadings,
+        noise_variance=widened(fit.noise_variance, stacked.noise_variance),
+        fitted=widened(fit.fitted, stacked.fitted),
+        fitted_sd=widened(fit.fitted_sd, np.sqrt(stacked.fitted_variance)),
+        series_facts={name: widened(own, 0.0) for name, own in fit.series_facts.items()},
+        tables=fit.tables
+        | {
+            MONTHLY_ESTIMATES: monthly_estimates(
+                panel, spans, stacked.monthly, stacked.monthly_variance
+            )
+        },
+        dynamics=replace(dynamics, spans=spans),
+    ).tidied(signs=False)

@@ -1,0 +1,93 @@
+"""A quarterly series on its own past and on sums of the monthly ones: four ridge regressions, combined.
+
+They take the factors; all series; the series most like it; and the few that explain it best, which
+finds a monthly measure of the same thing. Penalties and shares go by leave-one-out errors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.panel.aggregation import aggregated
+from dsfa_cli.panel.stationarity import persistence_and_trend
+
+# Quarters after which one counts half.
+HALF_LIFE = 80
+# A monthly series or factor more persistent than this enters by its changes.
+PERSISTENT = 0.9
+MOST_ALIKE, BEST_FEW = 15, (5, 2)
+PENALTIES = np.geomspace(1e-3, 30, 19)
+# The own lag is in units this many times larger, so that it is hardly shrunk.
+OWN_FREEDOM = 3.0
+
+
+class Equation(NamedTuple):
+    kernel: Floats  # on the last months of every series, [months, series]
+    own: float  # on the quarter before
+
+    def explained(self, paths: Floats) -> Floats:
+        """At every month."""
+        through = paths @ self.kernel.T
+        return sum(
+            np.append(np.zeros(lag), own[: len(own) - lag]) for lag, own in enumerate(through.T)
+        )  # type: ignore[return-value]
+
+
+def _forward(x: Floats, y: Floats, count: int) -> list[int]:
+    chosen: list[int] = []
+    for _ in range(min(count, x.shape[1], len(y) // 8)):
+        best = int(((y @ x) ** 2 / ((x**2).sum(axis=0) + 1e-6 * len(y))).argmax())
+        unit = x[:, best] / (np.linalg.norm(x[:, best]) + 1e-300)
+        y, x = y - unit * (unit @ y), x - np.outer(unit, unit @ x)
+        chosen.append(best)
+    return chosen
+
+
+def _ridge(x: Floats, y: Floats) -> tuple[Floats, float]:
+    """The coefficients at the best penalty, and its mean squared leave-one-out error."""
+    left, values, right = np.linalg.svd(x, full_matrices=False)
+    kept = values**2 / (values**2 + PENALTIES[:, None] * len(y))
+    errors = (y - (kept * (y @ left)) @ left.T) / (1 - 1 / len(y) - kept @ (left**2).T).clip(1e-3)
+    best = int((errors**2).mean(axis=1).argmin())
+    return (kept[best] / (values + 1e-300) * (y @ left)) @ right, float((errors[best] ** 2).mean())
+
+
+def estimate_equation(
+    paths: Floats, target: Floats, span: Floats, monthly: Ints, projection: Floats, breadth: Floats
+) -> Equation:
+    """`projection` turns the monthly series into the factors, whose `breadth` scales their regressors."""
+    sources = np.vstack([np.eye(paths.shape[1])[monthly], projection])
+    raw, count = paths @ sources.T, len(monthly)
+    slow = persistence_and_trend(raw)[0] > PERSISTENT
+    plain, changed = np.append(span, 0.0), np.convolve(span, [1, -1])
+    # The last are the persistent series as they are, for a target that is a level too.
+    which = np.append(np.arange(len(sources)), np.flatnonzero(slow[:count]))
+    filters = np.vstack(
+        [np.where(slow[:, None], changed, plain), np.tile(plain, (len(which) - len(slow), 1))]
+    )
+    sums = np.column_stack(
+        [aggregated(raw[:, k], own) for k, own in zip(which, filters, strict=True)]
+    )
+    rows = np.flatnonzero(~np.isnan(target))
+    rows = rows[rows >= len(span)]
+    x, y = np.column_stack([sums[rows], np.nan_to_num(target)[rows - 3]]), target[rows]
+    weight = 0.5 ** ((rows[-1] - rows) / (3 * HALF_LIFE))
+    root = np.sqrt(weight / weight.mean())
+    x, y = (x - np.average(x, 0, weight)) * root[:, None], (y - np.average(y, 0, weight)) * root
+    unit = 1 / (np.sqrt((x**2).mean(axis=0)) + 1e-9 * np.abs(x).max())
+    series, factors, own = np.arange(count), np.arange(count, len(slow)), len(which)
+    candidates = np.append(series, np.arange(len(slow), own))
+    best = candidates[_forward((x * unit)[:, candidates], y, BEST_FEW[0])]
+    alike = np.argsort(-np.abs(y @ (x * unit)[:, series]))[: min(MOST_ALIKE, len(y) // 4)]
+    unit[factors] *= breadth
+    unit[own] *= OWN_FREEDOM
+    coefficients, losses = np.zeros((4, x.shape[1])), np.zeros(4)
+    for i, chosen in enumerate(
+        (factors, series, np.union1d(alike, best), np.unique(best[: BEST_FEW[1]]))
+    ):
+        columns = np.append(chosen, own).astype(int)
+        coefficients[i, columns], losses[i] = _ridge((x * unit)[:, columns], y)
+    shares = (losses.min() / losses) ** 2
+    combined = shares @ coefficients / shares.sum() * unit
+    return Equation((filters.T * combined[:-1]) @ sources[which], float(combined[-1]))
