@@ -52,7 +52,7 @@ def nowcastbox_fit(panel: pd.DataFrame, noise_lags: int, iterations: int) -> tup
         )
         return time.perf_counter() - started, result.n_iter
 
-    timed(panel.iloc[-60:], 2)  # compiles
+    timed(panel, 1)  # compiles
     (short, few), (long, more) = timed(panel, 2), timed(panel, iterations + 2)
     return long - short, more - few
 

@@ -120,6 +120,8 @@ def _loadings(changes: dict[str, Any]) -> Lines:
 
 def _news(news: dict[str, Any]) -> Lines:
     parts = [(name.replace("_", "-"), f"{value:+.4g}") for name, value in news["parts"].items()]
+    rates = news.get("annualized")
+    quoted = f" ({rates['old']:.2f}% to {rates['new']:.2f}% at an annual rate)" if rates else ""
     groups = [(f"  {name}", f"{value:+.4g}") for name, value in news["by_group"].items()]
     releases = (
         (r["series"], f"{r['surprise']:+.4g}", f"{r['effect']:+.4g}")
@@ -127,7 +129,7 @@ def _news(news: dict[str, Any]) -> Lines:
     )
     return [
         f"\nThe forecast of {news['series']} for {news['date']}, after its code, "
-        f"went from {news['old']:.4g} to {news['new']:.4g}",
+        f"went from {news['old']:.4g} to {news['new']:.4g}{quoted}",
         table(("Cause", "Effect"), [*parts[:2], *groups, *parts[2:]], ("Effect",)),
         "",
         table(("Largest releases", "Surprise", "Effect"), releases, ("Surprise", "Effect")),

@@ -66,6 +66,9 @@ def _news(news: dict[str, Any]) -> Figure:
     }
     values = np.array([*effects.values(), news["change"]])
     figure, axes = drawing.canvas(0.8 + 0.24 * len(values))
+    if rates := news.get("annualized"):
+        values *= (rates["new"] - rates["old"]) / news["change"] if news["change"] else 400
+        axes[0, 0].set_xlabel("Percentage points at an annual rate")
     colours = [drawing.BLUE if value > 0 else drawing.VERMILION for value in values[:-1]] + [
         "black"
     ]
@@ -97,7 +100,11 @@ def forecast_plots(run: Run, series: Sequence[str]) -> list[Plot]:
 def news_plots(news: Sequence[dict[str, Any]]) -> list[Plot]:
     plots = []
     for number, item in enumerate(news, 1):
-        title = f"Why the forecast of {item['series']} for {item['date']} moved"
+        title = (
+            f"Why the forecast of {item['series']} for {item.get('quarter', item['date'])} moved"
+        )
         caption = f"After its code, it went from {item['old']:.4g} to {item['new']:.4g}."
+        if rates := item.get("annualized"):
+            caption = f"At an annual rate, it went from {rates['old']:.2f}% to {rates['new']:.2f}%."
         plots.append(Plot(f"news-{number}", title, caption, partial(_news, item)))
     return plots

@@ -15,7 +15,7 @@ from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.frequency import rows_per_value
 from dsfa_cli.panel.timeline import following_dates
-from dsfa_cli.runs.quarters import unpublished
+from dsfa_cli.runs.quarters import quarter_names, quarterly_series, unpublished
 from dsfa_cli.runs.run import Run
 from dsfa_cli.workflows.forecast import forecast_table
 from dsfa_cli.workflows.outlook import basis_of, centred, outlier_ranges
@@ -94,6 +94,18 @@ def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
         "parts": {part: float(value) for part, value in parts.items()},
         "by_group": groups.to_dict(),
         "by_series": releases.to_dict("records"),
+    } | (
+        _as_quoted(before, after)
+        if name in quarterly_series(new) and new.about["tcode"][name] == 5
+        else {}
+    )
+
+
+def _as_quoted(old: float, new: pd.Series) -> dict[str, Any]:
+    rates = (100 * np.expm1(4 * np.array([old, new["mean"]]))).tolist()
+    return {
+        "quarter": quarter_names(pd.Series([new["date"]]))[0],
+        "annualized": dict(zip(("old", "new"), rates, strict=True)),
     }
 
 

@@ -101,6 +101,7 @@ def test_a_monthly_refit_keeps_the_history_and_says_why_it_moved(dsfa, estimator
     history = Run("out/latest").table("nowcast_history").query("quarter == '2014Q4'")
     assert history["vintage"].tolist() == ["2014-10", "2014-11", "2014-12"]
     assert (news[0]["old"], news[0]["new"]) == pytest.approx(history["mean"].tolist()[1:])
+    assert list(news[0]["annualized"].values()) == pytest.approx(history["annualized"].tolist()[1:])
     assert sum(news[0]["parts"].values()) == pytest.approx(news[0]["change"])
     assert sum(release["effect"] for release in news[0]["by_series"]) == pytest.approx(
         news[0]["parts"]["releases"]
