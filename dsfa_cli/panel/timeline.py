@@ -160,6 +160,6 @@ def following_dates(dates: pd.Index, count: int) -> pd.Index:
         )
     else:
         offset = pd.Series(dates).diff().median()
-        if offset == pd.Timedelta(days=1) and (dates.dayofweek < 5).all():
+        if offset == pd.Timedelta(days=1) and (dates.day_of_week < 5).all():
             offset = pd.offsets.BusinessDay()
     return pd.DatetimeIndex([dates[-1] + offset * int(n) for n in steps]).as_unit(dates.unit)
