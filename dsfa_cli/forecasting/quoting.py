@@ -1,6 +1,6 @@
 """Forecasts as people quote them: inflation over a year, the change in payrolls, a rate as it is."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,11 @@ def quote(name: str, facts: pd.Series, path: Path, earlier: Floats, width: float
         return Quote("change in thousands", np.exp(logs[:-1]) * np.expm1(change))
     words = "% over a year" if lag == a_year else "% at an annual rate"
     return Quote(words, 100 * np.expm1(change * a_year / lag))
+
+
+def annualized(growth: Any) -> Any:
+    """A quarter's change in logs, in percent at an annual rate."""
+    return 100 * np.expm1(4 * growth)
 
 
 def _sd(covariance: Floats) -> Floats:

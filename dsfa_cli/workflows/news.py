@@ -10,6 +10,7 @@ from dsfa_cli.errors import InputError
 from dsfa_cli.forecasting.base import LinearForecaster, edge_of
 from dsfa_cli.forecasting.choice import check_forecasts, forecaster
 from dsfa_cli.forecasting.news import split_change
+from dsfa_cli.forecasting.quoting import annualized
 from dsfa_cli.numerics.threads import on_one_thread
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.dates import date_labels
@@ -102,7 +103,7 @@ def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
 
 
 def _as_quoted(old: float, new: pd.Series) -> dict[str, Any]:
-    rates = (100 * np.expm1(4 * np.array([old, new["mean"]]))).tolist()
+    rates = (annualized(np.array([old, new["mean"]]))).tolist()
     return {
         "quarter": quarter_names(pd.Series([new["date"]]))[0],
         "annualized": dict(zip(("old", "new"), rates, strict=True)),

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from dsfa_cli.errors import InputError, listing
 from dsfa_cli.forecasting.base import edge_of
+from dsfa_cli.forecasting.quoting import annualized
 from dsfa_cli.numerics.threads import on_one_thread
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.runs.quarters import quarter_names, quarterly_series, unpublished
@@ -48,7 +48,7 @@ def nowcast_table(run: Run, words: Sequence[str], notes: list[str]) -> pd.DataFr
     table = table[table["horizon"] >= table["series"].map(first)]
     grows = table["series"].map(run.about["tcode"]) == 5
     rates = {
-        name: 100 * np.expm1(4 * table[column].where(grows))
+        name: annualized(table[column].where(grows))
         for name, column in (
             ("annualized", "mean"),
             ("annualized_q05", "q05"),

@@ -19,6 +19,7 @@ from dsfa_cli.evaluation.nowcasts import (
 from dsfa_cli.evaluation.origins import Origin
 from dsfa_cli.evaluation.survey import SURVEY, read_survey
 from dsfa_cli.forecasting.choice import check_forecasts
+from dsfa_cli.forecasting.quoting import annualized
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.frequency import periods
 from dsfa_cli.panel.timeline import following_dates
@@ -153,7 +154,7 @@ def _table(
             table.loc[rows, "actual"] = own.reindex(table["date"][rows]).to_numpy()
     grows = (table["series"].map(codes) == 5).to_numpy()
     table.loc[grows, "sd"] *= 400 * np.exp(4 * table["mean"][grows])
-    table.loc[grows, ["mean", "actual"]] = 100 * np.expm1(4 * table.loc[grows, ["mean", "actual"]])
+    table.loc[grows, ["mean", "actual"]] = annualized(table.loc[grows, ["mean", "actual"]])
     return table
 
 

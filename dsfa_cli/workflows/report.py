@@ -42,20 +42,17 @@ def report_page(
     if truth is None and peek_manifest(run.path / TRUTH_FOLDER):
         truth = run.path / TRUTH_FOLDER
     names = [run.series_named(word) for word in series]
-    nowcasts = _nowcasts(run, against)
+    old = Run(against) if against else None
+    nowcasts = _nowcasts(run, old)
     told = names
     if (
-        against
+        old
         and not names
-        and (kind := Run(against).require("fit").settings.dynamics_type)
+        and (kind := old.require("fit").settings.dynamics_type)
         and kind.takes_new_data
     ):
-        told = [name for name in quarterly_series(run)[:1] if name in Run(against).about.index]
-    changes = (
-        changes_since(Run(against), run, told)
-        if against
-        else _stored_changes(run.path / CHANGES_FILE)
-    )
+        told = [name for name in quarterly_series(run)[:1] if name in old.about.index]
+    changes = changes_since(old, run, told) if old else _stored_changes(run.path / CHANGES_FILE)
     return compose(
         run,
         Choices(
@@ -64,14 +61,14 @@ def report_page(
     )
 
 
-def _nowcasts(run: Run, against: Path | None) -> pd.DataFrame | None:
+def _nowcasts(run: Run, old: Run | None) -> pd.DataFrame | None:
     if run.has(NOWCAST_HISTORY.name):
         return run.table(NOWCAST_HISTORY.name)
     if not quarterly_series(run):
         return None
     from dsfa_cli.workflows.nowcast import with_history
 
-    return with_history(run, Run(against) if against else None, [])
+    return with_history(run, old, [])
 
 
 def _stored_changes(path: Path) -> dict[str, Any] | None:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,16 @@ class RawPanel:
     facts: pd.DataFrame  # by series: whichever of name, group and unit the file has
     layout: str  # how it was understood, in words
     plain: bool = False  # one header above dates and numbers, which needs no remark
+
+    @property
+    def stem(self) -> str:
+        """The name for a series that the file does not name."""
+        return PurePath(self.name).name.split(".")[0]
+
+    def as_one_series(self, values: pd.Series, layout: str) -> "RawPanel":
+        """It ends with its last value."""
+        levels = values.loc[: values.last_valid_index()].to_frame()
+        return RawPanel(self.name, levels, None, pd.DataFrame(index=levels.columns), layout)
 
 
 class Label(NamedTuple):

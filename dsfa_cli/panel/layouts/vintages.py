@@ -1,8 +1,6 @@
 """One series with a column for each vintage, as the Philadelphia Fed and ALFRED publish it."""
 
 import re
-from dataclasses import replace
-from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -68,15 +66,6 @@ def one_vintage(raw: RawPanel, wanted: str, name: str | None) -> RawPanel:
             "Choose a later data.vintage.",
         )
     series, month = months[known[-1]]
-    series = name or series or PurePath(raw.name).name.split(".")[0]
-    values = raw.levels[known[-1]].rename(series)
-    levels = values.loc[: values.last_valid_index()].to_frame()
+    series = name or series or raw.stem
     layout = f"a column for each vintage of {series}, of which that of {month} was read"
-    return replace(
-        raw,
-        levels=levels,
-        codes=None,
-        facts=pd.DataFrame(index=levels.columns),
-        layout=layout,
-        plain=False,
-    )
+    return raw.as_one_series(raw.levels[known[-1]].rename(series), layout)

@@ -1,8 +1,6 @@
 """A column for each series and a row for each date."""
 
-from dataclasses import replace
 from itertools import chain
-from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -218,19 +216,10 @@ def _unfolded(raw: RawPanel, notes: list[str]) -> RawPanel:
     if len(parts) not in (4, 12) or len(parts) < levels.shape[1] - 4:
         return raw
     cells = [str(in_year(str(year), part, False)) for year in dates.year for part in parts]
-    series = PurePath(raw.name).name.split(".")[0]
-    values = pd.DataFrame(
-        {series: levels[parts].to_numpy().ravel()}, parse_dates(cells, str, None, notes)
+    values = pd.Series(
+        levels[parts].to_numpy().ravel(), parse_dates(cells, str, None, notes), name=raw.stem
     )
-    values = values.sort_index().loc[: values.sort_index().last_valid_index()]
     layout = (
         f"one series, with a row for each year and a column for each of {parts[0]} to {parts[-1]}"
     )
-    return replace(
-        raw,
-        levels=values,
-        codes=None,
-        facts=pd.DataFrame(index=values.columns),
-        layout=layout,
-        plain=False,
-    )
+    return raw.as_one_series(values.sort_index(), layout)
