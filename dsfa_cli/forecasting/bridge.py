@@ -5,6 +5,7 @@ errors that the same steps would have made at the same month of earlier quarters
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,14 @@ from dsfa_cli.forecasting.regressions import Regressions
 from dsfa_cli.numerics.smoothing import exponential_mean
 
 # In quarters: the memory of the mean residual, and of the errors.
-TREND_HALF_LIFE, ERROR_HALF_LIFE = 16, 20
+TREND_HALF_LIFE, ERROR_HALF_LIFE = 32, 40
 FREEDOM, SCALE_ROUNDS = 6.0, 10
+
+
+class Quarters(NamedTuple):
+    ends: Ints  # the months that end a quarter
+    values: Floats  # the series there, with its gaps filled
+    errors: Floats  # of the equation, where a value is published
 
 
 class Bridge:
@@ -45,7 +52,7 @@ class Bridge:
         self.monthly = (
             self.months if kind is Adaptive else kind(dynamics, self.basis, series, horizon)
         )
-        self._equations: dict[int, Equation] = {}
+        self.equations: dict[int, Equation] = {}
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats]:
@@ -58,15 +65,14 @@ class Bridge:
         return projection, 1 / self.months.filter.narrowness.clip(1e-3)
 
     def equation(self, j: int) -> Equation:
-        if j not in self._equations:
+        if j not in self.equations:
             known, monthly = self.months.training.values, np.flatnonzero(~self.slow)
-            self._equations[j] = estimate_equation(
+            self.equations[j] = estimate_equation(
                 known, self.basis.values[:, j], self.spans[j], monthly, *self._factors
             )
-        return self._equations[j]
+        return self.equations[j]
 
-    def _quarters(self, j: int, paths: Floats, values: Floats) -> tuple[Ints, Floats, Floats]:
-        """The months that end a quarter, the series there with its gaps filled, and its errors when published."""
+    def quarters(self, j: int, paths: Floats, values: Floats) -> Quarters:
         equation = self.equation(j)
         ends = np.arange(int(np.argmax(~np.isnan(self.basis.values[:, j]))) % 3, len(paths), 3)
         z, explained = (
@@ -82,7 +88,7 @@ class Bridge:
         )
         for q in np.flatnonzero(~known):
             z[q] = explained[q] + trend[q] + (equation.own * z[q - 1] if q else 0.0)
-        return ends, z, errors
+        return Quarters(ends, z, errors)
 
     def expected(self, values: Floats, repairs: Repairs | None = None) -> Floats:
         paths = self.months.expected(values, repairs)
@@ -90,7 +96,7 @@ class Bridge:
             paths.copy() if self.monthly is self.months else self.monthly.expected(values, repairs)
         )
         for j in np.flatnonzero(self.slow).tolist():
-            ends, z, _ = self._quarters(j, paths, values)
+            ends, z, _ = self.quarters(j, paths, values)
             result[ends, j] = z
         return result
 
@@ -102,7 +108,7 @@ class Bridge:
         paths, first = self.months.expected(values, repairs), len(values) - edge_of(values)
         for i in np.flatnonzero(self.slow[self.series]):
             j = int(self.series[i])
-            ends, z, errors = self._quarters(j, paths, values)
+            ends, z, _ = quarters = self.quarters(j, paths, values)
             mean[ends[ends >= first] - first, i] = z[ends >= first]
             unknown = np.flatnonzero(
                 (ends >= first)
@@ -111,8 +117,8 @@ class Bridge:
             covariance[i], freedom[i] = 0.0, FREEDOM
             if len(unknown):
                 rows = ends[unknown] - first
-                covariance[i][np.ix_(rows, rows)] = self._covariance(
-                    j, ends, unknown, errors, len(values) - 1
+                covariance[i][np.ix_(rows, rows)] = self.covariance(
+                    j, quarters, unknown, len(values) - 1
                 )
         return Predictive(mean, covariance, freedom)
 
@@ -127,9 +133,10 @@ class Bridge:
             )
         return errors
 
-    def _covariance(self, j: int, ends: Ints, unknown: Ints, errors: Floats, origin: int) -> Floats:
+    def covariance(self, j: int, quarters: Quarters, unknown: Ints, origin: int) -> Floats:
         """Of the `unknown` quarters, from the same steps taken one, two and more quarters ago."""
         equation, past = self.equation(j), self._monthly_errors
+        ends, _, errors = quarters
         back = np.arange(1, unknown[0])
         origins, total = origin - 3 * back, errors[unknown - back[:, None]]
         total[(origins < 0) | (origins >= len(past))] = np.nan

@@ -12,14 +12,17 @@ from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.panel.aggregation import aggregated
 from dsfa_cli.panel.stationarity import persistence_and_trend
 
-# Quarters after which one counts half.
-HALF_LIFE = 80
+# The constants are chosen on 1980-99, by `make reproduce-nowcast-constants`.
+# Quarters after which one counts half. The mean of an equation for each steadies the choice of series.
+HALF_LIVES = (20, 40, 80, 160)
 # A monthly series or factor more persistent than this enters by its changes.
 PERSISTENT = 0.9
 MOST_ALIKE, BEST_FEW = 15, (5, 2)
 PENALTIES = np.geomspace(1e-3, 30, 19)
 # The own lag is in units this many times larger, so that it is hardly shrunk.
 OWN_FREEDOM = 3.0
+# A regression's share falls with this power of its leave-one-out loss.
+SHARE_POWER = 2
 
 
 class Equation(NamedTuple):
@@ -72,12 +75,20 @@ def estimate_equation(
     rows = np.flatnonzero(~np.isnan(target))
     rows = rows[rows >= len(span)]
     x, y = np.column_stack([sums[rows], np.nan_to_num(target)[rows - 3]]), target[rows]
-    weight = 0.5 ** ((rows[-1] - rows) / (3 * HALF_LIFE))
+    ages = (rows[-1] - rows) / 3
+    combined = np.mean(
+        [_combined(x, y, 0.5 ** (ages / life), count, breadth) for life in HALF_LIVES], axis=0
+    )
+    return Equation((filters.T * combined[:-1]) @ sources[which], float(combined[-1]))
+
+
+def _combined(x: Floats, y: Floats, weight: Floats, count: int, breadth: Floats) -> Floats:
+    """The columns of `x` are `count` series, the factors, the persistent series' levels and the own lag."""
     root = np.sqrt(weight / weight.mean())
     x, y = (x - np.average(x, 0, weight)) * root[:, None], (y - np.average(y, 0, weight)) * root
     unit = 1 / (np.sqrt((x**2).mean(axis=0)) + 1e-9 * np.abs(x).max())
-    series, factors, own = np.arange(count), np.arange(count, len(slow)), len(which)
-    candidates = np.append(series, np.arange(len(slow), own))
+    series, factors, own = np.arange(count), count + np.arange(len(breadth)), x.shape[1] - 1
+    candidates = np.append(series, np.arange(count + len(breadth), own))
     best = candidates[_forward((x * unit)[:, candidates], y, BEST_FEW[0])]
     alike = np.argsort(-np.abs(y @ (x * unit)[:, series]))[: min(MOST_ALIKE, len(y) // 4)]
     unit[factors] *= breadth
@@ -88,6 +99,5 @@ def estimate_equation(
     ):
         columns = np.append(chosen, own).astype(int)
         coefficients[i, columns], losses[i] = _ridge((x * unit)[:, columns], y)
-    shares = (losses.min() / losses) ** 2
-    combined = shares @ coefficients / shares.sum() * unit
-    return Equation((filters.T * combined[:-1]) @ sources[which], float(combined[-1]))
+    shares = (losses.min() / losses) ** SHARE_POWER
+    return shares @ coefficients / shares.sum() * unit
