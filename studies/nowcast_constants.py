@@ -1,9 +1,10 @@
 """Each constant of the bridge in turn, the others as they are shipped, on 1980-99 alone.
 
-The fits and the monthly forecasts do not depend on these constants, so they are made once.
+GDP is as it was published, and is scored against its first release. The fits and the monthly forecasts do not depend on these constants, so they are made once.
 """
 
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -14,7 +15,7 @@ import yaml
 from dsfa_cli.estimators.registry import estimate
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.evaluation.nowcasts import before_publication
-from dsfa_cli.evaluation.origins import schedule
+from dsfa_cli.evaluation.origins import Origin, schedule
 from dsfa_cli.forecasting import bridge, bridge_equation, student
 from dsfa_cli.forecasting.base import Basis
 from dsfa_cli.forecasting.choice import forecaster
@@ -23,17 +24,31 @@ from dsfa_cli.workflows.data import load_data
 from dsfa_cli.workflows.listener import Listener
 from studies.common import Study
 
+GDP = "GDPC1"
 CANDIDATES = {
-    (bridge_equation, "HALF_LIVES"): ((20,), (40,), (80,), (160,), (20, 40, 80, 160)),
+    (bridge_equation, "HALF_LIVES"): ((10, 20), (20,), (20, 40), (40,), (80,), (20, 40, 80, 160)),
     (bridge, "TREND_HALF_LIFE"): (4, 8, 16, 32, 1000),
-    (bridge_equation, "PERSISTENT"): (0.8, 0.9, 0.97),
+    (bridge_equation, "PERSISTENT"): (0.7, 0.8, 0.9, 0.97),
     (bridge_equation, "MOST_ALIKE"): (8, 15, 30),
     (bridge_equation, "BEST_FEW"): ((3, 1), (5, 2), (8, 3)),
-    (bridge_equation, "OWN_FREEDOM"): (1.0, 3.0, 10.0),
+    (bridge_equation, "OWN_FREEDOM"): (0.3, 1.0, 3.0, 10.0),
     (bridge_equation, "SHARE_POWER"): (0, 1, 2, 4),
     (bridge, "ERROR_HALF_LIFE"): (10, 20, 40),
     (bridge, "FREEDOM"): (4.0, 6.0, 12.0),
 }
+
+
+def with_gdp_of_its_day(origin: Origin, releases: pd.DataFrame) -> Origin:
+    """FRED-MD's own vintages begin only in 1999."""
+    levels = releases[f"{origin.date + pd.DateOffset(months=1):%Y-%m}"]
+    panel = origin.data.panel
+    values = panel.frame().assign(**{GDP: np.log(levels).diff()}).to_numpy()
+    data = replace(
+        origin.data,
+        panel=replace(panel, values=values),
+        levels=origin.data.levels.assign(**{GDP: levels}),
+    )
+    return origin._replace(data=data)
 
 
 def origins(study: Study) -> list[SimpleNamespace]:
@@ -44,8 +59,12 @@ def origins(study: Study) -> list[SimpleNamespace]:
     data = load_data(config, Listener(), keep_outliers=True).prepared
     first = data.panel.dates.searchsorted(pd.Timestamp(config.evaluation.start)) + 1
     past = [before_publication(data, rows) for rows in range(first, len(data.panel.dates) + 1)]
+    releases = pd.read_csv(study.data("nowcast/gdp-vintages.csv"), index_col=0)
+    releases.index = pd.PeriodIndex(releases.index, freq="Q").asfreq("M").to_timestamp()
+    past = [with_gdp_of_its_day(origin, releases) for origin in past]
+    first_release = np.log(releases).diff().bfill(axis=1).iloc[:, 0]
+    outcomes = data.panel.frame()[targets].assign(**{GDP: first_release}).to_numpy()
     settings, found = config.evaluation.as_backtest(), []
-    outcomes = data.panel.frame()[targets].to_numpy()
     for origin, training, fresh in schedule(past, settings, True, settings.refit_every):
         panel, values = training.panel, training.values(origin)
         repairs = training.repairs(origin, values)
@@ -76,9 +95,10 @@ def scores(cases: list[SimpleNamespace]) -> dict[str, float]:
     for case in cases:
         for j, actual, scale in zip(case.engine.series, case.actual, case.scale, strict=True):
             quarters = case.engine.quarters(j, case.paths, case.values)
-            unknown = np.flatnonzero(quarters.ends == case.end)
-            variance = case.engine.covariance(j, quarters, unknown, len(case.values) - 1).item()
-            errors.append((actual - quarters.values[unknown[0]]) * scale)
+            published = np.flatnonzero(~np.isnan(case.values[:, j]))[-1]
+            unknown = np.flatnonzero((quarters.ends > published) & (quarters.ends <= case.end))
+            variance = case.engine.covariance(j, quarters, unknown, len(case.values) - 1)[-1, -1]
+            errors.append((actual - quarters.values[unknown[-1]]) * scale)
             sd = np.sqrt(variance) * scale
             densities.append(student.log_density(errors[-1] / sd, bridge.FREEDOM) - np.log(sd))
     count = len(cases[0].actual)

@@ -1,19 +1,34 @@
 """Lopes, Salazar and Gamerman's interpolation of held-out stations, on ozone in New York State.
 
-Their sulphur dioxide data are not at hand and they show only a figure, so the yardsticks are two
-simple interpolations.
+Their sulphur dioxide data are not at hand and they show only a figure, so the yardsticks are ordinary
+kriging and simpler interpolations. Small simulated networks follow.
 """
+
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from dsfa_cli.estimators.registry import estimate
+from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.spatial.geography import distances
+from dsfa_cli.estimators.spatial.settings import Settings
+from dsfa_cli.panel.panel import Panel
+from dsfa_cli.simulation.registry import simulate
+from dsfa_cli.simulation.stations import Stations
 from studies.common import Study
 
 PANEL = "studies/ny_ozone_daily.csv"
 STATIONS = "studies/ny_ozone_stations.csv"
 # Fold k holds out every fourth station from the k-th.
 FOLDS = 4
+KEPT, UNSEEN, REPLICATIONS = 10, 20, 4
+DESIGNS = {
+    "three factors": {},
+    "one factor and a field": {"factors": 1, "field_sd": 1.0},
+    "one factor and a persistent field": {"factors": 1, "field_sd": 1.0, "field_persistence": 0.7},
+}
 POWERS = {"daily mean": 0, "inverse distance": 1, "inverse squared distance": 2}
 
 
@@ -25,6 +40,36 @@ def weighted_means(
     weights = distances(places.loc[kept.columns].to_numpy(), places.loc[held].to_numpy()) ** -power
     means = kept.fillna(0).to_numpy() @ weights / (kept.notna().to_numpy() @ weights)
     return pd.DataFrame(means, ozone.index, held)
+
+
+def small_networks(study: Study) -> None:
+    rows = []
+    for (name, design), seed in product(DESIGNS.items(), range(REPLICATIONS)):
+        panel = simulate(
+            Stations(scenario="stations", series=KEPT + UNSEEN, dates=120, gaps=0.03, **design),
+            seed,
+        ).panel
+        seen = replace(
+            Panel.of(panel.frame().iloc[:, :KEPT], panel.about), elsewhere=panel.about[KEPT:]
+        )
+        fit = estimate(seen.centred(True), Settings(estimator="spatial"), Context(seed))
+        cells = fit.table("interpolation").assign(observed=panel.values[:, KEPT:].ravel()).dropna()
+        errors = (
+            cells[["mean", "kriging"]]
+            .sub(cells["observed"], axis=0)
+            .rename(columns={"mean": "spatial"})
+        )
+        inside = cells["observed"].between(cells["q05"], cells["q95"]).mean()
+        rows.append(
+            {
+                "design": name,
+                **(errors**2).mean() ** 0.5,
+                "coverage": inside,
+                "factors": fit.factor_count,
+                "converged": fit.converged,
+            }
+        )
+    study.table("small-networks", pd.DataFrame(rows).groupby("design", sort=False).mean())
 
 
 def run(study: Study) -> None:
@@ -46,7 +91,7 @@ def run(study: Study) -> None:
         parts.append(part.dropna(subset="observed").assign(fold=fold))
         folds[fold] = {"factors": len(fit.summary), "converged": fit.manifest["converged"]}
     cells = pd.concat(parts, ignore_index=True)
-    squares = cells[["spatial", *POWERS]].sub(cells["observed"], axis=0) ** 2
+    squares = cells[["spatial", "kriging", *POWERS]].sub(cells["observed"], axis=0) ** 2
     inside = cells["observed"].between(cells["q05"], cells["q95"])
 
     def scores(by: pd.Series) -> pd.DataFrame:
@@ -56,3 +101,4 @@ def run(study: Study) -> None:
     study.table("folds", scores(cells["fold"]).join(pd.DataFrame(folds).T))
     study.table("rmse", scores(pd.Series(np.full(len(cells), "all"))))
     study.dsfa("report", fit.path)
+    small_networks(study)

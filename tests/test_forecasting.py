@@ -177,7 +177,13 @@ def test_a_samplers_forecast_matches_simulating_its_draws():
         rng.normal(size=(2, 2, 2)),
         rng.uniform(0.1, 0.6, (2, 4, 4)),
     )
-    each = DrawnDynamics(*(values.repeat(count // 2, axis=0) for values in vars(draws).values()))
+    each = DrawnDynamics(
+        *(
+            values.repeat(count // 2, axis=0)
+            for values in vars(draws).values()
+            if values is not None
+        )
+    )
     w, e, (level, phi, sd, h), paths = (
         each.factor_tail,
         each.noise_tail,

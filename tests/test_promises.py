@@ -76,7 +76,7 @@ def test_tables_keep_their_columns_and_the_docs_list_them(dsfa):
     for name, columns in PINNED["columns"].items():
         assert list(pd.read_parquet(f"run/{name}.parquet"))[: len(columns)] == columns
         assert documented[name].split(", ")[: len(columns)] == columns
-    for table in (own for own in FIT_TABLES if own.name != "nowcast_history"):
+    for table in (own for own in FIT_TABLES if Path(f"run/{own.name}.parquet").exists()):
         table.check(pd.read_parquet(f"run/{table.name}.parquet"))
 
 

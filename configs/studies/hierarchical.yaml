@@ -2,4 +2,5 @@
 # panel and its table of blocks, which the project does not ship.
 model:
   estimator: hierarchical
+  factor_variance: 0.1
   subblock_factors: {DG: 2, ES: 2}

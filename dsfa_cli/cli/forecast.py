@@ -25,6 +25,13 @@ def forecast(
         Path | None,
         Option(metavar="FILE", help="A table of future levels of some series, to condition on."),
     ] = None,
+    score: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A later version of the panel, for a sampler's predictive likelihood.",
+        ),
+    ] = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -38,7 +45,7 @@ def forecast(
 
         stored = Run(run).require("fit")
         names = [stored.series_named(word) for word in series or headline_series(stored.about)]
-        forecasts = write_forecasts(stored, horizon, screen.notes, given)
+        forecasts = write_forecasts(stored, horizon, screen.notes, given, score)
         if given and not series:
             names = list(dict.fromkeys([*forecasts["series"][forecasts["given"]], *names]))
         shown = forecasts[forecasts["series"].isin(names)]
@@ -80,6 +87,14 @@ def forecast(
             "forecasts": records(shown),
         }
         lines = [f"\nWrote {output} for {len(stored.about)} series."]
+        if score:
+            scores = stored.table("predictive_likelihood")
+            scores = scores.assign(date=date_labels(scores.set_index("date").index))
+            facts["predictive_likelihood"] = records(scores)
+            told = ", ".join(
+                f"{row.log_likelihood:.2f} for {row.date}" for row in scores.itertuples()
+            )
+            lines.insert(0, f"\nLog predictive likelihood: {told}.")
         if given:
             lines.insert(
                 0,

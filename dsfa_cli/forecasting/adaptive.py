@@ -14,9 +14,9 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.estimators.shared.dynamics import FactorRegressions
+from dsfa_cli.estimators.shared.dynamics import EDGE, FactorRegressions
 from dsfa_cli.forecasting import bands
-from dsfa_cli.forecasting.base import EDGE, Basis, Predictive, edge_of
+from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
 from dsfa_cli.forecasting.filtering import WARM_UP, Filter
 from dsfa_cli.forecasting.growth import Repairs
 from dsfa_cli.numerics.smoothing import exponential_mean, trailing_means

@@ -6,11 +6,9 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from dsfa_cli.arrays import Floats
+from dsfa_cli.estimators.shared.dynamics import EDGE
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.forecasting.growth import Coding, Repairs
-
-# A forecast covers this many of the last dates as well, so that it holds the ragged edge jointly.
-EDGE = 14
 
 
 class Basis(NamedTuple):

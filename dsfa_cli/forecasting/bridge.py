@@ -20,7 +20,7 @@ from dsfa_cli.forecasting.regressions import Regressions
 from dsfa_cli.numerics.smoothing import exponential_mean
 
 # In quarters: the memory of the mean residual, and of the errors.
-TREND_HALF_LIFE, ERROR_HALF_LIFE = 32, 40
+TREND_HALF_LIFE, ERROR_HALF_LIFE = 16, 20
 FREEDOM, SCALE_ROUNDS = 6.0, 10
 
 

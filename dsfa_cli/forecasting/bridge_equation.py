@@ -14,15 +14,15 @@ from dsfa_cli.panel.stationarity import persistence_and_trend
 
 # The constants are chosen on 1980-99, by `make reproduce-nowcast-constants`.
 # Quarters after which one counts half. The mean of an equation for each steadies the choice of series.
-HALF_LIVES = (20, 40, 80, 160)
+HALF_LIVES = (20, 40)
 # A monthly series or factor more persistent than this enters by its changes.
-PERSISTENT = 0.9
+PERSISTENT = 0.8
 MOST_ALIKE, BEST_FEW = 15, (5, 2)
 PENALTIES = np.geomspace(1e-3, 30, 19)
 # The own lag is in units this many times larger, so that it is hardly shrunk.
-OWN_FREEDOM = 3.0
+OWN_FREEDOM = 1.0
 # A regression's share falls with this power of its leave-one-out loss.
-SHARE_POWER = 2
+SHARE_POWER = 1
 
 
 class Equation(NamedTuple):

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.forecasting.base import EDGE, Basis
+from dsfa_cli.estimators.shared.dynamics import EDGE
+from dsfa_cli.forecasting.base import Basis
 from dsfa_cli.numerics.autoregression import lagged, within_radius
 
 NOISE_LAGS = 6

@@ -7,6 +7,8 @@ import numpy as np
 from dsfa_cli.arrays import Floats
 from dsfa_cli.panel.codes import LAGS, LOG_CODES
 
+LARGEST_LOG = 200.0
+
 
 class Path(NamedTuple):
     """Over the same dates as the forecast. NaN where the file's last values do not pin it down."""
@@ -17,7 +19,8 @@ class Path(NamedTuple):
     weights: Floats  # of the forecast's errors in the path's
 
     def in_levels(self, values: Floats) -> Floats:
-        return np.exp(values) if self.logarithm else values
+        """NaN for a level that is too large for any table."""
+        return np.exp(np.where(values < LARGEST_LOG, values, np.nan)) if self.logarithm else values
 
 
 def is_logarithm(levels: Floats, code: int) -> bool:

@@ -38,9 +38,11 @@ def quote(name: str, facts: pd.Series, path: Path, earlier: Floats, width: float
     steps = np.eye(len(path.mean)) - np.eye(len(path.mean), k=-lag)
     change = logs[lag:] - logs[:-lag] + ends * _sd(steps @ path.covariance @ steps.T)
     if jobs:
-        return Quote("change in thousands", np.exp(logs[:-1]) * np.expm1(change))
+        return Quote(
+            "change in thousands", path.in_levels(logs[:-1]) * (path.in_levels(change) - 1)
+        )
     words = "% over a year" if lag == a_year else "% at an annual rate"
-    return Quote(words, 100 * np.expm1(change * a_year / lag))
+    return Quote(words, 100 * (path.in_levels(change * a_year / lag) - 1))
 
 
 def annualized(growth: Any) -> Any:

@@ -66,3 +66,23 @@ def histories(values: Floats, lags: int) -> Floats:
     """For each date, the rows up to and including it, the latest first, with zeros before the start."""
     width = values.shape[1]
     return lagged(np.vstack([np.zeros((lags - 1, width)), values, np.zeros((1, width))]), lags)
+
+
+def autocovariances(coefficients: Floats, count: int) -> Floats:
+    """Of scalar autoregressions [..., lags] with unit shocks, at distances 0 to `count` - 1."""
+    lags = coefficients.shape[-1]
+    system = np.tile(np.eye(lags + 1), (*coefficients.shape[:-1], 1, 1))
+    for row in range(lags + 1):
+        for lag in range(1, lags + 1):
+            system[..., row, abs(row - lag)] -= coefficients[..., lag - 1]
+    result = np.zeros((*coefficients.shape[:-1], max(count, lags + 1)))
+    result[..., : lags + 1] = np.linalg.inv(system)[..., 0]
+    for t in range(lags + 1, count):
+        result[..., t] = (coefficients * result[..., t - lags : t][..., ::-1]).sum(axis=-1)
+    return result[..., :count]
+
+
+def toeplitz(covariances: Floats) -> Floats:
+    """From [..., distances] to [..., dates, dates]."""
+    dates = np.arange(covariances.shape[-1])
+    return covariances[..., np.abs(dates[:, None] - dates)]

@@ -11,7 +11,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.numerics.moments import Moments, Tally, pooled
-from dsfa_cli.numerics.schedule import SNAPSHOTS, Schedule
+from dsfa_cli.numerics.schedule import Schedule
 from dsfa_cli.numerics.threads import available_cores, process_pool
 from dsfa_cli.progress import Progress, no_progress
 
@@ -130,7 +130,7 @@ def _legs(schedule: Schedule, batch: int) -> list[_Leg]:
     legs = [
         _Leg(burn=min(stride, schedule.burn - done)) for done in range(0, schedule.burn, stride)
     ]
-    snapshots = min(schedule.draws, math.ceil(SNAPSHOTS / schedule.chains))
+    snapshots = min(schedule.draws, math.ceil(schedule.snapshots / schedule.chains))
     for first, last in pairwise(
         np.linspace(0, schedule.draws, snapshots + 1).round().astype(int).tolist()
     ):
@@ -186,22 +186,17 @@ def _rounds(
             parallel = process_pool(processes)
 
 
-def run_chains(
+def _stage(
     sampler: Sampler[State],
+    walkers: list[_Walker[State]],
     schedule: Schedule,
-    seed: int,
-    workers: int | None = None,
-    progress: Progress = no_progress,
-) -> list[Chain]:
-    """Run independent chains. The result does not depend on the number of workers."""
-    streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(schedule.chains))
-    walkers = [_Walker(rng, sampler.start(rng)) for rng in streams]
+    processes: int,
+    progress: Progress,
+) -> tuple[list[_Walker[State]], list[Chain]]:
     saved: list[list[Arrays]] = [[] for _ in walkers]
     snapshots: list[list[Arrays]] = [[] for _ in walkers]
     done = 0
-    for sweeps, results in _rounds(
-        sampler, walkers, schedule, min(workers or available_cores(), schedule.chains)
-    ):
+    for sweeps, results in _rounds(sampler, walkers, schedule, processes):
         walkers, done = [result[0] for result in results], done + sweeps
         for chain, (_, draws, shots) in enumerate(results):
             saved[chain] += draws
@@ -211,7 +206,52 @@ def run_chains(
             schedule.sweeps,
             f"{'burn-in, ' * (done <= schedule.burn)}sweep {done:,} of {schedule.sweeps:,}",
         )
-    return [
+    chains = [
         Chain(w.moments, joined(d), stacked(s))
         for w, d, s in zip(walkers, saved, snapshots, strict=True)
     ]
+    return [_Walker(w.rng, w.state) for w in walkers], chains
+
+
+def _doubled(old: Chain, new: Chain) -> Chain:
+    """The old draws lie twice as close as the new ones, and so count half."""
+
+    def halved(arrays: Arrays) -> Arrays:
+        return {name: draws[1::2] for name, draws in arrays.items()}
+
+    return Chain(
+        {
+            name: pooled([own._replace(draws=own.draws // 2), new.moments[name]])
+            for name, own in old.moments.items()
+        },
+        joined([halved(old.saved), new.saved]),
+        joined([halved(old.snapshots), new.snapshots]),
+    )
+
+
+def growing_chains(
+    sampler: Sampler[State],
+    schedule: Schedule,
+    seed: int,
+    workers: int | None = None,
+    progress: Progress = no_progress,
+) -> Iterator[list[Chain]]:
+    """Independent chains on the schedule, and then twice as long each time, with as many draws.
+
+    The result does not depend on the number of workers.
+    """
+    streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(schedule.chains))
+    walkers = [_Walker(rng, sampler.start(rng)) for rng in streams]
+    processes = min(workers or available_cores(), schedule.chains)
+    walkers, chains = _stage(sampler, walkers, schedule, processes, progress)
+    while True:
+        yield chains
+        walkers, more = _stage(sampler, walkers, schedule.continued(), processes, progress)
+        chains = list(map(_doubled, chains, more))
+        schedule = schedule._replace(thin=2 * schedule.thin)
+
+
+def run_chains(
+    sampler: Sampler[State], schedule: Schedule, seed: int, workers: int | None = None
+) -> list[Chain]:
+    return next(growing_chains(sampler, schedule, seed, workers))

@@ -82,6 +82,18 @@ def describe(names: Sequence[str], dataset: str | None) -> pd.DataFrame:
     return pd.DataFrame(rows, index=index, columns=["name", "group", "topic"], dtype=object)
 
 
+def slow_flags(about: pd.DataFrame) -> pd.Series:
+    """1 for FRED's series that cannot react to policy within the period, 0 for its others, else null.
+
+    The flags are model-labelled by Bernanke, Boivin and Eliasz's rule: output, jobs, spending, wages and
+    prices are slow; rates, money, credit, assets, commodities, housing starts, orders and surveys are fast.
+    """
+    known = about.reindex(columns=["topic"])["topic"].dropna().index
+    return pd.Series(
+        {name: float(_entries()[squashed(name)]["slow"]) for name in known}, about.index, float
+    )
+
+
 def match_series(old: Sequence[str], new: Sequence[str]) -> dict[str, str]:
     """Each old name's counterpart among the new ones, through renamings."""
     kept = set(old) & set(new)

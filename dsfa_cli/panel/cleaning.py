@@ -1,5 +1,7 @@
 """What no estimator can use: outliers, and series that are empty or constant."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -12,12 +14,17 @@ LEAST_VALUES = 3
 
 
 def clean(
-    frame: pd.DataFrame, ranges: float | None, name: str, notes: list[str]
+    frame: pd.DataFrame,
+    ranges: float | None,
+    name: str,
+    notes: list[str],
+    spared: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Drop the series that cannot be fitted, and blank outliers. Returns the outliers as well."""
     frame = _drop_unusable(frame, name, notes)
     values = frame.to_numpy()
     outlying = np.zeros(values.shape, bool) if ranges is None else find_outliers(values, ranges)
+    outlying[:, frame.columns.isin(spared)] = False
     rows, columns = np.nonzero(outlying)
     removed = pd.DataFrame(
         {"date": frame.index[rows], "series": frame.columns[columns], "value": values[outlying]}

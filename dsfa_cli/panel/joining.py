@@ -163,7 +163,7 @@ def _codes(raw: RawPanel, settings: SourceSettings) -> dict[str, int | str]:
     # A spread may well be called default.
     if DEFAULT in wanted and (wanted[DEFAULT] == "auto" or not find_series(DEFAULT, names)):
         codes = dict.fromkeys(names, wanted.pop(DEFAULT))
-    codes |= raw.codes or {}
+    codes |= {name: settings.recode.get(code, code) for name, code in (raw.codes or {}).items()}
     known = set(names)
     for word, code in wanted.items():
         if (series := word if word in known else find_series(word, names)) is None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.errors import InputError, counted, listing
+from dsfa_cli.errors import InputError, counted, listing, suggestion
 from dsfa_cli.panel import stationarity
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.cleaning import LEAST_VALUES, clean
@@ -70,7 +70,15 @@ def prepare(
     ranges = settings.outliers
     if ranges == "auto":
         ranges = OUTLIER_RANGES if source.has_codes or auto else None
-    frame, removed = clean(frame, None if keep_outliers else ranges, name, notes)
+    spared = {word: find_series(word, list(frame)) for word in settings.unscreened}
+    if unknown := [word for word, series in spared.items() if series is None]:
+        raise InputError(
+            f"{name}: has no series {listing(unknown)}.",
+            f"{suggestion(unknown[0], list(frame))}Correct data.unscreened or model.instrument.",
+        )
+    frame, removed = clean(
+        frame, None if keep_outliers else ranges, name, notes, list(filter(None, spared.values()))
+    )
     _warn_of_patterns(frame, source, steps[source.levels.columns.isin(frame.columns)], notes)
     metadata = source.metadata
     elsewhere = None if metadata is None else metadata[~metadata.index.isin(frame.columns)]

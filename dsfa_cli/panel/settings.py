@@ -92,6 +92,10 @@ class SourceSettings(FormatSettings):
         description="Codes 1 to 7 by series, over the file's own. auto chooses them for series that "
         "have none, and {default: auto, GDP: 5} mixes the two.",
     )
+    recode: dict[Code, Code] = Field(
+        default_factory=dict,
+        description="Replaces the file's own codes wholesale: {6: 5} takes inflation in place of its change.",
+    )
     metadata: str | None = Field(
         None,
         description="A table with `series` and any of name, group, block, subblock, slow, lon, lat.",
@@ -140,6 +144,7 @@ class DataSettings(SourceSettings):
         description="Blank values this many interquartile ranges from the median; null keeps all. "
         "auto is 10 for a file with codes or with tcodes: auto, else null.",
     )
+    unscreened: Names = Field(default_factory=list, description="Series that keep their outliers.")
     standardize: bool = Field(
         True, description="Scale series to unit variance; false only centres."
     )

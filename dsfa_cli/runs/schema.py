@@ -43,7 +43,7 @@ FACTOR_SUMMARY = Table.of(
 )
 SERIES = Table.of(
     "series",
-    "And any `unit` and `aggregation`, and the columns of `data.metadata`. An estimator may add its series' parameters",
+    "And any `unit` and `aggregation`, and the columns of `data.metadata`. An estimator may add its series' parameters. The last, `explained`, is the fitted values' R²",
     *("series", "name", "group", "topic", "tcode", "center", "scale", "frequency"),
 )
 LEVELS = Table.of("levels", "The file's own values", "date", "series", "level")
@@ -57,6 +57,17 @@ NOWCASTS = Table.of(
 CONDITIONAL_FORECASTS = Table.of(
     "conditional_forecasts", "From `dsfa forecast --given`", *_FORECAST, *_LEVELS, *_QUOTED, "given"
 )
+FORECAST_COVARIANCES = Table.of(
+    "forecast_covariances",
+    "From `dsfa forecast` on a fit of `fsv`, in the units of `dsfa transform`",
+    *("date", "horizon", "series", "other", "covariance", "correlation"),
+)
+PREDICTIVE_LIKELIHOOD = Table.of(
+    "predictive_likelihood",
+    "From `dsfa forecast --score`: the log density of each date's `values` together, in the units of "
+    "`dsfa transform`. It is rough where `effective_draws` is below about 10",
+    *("date", "horizon", "values", "log_likelihood", "effective_draws"),
+)
 NOWCAST_HISTORY = Table.of(
     "nowcast_history",
     "From `dsfa run`: the [nowcasts](nowcasts.md) of this vintage and of those before",
@@ -64,15 +75,16 @@ NOWCAST_HISTORY = Table.of(
     *("annualized", "annualized_q05", "annualized_q95"),
 )
 
+# Later commands make these from a fit.
+DERIVED_TABLES = (
+    FORECASTS,
+    NOWCASTS,
+    CONDITIONAL_FORECASTS,
+    FORECAST_COVARIANCES,
+    PREDICTIVE_LIKELIHOOD,
+    NOWCAST_HISTORY,
+)
 FIT_TABLES = (
     *(LOADINGS, FACTORS, VARIANCES, FITTED, RMSE, SHARES, FACTOR_SUMMARY, SERIES),
-    *(
-        STRUCTURAL_CHANGES,
-        LEVELS,
-        OUTLIERS,
-        FORECASTS,
-        NOWCASTS,
-        CONDITIONAL_FORECASTS,
-        NOWCAST_HISTORY,
-    ),
+    *(STRUCTURAL_CHANGES, LEVELS, OUTLIERS, *DERIVED_TABLES),
 )

@@ -19,17 +19,11 @@ from filelock import FileLock, Timeout
 from dsfa_cli.errors import InputError, listing
 from dsfa_cli.files import flush_to_disk
 from dsfa_cli.runs.manifest import MANIFEST, peek_manifest, read_manifest
+from dsfa_cli.runs.schema import DERIVED_TABLES
 
 # Made from a run by later commands. They describe that run, so they go when it is replaced.
 REPORT_FILE, CHANGES_FILE = "report.html", "changes.json"
-DERIVED = (
-    REPORT_FILE,
-    CHANGES_FILE,
-    "forecasts.parquet",
-    "nowcasts.parquet",
-    "conditional_forecasts.parquet",
-    "nowcast_history.parquet",
-)
+DERIVED = (REPORT_FILE, CHANGES_FILE, *(f"{table.name}.parquet" for table in DERIVED_TABLES))
 _AT_WORKING_FOLDER, _RENAME_EXCHANGE = -100, 2
 
 

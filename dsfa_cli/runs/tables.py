@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.shared.change_table import STRUCTURAL_CHANGES, no_changes
+from dsfa_cli.estimators.shared.explained import explained_shares
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.files import spreadsheet_text
 from dsfa_cli.panel.panel import Panel
@@ -79,7 +80,11 @@ def _series(fit: Fit, panel: Panel) -> pd.DataFrame:
     about = panel.about
     last = {name: about[name] for name in ("frequency", "unit", "aggregation") if name in about}
     table = about.drop(columns=list(last)).assign(
-        center=panel.center, scale=panel.scale, **fit.series_facts, **last
+        center=panel.center,
+        scale=panel.scale,
+        **fit.series_facts,
+        **last,
+        explained=explained_shares(fit, panel),
     )
     return table.rename_axis("series").reset_index()
 

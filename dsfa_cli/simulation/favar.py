@@ -14,7 +14,7 @@ from dsfa_cli.numerics.autoregression import responses
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.simulation.base import Scenario, Simulation, autoregression, check_size
 
-RATE = "RATE"
+RATE, INSTRUMENT = "RATE", "INSTRUMENT"
 # Activity, prices and the rate, which leans against both and lowers them a period later.
 TRANSITION = np.array([[0.6, 0.0, -0.25], [0.1, 0.5, -0.15], [0.1, 0.1, 0.7]])
 # Of the latent innovations: not zero, since the model lets them be correlated.
@@ -52,22 +52,47 @@ class Favar(Scenario):
         0.0, description="RATE's reaction to the first factor's innovation within the period."
     )
 
+    impact: float = Field(
+        0.0, description="The first factor's reaction to RATE's shock within the period."
+    )
+    instrument: float = Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="Adds the series INSTRUMENT, with this correlation with RATE's shock.",
+    )
+
     def generate(self, rng: np.random.Generator) -> Simulation:
         check_size(self.dates, self.series + 1)
         impact = np.diag([1.0, np.sqrt(1 - LATENT_CORRELATION**2), SHOCK_SD])
         impact[1:, 0] = LATENT_CORRELATION, self.feedback
-        factors = rng.standard_normal((RUN_IN + self.dates, 3)) @ impact.T
+        impact[0, 2] = self.impact
+        shocks = rng.standard_normal((RUN_IN + self.dates, 3))
+        factors = shocks @ impact.T
         for t in range(1, len(factors)):
             factors[t] += TRANSITION @ factors[t - 1]
-        slow = np.arange(self.series + 1) < round(self.slow * self.series)
+        slow = np.arange(self.series + 1 + bool(self.instrument)) < round(self.slow * self.series)
         loadings = self._loadings(rng)
+        if self.instrument:
+            loadings = np.insert(loadings, -1, 0.0, axis=0)
         loadings[slow, -1] = 0.0
-        variance = np.append(np.full(self.series, NOISE_VARIANCE), 0.0)
+        variance = np.append(np.full(len(loadings) - 1, NOISE_VARIANCE), 0.0)
         noise = autoregression(rng, self.dates, rng.uniform(*NOISE_PERSISTENCE, len(variance)))
+        if self.instrument:
+            error = np.sqrt(1 - self.instrument**2) * rng.standard_normal(self.dates)
+            noise[:, -2] = self.instrument * shocks[RUN_IN:, -1] + error
         panel, truth = self.observe(
             rng, Loadings.dense(loadings), factors[RUN_IN:], variance[None], noise * variance**0.5
         )
-        frame = panel.frame().rename(columns={panel.series[-1]: RATE})
+        frame = panel.frame().rename(
+            columns=dict(
+                zip(
+                    panel.series[::-1],
+                    [RATE, INSTRUMENT][: 1 + bool(self.instrument)],
+                    strict=False,
+                )
+            )
+        )
         about = pd.DataFrame({"slow": 1.0 * slow} if self.slow else {}, frame.columns)
         path = responses(TRANSITION, impact[:, -1:], self.horizon + 1)[:, :, 0].T
         tables = {

@@ -76,7 +76,7 @@ class Hierarchy(Scenario):
         loadings = np.where(free, rng.uniform(*LINKS, fixed.shape), fixed)
         # Further factors of a subblock are contrasts among its series.
         loadings[:, 1:] *= np.where(free, rng.choice([-1, 1], fixed.shape), 1)[:, 1:]
-        explained = tree.reach(loadings)[count:] ** 2 @ factor_terms
+        explained = tree.reach(loadings)[0, count:] ** 2 @ factor_terms
         leads = fixed[count:].any(axis=1)
         wanted = np.where(leads, explained, rng.uniform(*EXPLAINED, len(explained)))
         loadings[count:] *= np.sqrt(wanted / explained)[:, None]
@@ -94,7 +94,7 @@ class Hierarchy(Scenario):
         )
         persistence = np.append(persistence, np.full(len(places), self.noise_persistence))
         own = autoregression(rng, self.dates, persistence) * np.sqrt(variance)
-        factors = own[:, :count] + own[:, :count] @ tree.reach(loadings)[:count].T
+        factors = own[:, :count] + own[:, :count] @ tree.reach(loadings)[0, :count].T
         direct = Loadings.dense(tree.dense(loadings)[count:])
         panel, truth = self.observe(rng, direct, factors, variance[None, count:], own[:, count:])
         factor_shares = tree.factor_shares(loadings, variance)

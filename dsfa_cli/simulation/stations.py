@@ -37,6 +37,13 @@ class Stations(Scenario):
         0.4, description="Each station's noise variance is from half to 1.5 times its square."
     )
 
+    field_sd: float = Field(
+        0.0,
+        ge=0,
+        description="Of further noise that near stations share, with the surfaces' range.",
+    )
+    field_persistence: float = Field(0.0, gt=-1, lt=1, description="Of that noise.")
+
     def generate(self, rng: np.random.Generator) -> Simulation:
         check_size(self.dates, self.series)
         places = rng.uniform(*CORNERS, (self.series, 2)).round(4)
@@ -49,7 +56,18 @@ class Stations(Scenario):
         surfaces = root @ rng.standard_normal((self.series, 1 + factors.shape[1]))
         surfaces[:, :2] += self.level, 1.0
         noise = self.noise_sd**2 * rng.uniform(0.5, 1.5, (1, self.series))
-        panel, truth = self.observe(rng, Loadings.dense(surfaces[:, 1:]), factors, noise)
+        errors = None
+        if self.field_sd:
+            field = (
+                autoregression(rng, self.dates, np.full(self.series, self.field_persistence))
+                @ root.T
+            )
+            errors = field * self.field_sd / self.surface_sd + np.sqrt(noise) * rng.standard_normal(
+                field.shape
+            )
+        panel, truth = self.observe(
+            rng, Loadings.dense(surfaces[:, 1:]), factors, noise + self.field_sd**2, errors
+        )
         about = pd.DataFrame(places, panel.about.index, ["lon", "lat"])
         return Simulation(
             replace(panel, values=panel.values + surfaces[:, 0], about=about),

@@ -60,6 +60,10 @@ class Config(Common):
         None, description="With this section, `dsfa run` forecasts as well."
     )
 
+    def resolved(self) -> dict[str, Any]:
+        content = super().resolved()
+        return content | {"model": content["model"] | self.model.settled()}
+
 
 def draft_config(
     source: ConfigSource,
@@ -116,7 +120,8 @@ def settle_config(draft: Draft, notes: list[str], estimator: str | None = None) 
             "Run it with `dsfa compare`, or give it one `model`.",
         )
     _switch_estimator(draft, estimator, notes)
-    return draft.check(Config, common_sections(draft) | {"model": model_settings(draft, "model")})
+    config = draft.check(Config, common_sections(draft) | {"model": model_settings(draft, "model")})
+    return config.model_copy(update={"data": config.model.adjusted(config.data)})
 
 
 def common_sections(draft: Draft) -> dict[str, Any]:

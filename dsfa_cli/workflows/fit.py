@@ -11,6 +11,7 @@ import pandas as pd
 from dsfa_cli.errors import listing
 from dsfa_cli.estimators.registry import estimate
 from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.explained import share_warnings
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.remarks import moved, named
 from dsfa_cli.estimators.shared.settings import ModelSettings
@@ -84,6 +85,7 @@ def fit_data(
     seconds = elapsed()
     naming = name_factors(result, panel, ancestor)
     listener.notes.extend(named(result.warnings, naming.names))
+    listener.notes.extend(share_warnings(result, panel))
     if not result.factor_count:
         listener.notes.append("No factor was found: the series share no movement beyond noise.")
     lineage = ancestor and {

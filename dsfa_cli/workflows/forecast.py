@@ -6,13 +6,18 @@ import pandas as pd
 
 from dsfa_cli.arrays import Ints
 from dsfa_cli.errors import listing
+from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.files import replacing
 from dsfa_cli.numerics.threads import on_one_thread
 from dsfa_cli.runs.run import Run
-from dsfa_cli.runs.schema import CONDITIONAL_FORECASTS
+from dsfa_cli.runs.schema import CONDITIONAL_FORECASTS, FORECAST_COVARIANCES, PREDICTIVE_LIKELIHOOD
 from dsfa_cli.runs.tables import write_frame
 from dsfa_cli.workflows.given import conditional_table, read_given
+from dsfa_cli.workflows.joint import forecast_covariances, predictive_likelihood
 from dsfa_cli.workflows.outlook import Outlook
+
+# The upper end of a level's band over its lower end.
+WIDEST = 100
 
 
 @on_one_thread
@@ -32,26 +37,59 @@ def given_tables(
 
 
 def write_forecasts(
-    run: Run, horizon: int, notes: list[str], given: Path | None = None
+    run: Run, horizon: int, notes: list[str], given: Path | None = None, later: Path | None = None
 ) -> pd.DataFrame:
     """Writes `forecasts.parquet`, and the filled edge as `nowcasts.parquet`.
 
-    Returns the first, or the conditional forecasts if there are any.
+    With `later` data it scores the forecast too. Returns the first, or the conditional forecasts if there are any.
     """
     table, conditional = (
         given_tables(run, horizon, given, notes) if given else (forecast_table(run, horizon), None)
     )
     ahead = table["horizon"] > 0
-    if not run.manifest["converged"]:
-        notes.append(f"{run.path}: the fit did not converge, so its forecasts may still move.")
-    if len(unknown := table["series"][ahead & table["level"].isna()].unique()):
-        notes.append(
-            f"There are no levels for {listing(unknown)}: the last values do not allow undoing the code."
-        )
+    notes += _doubts(run, table)
     tables = {"nowcasts": table[~ahead], "forecasts": table[ahead]}
+    result = tables["forecasts"]
     if conditional is not None:
-        tables[CONDITIONAL_FORECASTS.name] = conditional[conditional["horizon"] > 0]
+        tables[CONDITIONAL_FORECASTS.name] = result = conditional[conditional["horizon"] > 0]
+    if (covariances := forecast_covariances(run, horizon, notes)) is not None:
+        tables[FORECAST_COVARIANCES.name] = covariances
+    if later is not None:
+        tables[PREDICTIVE_LIKELIHOOD.name] = predictive_likelihood(run, later, horizon, notes)
     for name, rows in tables.items():
         with replacing(run.path / f"{name}.parquet") as partial:
             write_frame(partial, rows)
-    return rows.reset_index(drop=True)
+    return result.reset_index(drop=True)
+
+
+def _doubts(run: Run, table: pd.DataFrame) -> list[str]:
+    doubts, ahead = [], table[table["horizon"] > 0]
+    if not run.manifest["converged"]:
+        doubts.append(f"{run.path}: the fit did not converge, so its forecasts may still move.")
+    if len(unknown := ahead["series"][ahead["level"].isna()].unique()):
+        doubts.append(
+            f"There are no levels for {listing(unknown)}: the last values do not allow undoing the code."
+        )
+    twice = (
+        ahead["series"].map(run.about["tcode"]).isin((6, 7))
+        & ahead["level"].notna()
+        & (ahead["level_q05"] > 0)
+    )
+    if len(
+        wide := ahead["series"][
+            twice & ~(ahead["level_q95"] < WIDEST * ahead["level_q05"])
+        ].unique()
+    ):
+        doubts.append(
+            f"The level bands of {listing(wide)} span more than a factor of {WIDEST}, which tells nothing. They "
+            "are differenced twice: try one difference, with data.recode: {6: 5}."
+        )
+    if (
+        isinstance(run.dynamics, DrawnDynamics)
+        and run.dynamics.factor_edge is None
+        and len(ahead) < len(table)
+    ):
+        doubts.append(
+            f"{run.path}: is from dsfa 0.1.0, and its level bands after a ragged edge are too narrow. Fit it again."
+        )
+    return doubts

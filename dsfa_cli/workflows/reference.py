@@ -13,6 +13,7 @@ from pydantic import BaseModel
 
 from dsfa_cli.errors import InputError, listing, suggestion
 from dsfa_cli.estimators.registry import ESTIMATORS, settings_class
+from dsfa_cli.estimators.shared.settings import LENGTHS
 from dsfa_cli.files import replacing
 from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings, FormatSettings
 
@@ -66,8 +67,9 @@ def _commented(settings: list[dict[str, Any]], chosen: dict[str, Any]) -> list[s
         lines += textwrap.wrap(
             setting["description"], 98, initial_indent="  # ", subsequent_indent="  # "
         )
+        # Giving a chain's length fixes it.
         lines.append(
-            f"  {setting['key']}: {yaml_value(chosen.get(setting['key'], setting['default']))}"
+            f"  {'# ' * (setting['key'] in LENGTHS)}{setting['key']}: {yaml_value(chosen.get(setting['key'], setting['default']))}"
         )
     return lines
 

@@ -8,7 +8,8 @@ from dsfa_cli.estimators.dfm.steps import em_steps
 from dsfa_cli.numerics.autoregression import companion, stationary_covariance, within_radius
 from dsfa_cli.numerics.em import converge
 from dsfa_cli.numerics.state_space import Parameters, link_cells, predict_cells, smooth
-from tests.helpers import fit, read, scenario
+from dsfa_cli.runs.run import Run
+from tests.helpers import fit, read, scenario, sets
 
 
 def random_case(seed, lags, persistent, dates=60, series=7, factors=2):
@@ -120,3 +121,21 @@ def test_stationary_covariance_solves_the_lyapunov_equation():
         companion(model.transition),
     )
     np.testing.assert_allclose((covariance - step @ covariance @ step.T)[:2, :2], model.innovation)
+
+
+def test_with_persistent_noise_fred_md_is_credited_with_what_is_explained(dsfa, fred):
+    model = sets(
+        "data.start=1990-01",
+        "model.idiosyncratic_lags=1",
+        "model.factors=8",
+        "model.tolerance=1e-4",
+    )
+    facts = dsfa.json(
+        "fit", "--data", fred / "fred-md-2026-03.csv", "--estimator", "dfm", "-o", "run", *model
+    )
+    explained = Run("run").about["explained"]
+    assert sum(factor["share"] for factor in facts["factors"]) == pytest.approx(
+        explained.clip(0).mean(), abs=0.02
+    )
+    assert explained.min() < -0.3
+    assert any(f"{explained.idxmin()} (0% against" in warning for warning in facts["warnings"])

@@ -36,3 +36,19 @@ def test_criteria_find_the_number(criterion, count):
 def test_more_factors_than_series_is_refused():
     with pytest.raises(InputError, match="4 or fewer"):
         fit(panel_of(np.random.default_rng(0).normal(size=(30, 4))), "pca", factors=5)
+
+
+@pytest.mark.parametrize("criterion", ["er", "gr", "onatski"])
+@pytest.mark.parametrize("count", [0, 1, 4])
+def test_the_eigenvalue_criteria_find_the_number_of_factors_or_none(criterion, count):
+    found = []
+    for rng in map(np.random.default_rng, range(5)):
+        values = rng.standard_normal((150, count)) @ rng.standard_normal(
+            (count, 80)
+        ) + 1.5 * rng.standard_normal((150, 80))
+        result = fit(panel_of(values), "pca", criterion=criterion)
+        found.append(result.factor_count)
+        assert (
+            result.table("factor_counts").set_index("criterion")["factors"][criterion] == found[-1]
+        )
+    assert found.count(count) >= 4

@@ -1,12 +1,17 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
-from dsfa_cli.estimators.shared.sampling import diagnostics, named_draws
+from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.convergence import convergence_warnings, diagnostics
+from dsfa_cli.estimators.shared.sampling import named_draws, sample
+from dsfa_cli.estimators.shared.settings import SamplerSettings
 from dsfa_cli.numerics import mcmc
 from dsfa_cli.numerics.conditionals import draw_spike_slab
 from dsfa_cli.numerics.linalg import draw_banded
-from dsfa_cli.numerics.mcmc import Draws, Record, Sampler, run_chains
+from dsfa_cli.numerics.mcmc import Draws, Record, Sampler, growing_chains, run_chains
 from dsfa_cli.numerics.moments import Moments, Tally
 from dsfa_cli.numerics.schedule import SNAPSHOTS, Schedule
 
@@ -111,3 +116,54 @@ def test_spike_and_slab_draws_have_the_exact_inclusion():
     slab, spike = 0.3 * norm.pdf(0.75, 0, np.sqrt(2.25)), 0.7 * norm.pdf(0.75, 0, 0.5)
     assert np.mean(draws != 0) == pytest.approx(slab / (slab + spike), abs=0.016)
     assert draws[draws != 0].mean() == pytest.approx(3 / 4.5, abs=0.025)
+
+
+def test_longer_chains_keep_as_many_draws_evenly_over_all_their_sweeps():
+    chains = list(islice(growing_chains(Autoregression(), Schedule(1000, 17, 3, 2), 0, 1), 3))[-1]
+    counts = chains[0].saved["state"][:, 0]
+    np.testing.assert_array_equal(counts, 17 + 12 * np.arange(1, 1001))
+    assert Draws.of(chains).moments["state"].mean[0] == pytest.approx(counts.mean(), rel=1e-3)
+    np.testing.assert_array_equal(np.diff(chains[0].snapshots["state"][:, 0]), 60)
+
+
+class Sticky(Sampler):
+    """An AR(1) around a centre that each chain draws once."""
+
+    def __init__(self, persistence, apart=0.0):
+        self.persistence, self.apart = persistence, apart
+
+    def start(self, rng):
+        return np.array([self.apart * rng.standard_normal(), 0.0])
+
+    def sweep(self, rng, state):
+        return state * [1, self.persistence] + [0, rng.standard_normal()]
+
+    def record(self, state):
+        return Record({}, {"x": np.array(state.sum())})
+
+
+def told(sampler, **settings):
+    found = sample(
+        sampler,
+        SamplerSettings(estimator="", **settings),
+        Context(threads=1),
+        lambda chains: (None, {"share[A,B,F1]": Draws.of(chains).saved["x"]}),
+    )[1]
+    return found, " ".join(
+        convergence_warnings(found.diagnostics, ["A", "A,B"], found.growth, "Drop it.")
+    )
+
+
+def test_chains_run_on_until_they_converge_unless_their_length_is_given():
+    found, warning = told(Sticky(0.98))
+    assert found.growth > 1 and not warning
+    found, warning = told(Sticky(0.98), draws=2000)
+    assert found.growth == 1 and "mix slowly. This concerns A,B." in warning
+    advised = int(warning.split("model.budget to ")[1].split(",")[0])
+    assert not told(Sticky(0.98), draws=2000, budget=advised)[1]
+
+
+def test_chains_in_different_modes_are_told_from_slow_ones_and_stop():
+    found, warning = told(Sticky(0.5, apart=100), budget=64)
+    assert found.growth == 2
+    assert "longer chains will not help. This concerns A,B. Drop it." in warning

@@ -1,13 +1,15 @@
 """`favar`'s responses and identification. Its Geweke test is with that of `sparse-dfm`."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.favar.responses import factor_responses
+from dsfa_cli.errors import EstimationError, InputError
+from dsfa_cli.estimators.favar.identification import recursive_impacts
+from dsfa_cli.estimators.favar.responses import by_horizon
 from dsfa_cli.estimators.shared.remarks import named
 from dsfa_cli.numerics.autoregression import companion
 from dsfa_cli.panel.panel import Panel
@@ -21,9 +23,9 @@ def test_responses_are_powers_of_the_companion_matrix():
     rng = np.random.default_rng(0)
     transition = rng.normal(0, 0.3, (3, 6))
     impact = np.tril(rng.uniform(0.5, 1, (3, 3)))[[0, 2, 1]]  # the middle factor reacts to all
-    snapshots = {"transition": transition[None], "innovation": (impact @ impact.T)[None]}
+    impacts = recursive_impacts((impact @ impact.T)[None], np.array([1]))
     expected = np.linalg.matrix_power(companion(transition), 5)[:3, :3] @ impact
-    np.testing.assert_allclose(factor_responses(snapshots, np.array([1]), 5)[0, ..., 5], expected)
+    np.testing.assert_allclose(by_horizon(transition[None], impacts, 5)[0, ..., 5], expected)
 
 
 @pytest.mark.parametrize("design", [{}, {"slow": 0.5, "feedback": 0.4}])
@@ -31,7 +33,7 @@ def test_the_bands_cover_the_true_responses(design):
     tables = []
     for seed in range(4):
         panel, truth = scenario("favar", seed, series=30, horizon=8, gaps=0.02, **design)
-        result = fit(panel, "favar", standardize=True, cross_shrinkage=1, **SHORT)
+        result = fit(panel, "favar", standardize=True, **SHORT)
         tables.append(result.table("responses").merge(truth.table("responses")))
     both = pd.concat(tables).query("value != 0")
     assert both["value"].between(both["q05"], both["q95"]).mean() > 0.7
@@ -129,3 +131,98 @@ def test_after_a_warm_start_the_observed_factor_is_called_by_its_name(dsfa):
     assert "Observed: F1 is RATE." in new.manifest["details"]["statements"]
     impact = new.table("factor_responses").query("horizon == 0").set_index("factor")["median"]
     assert list(impact.index[impact != 0]) == ["F1"]
+
+
+def agreement(result, truth):
+    both = result.table("responses").merge(truth.table("responses")).query("value != 0")
+    return both["value"].between(both["q05"], both["q95"]).mean(), (
+        both["median"] - both["value"]
+    ).abs().mean()
+
+
+def test_an_instrument_and_signs_recover_a_shock_that_the_recursive_order_misses():
+    panel, truth = scenario(
+        "favar",
+        series=24,
+        dates=800,
+        horizon=4,
+        feedback=0.4,
+        impact=-0.5,
+        instrument=0.6,
+        slow=0.5,
+    )
+    options = SHORT | {"horizon": 4}
+    true = truth.table("responses").query("horizon == 0").set_index("series")["value"]
+    signs = {name: int(np.sign(true[name])) for name in true.index[true.abs() > 0.25]}
+    recursive, by_instrument, by_signs = (
+        fit(panel, "favar", **options, **way)
+        for way in ({}, {"instrument": "INSTRUMENT"}, {"signs": signs, "sign_periods": 1})
+    )
+    missed = agreement(recursive, truth)
+    for result, ratio in ((by_instrument, 0.4), (by_signs, 0.75)):
+        covered, error = agreement(result, truth)
+        assert covered > max(0.65, missed[0]) and error < ratio * missed[1]
+    assert by_instrument.details["first_stage_f"] > 50
+    shocks = by_instrument.table("shocks")["median"]
+    assert np.corrcoef(shocks, panel.values[2:, -2])[0, 1] == pytest.approx(0.6, abs=0.1)
+
+
+def test_a_weak_instrument_is_warned_of_and_impossible_signs_are_refused():
+    panel = scenario("favar", series=12, instrument=0.01).panel
+    options = SHORT | {"draws": 20}
+    assert any(
+        "is weak" in str(w)
+        for w in fit(panel, "favar", instrument="INSTRUMENT", **options).warnings
+    )
+    twins = Panel.of(
+        panel.frame().assign(S12=panel.frame()["RATE"] + 0.1 * panel.frame()["INSTRUMENT"])
+    )
+    with pytest.raises(EstimationError, match="against them"):
+        fit(twins, "favar", signs={"S12": -1}, **options)
+    with pytest.raises(InputError, match="one way at a time"):
+        fit(panel, "favar", signs={"S01": 1}, instrument="INSTRUMENT", **options)
+
+
+def test_the_size_of_a_shock_and_the_history_add_up():
+    panel, truth = scenario("favar", series=20, gaps=0.03)
+    result = fit(panel, "favar", standardize=True, shock_size=-0.25, **SHORT)
+    impact = result.table("responses").query("series == 'RATE' and horizon == 0")
+    np.testing.assert_allclose(impact[["q05", "q95"]], -0.25)
+    history = result.table("historical_decomposition")
+    total = (
+        history.groupby(["date", "series"], sort=False)["value"]
+        .sum()
+        .to_numpy()
+        .reshape(panel.values.shape)
+    )
+    seen = ~np.isnan(panel.values)
+    np.testing.assert_allclose(total[seen], panel.values[seen], atol=1e-9)
+    rate = history.query("series == 'RATE'").pivot(index="date", columns="source", values="value")
+    np.testing.assert_allclose(rate["idiosyncratic"][seen[:, -1]], 0, atol=1e-9)
+    # The shocks, run through the true responses, give that source's part.
+    path = truth.table("responses").query("series == 'RATE'")["value"]
+    expected = np.convolve(result.table("shocks")["median"], path)[: len(rate) - 2]
+    assert np.corrcoef(expected, rate["RATE"][2:])[0, 1] > 0.95
+
+
+def test_on_fred_the_slow_series_are_known_and_a_bill_moves_with_the_funds_rate(dsfa, fred):
+    config = Path(__file__).parents[2] / "configs" / "favar.yaml"
+    flags = (
+        "--data",
+        fred / "fred-qd-2026-02.csv",
+        "-o",
+        "run",
+        *sets("model.chains=1", "model.thin=1"),
+    )
+    dsfa("fit", config, *flags, *sets("model.burn=150", "model.draws=40"))
+    run = Run("run")
+    assert list(run.about["slow"][["GDPC1", "CPIAUCSL", "GS10", "OILPRICEx"]]) == [1, 1, 0, 0]
+    assert (
+        0.15
+        < run.table("responses").query("series == 'TB3MS' and horizon == 0")["median"].item()
+        < 0.3
+    )
+    mixed = dsfa(
+        "fit", config, *flags, *sets("model.burn=0", "model.draws=4", "data.tcodes.TB3MS=2")
+    )
+    assert "not differenced as often as TB3MS" in " ".join(mixed.stderr.split())

@@ -200,6 +200,7 @@ def test_the_forecast_variance_is_that_of_one_more_step_of_the_model(recovered):
     level, phi, sd, last = draws.volatility.transpose(1, 0, 2)
     np.testing.assert_allclose(np.exp(last[:, :12]).mean(axis=0), result.noise_variance[-1], 0.25)
     h = level + phi * (last - level) + sd * rng.standard_normal((300, *last.shape))
+    h = np.minimum(h, draws.highest_volatility)
     shocks = np.exp(h / 2) * rng.standard_normal(h.shape)
     values = shocks[..., :12] + np.einsum("djk,ndk->ndj", draws.loadings, shocks[..., 12:])
     mean, covariance = mixture_moments(draws, np.arange(12), 1)

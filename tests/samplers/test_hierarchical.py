@@ -3,9 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import block_diag
 
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.hierarchical.model import HierarchyState
+from dsfa_cli.estimators.hierarchical.monitoring import monitor, release_order
 from dsfa_cli.estimators.hierarchical.results import dynamics
 from dsfa_cli.estimators.hierarchical.sampler import HierarchicalSampler
 from dsfa_cli.estimators.hierarchical.settings import Settings
@@ -13,12 +15,14 @@ from dsfa_cli.estimators.hierarchical.steps import conditionals
 from dsfa_cli.estimators.hierarchical.tree import build_tree
 from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.estimators.shared.remarks import named
+from dsfa_cli.forecasting.posterior import mixture_moments
 from dsfa_cli.numerics.alignment import correlation
-from dsfa_cli.numerics.mcmc import stacked
+from dsfa_cli.numerics.mcmc import Draws, stacked
+from dsfa_cli.numerics.moments import Moments
 from dsfa_cli.runs.run import Run
 from studies.hierarchical import variance_shares
 from tests.geweke import geweke_scores, passes
-from tests.helpers import fit, hide, read, scenario, sets
+from tests.helpers import fit, hide, panel_of, read, scenario, sets
 from tests.samplers.test_autoregression_draws import autocovariance
 
 SHORT = {"draws": 300, "burn": 200, "thin": 1, "chains": 1}
@@ -57,7 +61,8 @@ class Small:
         values[:2, 0] = values[-2:, 1] = values[[2, 3, 5], 2] = values[:5, 5] = np.nan
         self.sampler = HierarchicalSampler(values, self.tree, self.settings)
         self.count, self.lags = self.tree.factor_count, self.sampler.layout.lags
-        self.free = np.arange(self.tree.width.max()) < self.tree.free[:, None]
+        lag, slot = np.divmod(np.arange(self.tree.fixed_loadings().shape[1]), self.tree.width.max())
+        self.free = (slot < self.tree.free[:, None]) & (lag <= self.tree.row_lags[:, None])
         self.has_lag = np.arange(2) < self.lags[:, None]
 
     def own_terms(self, rng, polynomial, variance):
@@ -85,14 +90,13 @@ class Small:
         loadings += self.tree.fixed_loadings()
         polynomial = np.column_stack([np.ones(rows), -ar])
         values, spread = self.own_terms(rng, polynomial, variance)
-        direct = self.tree.dense(loadings)
         for row in range(self.count):
-            values[row] += direct[row] @ values[: self.count]
+            values[row] += self.tree.explained(loadings, values[: self.count])[row]
         return HierarchyState(values.copy(), loadings, polynomial, variance, spread)
 
     def data(self, rng, state):
         own = self.own_terms(rng, state.polynomial, state.variance)[0]
-        return (own + self.tree.dense(state.loadings) @ state.values[: self.count])[self.count :]
+        return (own + self.tree.explained(state.loadings, state.values[: self.count]))[self.count :]
 
     def sweep(self, rng, state, data):
         state.values[self.count :] = data
@@ -102,7 +106,7 @@ class Small:
 
     def statistics(self, state, data):
         values = np.vstack([state.values[: self.count], data])
-        common = self.tree.dense(state.loadings) @ values[: self.count]
+        common = self.tree.explained(state.loadings, values[: self.count])
         own, ar = values - common, state.polynomial[:, 1:][self.has_lag]
         soft = np.arcsinh
         return np.concatenate(
@@ -126,7 +130,12 @@ class Small:
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"factors": 2, "block_factors": {"A": 2}, "factor_variance": "estimated"}]
+    "changes",
+    [
+        {},
+        {"factors": 2, "block_factors": {"A": 2}, "factor_variance": "estimated"},
+        {"loading_lags": 2, "loading_prior_variance": 0.1, "factor_variance": "estimated"},
+    ],
 )
 def test_the_sweep_passes_gewekes_test(changes):
     assert passes(Small(**changes).scores(6000))
@@ -276,9 +285,99 @@ def test_fred_groups_are_the_blocks(fred):
 
 def test_the_papers_variance_shares(dsfa, studies):
     model = ["--estimator", "hierarchical", *sets("model.subblock_factors={DG: 2, ES: 2}")]
-    model += sets("model.chains=1", "model.thin=1", "model.burn=500", "model.draws=1000")
+    model += sets(
+        "model.factor_variance=0.1",
+        "model.chains=1",
+        "model.thin=1",
+        "model.burn=500",
+        "model.draws=1000",
+    )
     blocks = sets(f"data.metadata={studies / 'mnp_445_blocks.csv'}")
     dsfa("fit", "--data", studies / "mnp_445_transformed.csv", *blocks, *model, "-o", "run")
     distance = variance_shares(Run("run"))["difference"].abs()
     assert distance.max() < 0.06
     assert distance.mean() < 0.02
+
+
+def dense_covariance(model, state, dates):
+    """Of every row at every date, [rows, dates, rows, dates]. Its first dates lack their lags."""
+    rows = len(state.values)
+    system = np.eye(rows * dates)
+    for lag in range(model.tree.lags + 1):
+        direct = np.pad(model.tree.dense(state.loadings, lag), ((0, 0), (0, rows - model.count)))
+        system -= np.kron(direct, np.eye(dates, k=-lag))
+    own = block_diag(
+        *(
+            autocovariance(-p[1:], dates) * v
+            for p, v in zip(state.polynomial, state.variance, strict=True)
+        )
+    )
+    inverse = np.linalg.inv(system)
+    return (inverse @ own @ inverse.T).reshape(rows, dates, rows, dates)
+
+
+def test_shares_forecasts_and_monitoring_with_lagged_loadings_match_one_dense_normal():
+    model, rng = Small(loading_lags=1, release_order=["B"]), np.random.default_rng(2)
+    state, count = model.prior(rng), model.count
+    state.values[count:] = model.data(rng, state)
+    whole = dense_covariance(model, state, DATES + 3)
+    total = np.diag(whole[count:, -1, count:, -1])
+    np.testing.assert_allclose(
+        model.sampler.record(state).averaged["shares"][:, -1], state.own_variance[count:] / total
+    )
+
+    shots = stacked([model.sampler.snapshot(state)])
+    flat = dense_covariance(model, state, DATES + 3).reshape(whole.shape[0] * (DATES + 3), -1)
+    past = np.tile(np.arange(DATES + 3) < DATES, len(whole))
+    expected = (
+        flat[:, past] @ np.linalg.solve(flat[np.ix_(past, past)], state.values.ravel())
+    ).reshape(len(whole), -1)
+    mean = mixture_moments(
+        dynamics(model.tree, shots, np.ones(len(ABOUT)), model.settings), np.arange(len(ABOUT)), 3
+    )[0]
+    np.testing.assert_allclose(mean.T, expected[count:, DATES:], atol=1e-8)
+
+    values = state.values[count:].T.copy()
+    values[-2, 0] = np.nan
+    draws = Draws({"loadings": Moments(1, state.loadings, 0 * state.loadings)}, {}, shots)
+    table = monitor(
+        model.tree, draws, values, release_order(model.tree, model.settings), pd.RangeIndex(2)
+    )
+    found = table.query("date == 1 and released == 'B'")
+    known = np.zeros(whole.shape[:2], bool)
+    known[count:, 3:] = ~np.isnan(values.T)
+    known[count:, -1] = ABOUT["block"] == "B"
+    gain = np.linalg.solve(whole[known][:, known], whole[known][:, :count, -1]).T
+    np.testing.assert_allclose(found["value"], gain @ values.T[known[count:, 3:]], atol=1e-8)
+    np.testing.assert_allclose(
+        found["sd"] ** 2,
+        np.diag(whole[:count, -1, :count, -1] - gain @ whole[known][:, :count, -1]),
+    )
+
+
+def test_a_series_that_lags_its_factor_is_found_to_and_no_other_is():
+    panel = scenario(
+        "hierarchy",
+        blocks=0,
+        plain_blocks=3,
+        series=8,
+        dates=500,
+        block_persistence=0.0,
+        persistence=0.3,
+    ).panel
+    values = panel.values.copy()
+    values[1:, 5] = panel.values[:-1, 5]
+    result = fit(replace(panel, values=values), "hierarchical", loading_lags=1, **SHORT)
+    lagged = result.table("lagged_loadings").set_index("series")
+    ratio = lagged["loading"] / lagged["sd"]
+    assert ratio["S06"] > 8 and ratio.drop("S06").abs().max() < 4
+
+
+def test_the_default_shares_hold_where_the_levels_differ_in_size():
+    rng = np.random.default_rng(0)
+    common, regions = rng.standard_normal((400, 1)), rng.standard_normal((400, 5)).repeat(8, axis=1)
+    values = 0.8**0.5 * common + 0.05**0.5 * regions + 0.15**0.5 * rng.standard_normal((400, 40))
+    panel = panel_of(values)
+    panel = replace(panel, about=panel.about.assign(block=np.repeat(list("ABCDE"), 8)))
+    shares = fit(panel, "hierarchical", **SHORT).table("shares").groupby("source")["share"].mean()
+    np.testing.assert_allclose(shares[["common", "block"]], [0.8, 0.05], atol=0.03)

@@ -1,10 +1,11 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy.linalg import block_diag, toeplitz
+from scipy.linalg import toeplitz
 
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.shared.remarks import Factor, named
@@ -12,13 +13,21 @@ from dsfa_cli.estimators.spatial import model as model_module
 from dsfa_cli.estimators.spatial import remarks
 from dsfa_cli.estimators.spatial.geography import distances, matern
 from dsfa_cli.estimators.spatial.interpolation import map_points, mixture_quantile
-from dsfa_cli.estimators.spatial.model import SpatialModel, SpatialState, StationData, draw_category
+from dsfa_cli.estimators.spatial.kriging import ordinary_kriging, variogram
+from dsfa_cli.estimators.spatial.model import (
+    Field,
+    SpatialModel,
+    SpatialState,
+    StationData,
+    draw_category,
+)
 from dsfa_cli.estimators.spatial.network import network_of
 from dsfa_cli.estimators.spatial.results import dynamics
 from dsfa_cli.estimators.spatial.sampler import SpatialSampler, aligned
 from dsfa_cli.estimators.spatial.settings import Settings
-from dsfa_cli.estimators.spatial.steps import conditionals, jumps
-from dsfa_cli.estimators.spatial.steps.paths import collapse
+from dsfa_cli.estimators.spatial.steps import jumps
+from dsfa_cli.estimators.spatial.steps import noise as noise_steps
+from dsfa_cli.estimators.spatial.steps.paths import Collapsed, collapse
 from dsfa_cli.forecasting.posterior import mixture_moments
 from dsfa_cli.numerics.alignment import assign, congruence
 from dsfa_cli.runs.run import Run
@@ -36,6 +45,8 @@ SHORT = {"chains": 1, "burn": 300, "draws": 400, "thin": 1}
 def model(monkeypatch):
     """Priors tight enough for a chain that redraws its data to mix."""
     monkeypatch.setattr(model_module, "TYPICAL_NOISE", np.geomspace(0.5, 1.5, 5))
+    monkeypatch.setattr(model_module, "FIELD_VARIANCE", (0.2, 1.5))
+    monkeypatch.setattr(model_module, "NOISE_PERSISTENCE", np.linspace(-0.3, 0.6, 10))
     settings = Settings(
         estimator="spatial",
         period=5,
@@ -86,12 +97,24 @@ def prior_state(rng, model, count):
         persistence_cells,
         noise,
         cell,
+        Field(
+            np.exp(rng.uniform(*np.log(model_module.FIELD_VARIANCE))),
+            rng.integers(len(model.geography.field_ranges)),
+            rng.choice(model_module.NOISE_PERSISTENCE),
+        ),
+        np.zeros(GAPS.sum()),
     )
 
 
-def draw_values(rng, state):
-    values = state.paths.T @ state.surfaces + np.sqrt(state.noise) * rng.standard_normal(GAPS.shape)
-    return np.where(GAPS, np.nan, values)
+def noise_covariance(model, state):
+    x = distances(PLACES, PLACES) / model.geography.field_ranges[state.field.cell]
+    in_space = state.field.variance * (1 + x) * np.exp(-x) + np.diag(state.noise)
+    return np.kron(toeplitz(state.field.persistence ** np.arange(DATES)), in_space)
+
+
+def draw_values(model, rng, state):
+    noise = np.linalg.cholesky(noise_covariance(model, state)) @ rng.standard_normal(GAPS.size)
+    return state.paths.T @ state.surfaces + noise.reshape(GAPS.shape)
 
 
 def joint_scores(model, jumping, draws):
@@ -99,12 +122,18 @@ def joint_scores(model, jumping, draws):
         return prior_state(rng, model, rng.integers(MOST) + 1 if jumping else MOST)
 
     def sweep(rng, state, values):
-        return SpatialSampler(model, StationData.of(values), MOST, jumping).sweep(rng, state)
+        data = StationData.of(np.where(GAPS, np.nan, values))
+        state = SpatialSampler(model, data, MOST, jumping).sweep(
+            rng, state._replace(gaps=values[GAPS])
+        )
+        values[GAPS] = state.gaps
+        return state
 
     def statistics(state, values):
         some, count = [0, 1, 2, -1], len(state.persistence_cells) - 1
         surfaces, paths, cells = state.surfaces[some], state.paths[some[1:]], state.cells[some]
-        errors = (values - state.paths.T @ state.surfaces) ** 2 / state.noise
+        noise = values - state.paths.T @ state.surfaces
+        errors = noise**2 / state.noise
         return [
             *([count, count == 2] if jumping else []),
             *np.log((surfaces**2).sum(axis=1)),
@@ -121,10 +150,15 @@ def joint_scores(model, jumping, draws):
             *np.log(state.noise),
             model.noise_shape[state.noise_cell],
             np.log(model.noise_scale[state.noise_cell]),
-            np.nanmean(errors),
+            np.log(errors[GAPS].mean()),
+            np.log(errors[~GAPS].mean()),
+            np.log(state.field.variance),
+            *state.field[1:],
+            np.tanh(noise[3, 0] * noise[2, 0]) * state.field.persistence,
+            np.tanh(noise[3, 0] * noise[3, 1]),
         ]
 
-    return geweke_scores(draw_prior, draw_values, sweep, statistics, draws)
+    return geweke_scores(draw_prior, partial(draw_values, model), sweep, statistics, draws)
 
 
 @pytest.mark.parametrize(("jumping", "draws"), [(False, 1600), (True, 2400)])
@@ -133,13 +167,13 @@ def test_geweke(model, jumping, draws):
 
 
 def test_geweke_fails_with_a_broken_conditional(model, monkeypatch):
-    right = conditionals.draw_noise
+    right = noise_steps.draw_noise
 
     def forgets_the_factors(rng, model, data, state):
         level = state._replace(surfaces=state.surfaces[:1], paths=state.paths[:1])
         return state._replace(noise=right(rng, model, data, level).noise)
 
-    monkeypatch.setattr(conditionals, "draw_noise", forgets_the_factors)
+    monkeypatch.setattr(noise_steps, "draw_noise", forgets_the_factors)
     assert not passes(joint_scores(model, False, 400))
 
 
@@ -147,10 +181,11 @@ def test_geweke_fails_with_a_broken_conditional(model, monkeypatch):
 def test_jumps_alone_keep_the_prior_unless_they_ignore_their_proposal(model, monkeypatch, broken):
     """A panel as short as the joint test's guides births too weakly to expose a wrong density.
 
-    Here nothing is observed, so the posterior is the prior, and yet births are guided hard.
+    Here the likelihood is flat, so the posterior is the prior, and yet births are guided hard.
     """
     if broken:
         monkeypatch.setattr(jumps, "log_proposal_over_prior", lambda *_: 0.0)
+    monkeypatch.setattr(jumps, "collapse", lambda *_: Collapsed(None, None, 0.0))
     empty = np.zeros(GAPS.shape)
     data = StationData(
         empty, empty, np.eye(len(PLACES)) + 3 * np.outer([1, -1, 1, -1], [1, -1, 1, -1])
@@ -158,7 +193,7 @@ def test_jumps_alone_keep_the_prior_unless_they_ignore_their_proposal(model, mon
     monkeypatch.setattr(jumps, "DIRECTIONS", 1)
 
     def sweep(rng, state, _):
-        now = collapse(model, data, state)
+        now = jumps.collapse(model, data, state)
         for _ in range(3):
             state, now = jumps.jump(rng, model, data, state, now, MOST)
         return state
@@ -175,22 +210,16 @@ def test_jumps_alone_keep_the_prior_unless_they_ignore_their_proposal(model, mon
 
 def test_the_collapsed_likelihood_is_that_of_one_dense_normal(model):
     rng = np.random.default_rng(1)
-    state, seen = prior_state(rng, model, 2), ~GAPS.ravel()
-    values = draw_values(rng, state)
-    errors, noise = (
-        (values - state.surfaces[0]).ravel()[seen],
-        block_diag(*[np.diag(state.noise)] * DATES),
-    )
+    state = prior_state(rng, model, 2)._replace(gaps=np.zeros(0))
+    values = draw_values(model, rng, state)
+    errors, noise = (values - state.surfaces[0]).ravel(), noise_covariance(model, state)
     common = sum(
         np.kron(autocovariance(model, j, cell), np.outer(surface, surface))
         for j, (cell, surface) in enumerate(
             zip(state.persistence_cells, state.surfaces[1:], strict=True)
         )
     )
-    full, empty = (
-        stats.multivariate_normal(cov=c[np.ix_(seen, seen)]).logpdf(errors)
-        for c in (common + noise, noise)
-    )
+    full, empty = (stats.multivariate_normal(cov=c).logpdf(errors) for c in (common + noise, noise))
     assert collapse(model, StationData.of(values), state).log_likelihood == pytest.approx(
         full - empty
     )
@@ -199,7 +228,9 @@ def test_the_collapsed_likelihood_is_that_of_one_dense_normal(model):
 def test_the_density_of_a_guided_birth(model):
     rng = np.random.default_rng(2)
     state = prior_state(rng, model, 1)
-    likelihood = jumps.approximate_likelihood(StationData.of(3 * draw_values(rng, state)), state, 0)
+    likelihood = jumps.approximate_likelihood(
+        model, StationData.of(3 * draw_values(model, rng, state)), state, 0
+    )
     prior, surface = kernel_at(model, 5), rng.standard_normal(len(PLACES))
     covariance = np.linalg.inv(np.linalg.inv(prior) + likelihood.precision)
     both = stats.multivariate_normal(covariance @ likelihood.shift, covariance).pdf(
@@ -245,7 +276,7 @@ def test_the_dynamics_are_the_models(model):
     )
     ahead = -(rows[:, :-1] * state.paths[1:]).sum(axis=1) / rows[:, -1]
     np.testing.assert_allclose(mean[0], np.append(1, ahead) @ state.surfaces * gain + offset)
-    variance = (1 / rows[:, -1]) @ state.surfaces[1:] ** 2 + state.noise
+    variance = (1 / rows[:, -1]) @ state.surfaces[1:] ** 2 + state.noise + state.field.variance
     np.testing.assert_allclose(covariance[:, 0, 0], variance * gain**2, rtol=1e-6)
 
 
@@ -372,7 +403,7 @@ def test_from_simulation_to_report(dsfa, tmp_path):
     dsfa("fit", "--data", "s/panel.csv", "--estimator", "spatial", *flags, "-o", "run")
     run = Run("run")
     table = run.table("interpolation")
-    assert list(table) == ["date", "series", "mean", "sd", "q05", "q95"]
+    assert list(table) == ["date", "series", "mean", "sd", "q05", "q95", "kriging"]
     assert (list(table["date"]), set(table["series"])) == (list(run.dates), {"S2"})
     assert table["mean"].mean() == pytest.approx(10, abs=2)
     np.testing.assert_allclose(run.table("shares").groupby("series")["share"].sum(), 1)
@@ -380,3 +411,31 @@ def test_from_simulation_to_report(dsfa, tmp_path):
     assert Run("run").table("forecasts")["mean"].mean() == pytest.approx(10, abs=3)
     dsfa("report", "run")
     assert "loadings on the map" in (tmp_path / "run" / "report.html").read_text("utf-8")
+
+
+def test_ordinary_kriging_is_generalised_least_squares_under_the_variogram_that_it_finds():
+    panel = scenario(
+        "stations", series=40, dates=1500, surface_sd=1e-3, field_sd=1.0, range_km=150
+    ).panel
+    places, values = panel.about.to_numpy(), panel.values[:, 1:]
+    apart = distances(places, places)
+    nugget, sill, length = variogram(values, apart[1:, 1:])
+    np.testing.assert_allclose([nugget, sill, length], [0.16, 1, 150], rtol=0.25)
+    values[0, 3] = np.nan
+    seen = ~np.isnan(values[0])
+    covariance = sill * np.exp(-apart / length) + nugget * np.eye(40)
+    precision = np.linalg.inv(covariance[1:, 1:][np.ix_(seen, seen)])
+    mean = precision.sum(axis=0) @ values[0, seen] / precision.sum()
+    expected = mean + covariance[0, 1:][seen] @ precision @ (values[0, seen] - mean)
+    assert ordinary_kriging(values, places[1:], places[:1])[0, 0] == pytest.approx(expected)
+
+
+def test_on_a_small_network_with_shared_noise_it_takes_few_factors_and_keeps_up_with_kriging():
+    panel = scenario(
+        "stations", series=29, dates=150, factors=1, field_sd=1.0, field_persistence=0.6, gaps=0.03
+    ).panel
+    result = fit(held_out(panel, 20), "spatial", **SHORT)
+    table = result.table("interpolation").assign(seen=panel.values[:, :20].ravel()).dropna()
+    ours, kriging = (table[["mean", "kriging"]].sub(table["seen"], axis=0) ** 2).mean() ** 0.5
+    assert result.factor_count <= 3 and ours < 1.03 * kriging
+    assert 0.8 < table["seen"].between(table["q05"], table["q95"]).mean() < 0.97

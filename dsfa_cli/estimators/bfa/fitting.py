@@ -21,7 +21,7 @@ from dsfa_cli.estimators.shared.factor_analysis import (
     watched_series,
 )
 from dsfa_cli.estimators.shared.fit import Fit
-from dsfa_cli.estimators.shared.sampling import sample, with_diagnostics
+from dsfa_cli.estimators.shared.sampling import FEWER_OR_NO_COPIES, sample, with_diagnostics
 from dsfa_cli.numerics.mcmc import Draws
 from dsfa_cli.panel.panel import Panel
 
@@ -78,10 +78,14 @@ def _fit_count(panel: Panel, settings: Settings, count: int, context: Context) -
     sampler, several_modes = start.piloted(sampler, context.seed)
     if several_modes:
         warnings.append(remarks.SEVERAL_MODES)
-    draws = Draws.of(sample(sampler, settings, context))
-    fit, parameters = summarise(draws, sampler, order, names)
+    fit, convergence = sample(
+        sampler,
+        settings,
+        context,
+        lambda chains: summarise(Draws.of(chains), sampler, order, names),
+    )
     fit = replace(fit, warnings=[*warnings, *fit.warnings])
-    return with_diagnostics(fit, parameters, settings)
+    return with_diagnostics(fit, convergence, names, FEWER_OR_NO_COPIES)
 
 
 def _sampler(

@@ -11,10 +11,11 @@ from dsfa_cli.estimators.bfa import remarks
 from dsfa_cli.estimators.bfa.model import LEAST_LOADINGS
 from dsfa_cli.estimators.bfa.sampler import StaticSampler
 from dsfa_cli.estimators.bfa.settings import Settings
+from dsfa_cli.estimators.shared.convergence import Parameters
 from dsfa_cli.estimators.shared.factor_analysis import blurred_warning, relabelled, share_rows
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.estimators.shared.remarks import ByFactor, factors
-from dsfa_cli.estimators.shared.sampling import SAMPLER_OUTPUTS, Parameters, named_draws
+from dsfa_cli.estimators.shared.sampling import SAMPLER_OUTPUTS, named_draws
 from dsfa_cli.estimators.shared.tables import FACTOR, Outputs, Table, grid, shares_table, signed
 from dsfa_cli.numerics.alignment import Alignment, signs_of
 from dsfa_cli.numerics.mcmc import Draws

@@ -6,7 +6,7 @@ import pandas as pd
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.dfm.model import blocks_of
-from dsfa_cli.estimators.dfm.results import summarise
+from dsfa_cli.estimators.dfm.results import summarise, with_persistent_forecasts
 from dsfa_cli.estimators.dfm.settings import Settings
 from dsfa_cli.estimators.dfm.start import first_in_blocks
 from dsfa_cli.estimators.dfm.steps import em_steps
@@ -60,7 +60,8 @@ def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
     blocks = blocks_of(panel.about, max(count, 1), settings.block_factors)
     start = first_in_blocks(panel.values, blocks, settings.lags, spans)
     steps = em_steps(
-        panel.values, start, bool(settings.idiosyncratic_lags), settings.tolerance, blocks, spans
+        panel.values, start, settings.idiosyncratic_lags == 1, settings.tolerance, blocks, spans
     )
     outcome = converge(steps, settings.max_iterations, context.progress)
-    return summarise(outcome, panel, blocks, spans, none_found=count == 0)
+    fit = summarise(outcome, panel, blocks, spans, none_found=count == 0)
+    return with_persistent_forecasts(fit, panel) if settings.idiosyncratic_lags == "auto" else fit

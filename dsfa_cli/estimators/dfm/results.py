@@ -1,5 +1,7 @@
 """The estimated parameters as a `Fit`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,9 @@ from dsfa_cli.estimators.dfm import remarks
 from dsfa_cli.estimators.dfm.model import Block
 from dsfa_cli.estimators.dfm.steps import Estimate
 from dsfa_cli.estimators.shared.dynamics import LinearDynamics
+from dsfa_cli.estimators.shared.explained import explained_shares
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.persistence import persistence_of
 from dsfa_cli.estimators.shared.quarterly import MONTHLY_ESTIMATES, monthly_estimates
 from dsfa_cli.estimators.shared.tables import Outputs, Table
 from dsfa_cli.numerics import mixed_frequency
@@ -64,7 +68,7 @@ def summarise(
         )
         tables[MONTHLY_ESTIMATES] = monthly_estimates(panel, spans, *monthly)
         every += mixed_frequency.LEAD
-    return Fit(
+    fit = Fit(
         loadings=Loadings.dense(model.loadings),
         factors=smoothed.mean[every],
         factor_sd=np.sqrt(np.einsum("tkk->tk", smoothed.covariance(every, every))),
@@ -79,4 +83,26 @@ def summarise(
         tables=tables,
         dynamics=LinearDynamics(**model._asdict(), spans=spans),
         labels=[block.name for block in blocks for _ in block.factors] if len(blocks) > 1 else None,
-    ).tidied()
+    )
+    return (_shares_in_sample(fit, panel) if model.noise_persistence.any() else fit).tidied()
+
+
+def _shares_in_sample(fit: Fit, panel: Panel) -> Fit:
+    """Noise near a unit root lets the factors fit a series' changes and miss its level.
+
+    Its common part may then vary more than the series itself, so the factors are credited with
+    no more than they explain.
+    """
+    parts, noise = fit.variance_parts()
+    common, total = parts.sum(axis=1), np.nanmean(panel.values**2, axis=0)
+    credited = total * np.minimum(common / (common + noise), explained_shares(fit, panel).clip(0))
+    return replace(
+        fit,
+        parts=np.column_stack([parts * (credited / (common + 1e-300))[:, None], total - credited]),
+    )
+
+
+def with_persistent_forecasts(fit: Fit, panel: Panel) -> Fit:
+    assert isinstance(fit.dynamics, LinearDynamics)
+    persistence = persistence_of(panel.values - fit.fitted, 1).coefficients.sum(axis=1)
+    return replace(fit, dynamics=replace(fit.dynamics, noise_persistence=persistence))

@@ -1,6 +1,6 @@
 """The settings of `dfm`."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
@@ -23,7 +23,10 @@ class Settings(StaticSettings):
         0, description="Factors for each `block` of the metadata, beside the global ones."
     )
     lags: int = Field(1, ge=1, le=24, description="Order of the factors' VAR.")
-    idiosyncratic_lags: int = Field(0, ge=0, le=1, description="0 for white noise, 1 for AR(1).")
+    idiosyncratic_lags: Annotated[int, Field(ge=0, le=1)] | Literal["auto"] = Field(
+        "auto",
+        description="0 for white noise, 1 for AR(1). auto fits white noise, and gives forecasts the AR(1) of any residuals that have one.",
+    )
     max_iterations: PositiveInt = Field(
         1000, description="Give up, with a warning, after this many."
     )
@@ -35,5 +38,5 @@ class Settings(StaticSettings):
 
     def working_cells(self, dates: int, series: int) -> int:
         factors = self.max_factors if self.factors == "auto" else self.factors
-        links = dates * (1 + 4 * self.idiosyncratic_lags)
+        links = dates * (1 + 4 * (self.idiosyncratic_lags == 1))
         return links * (12 * series + (6 + 2 * self.lags) * factors**2) + 4 * series * factors**2

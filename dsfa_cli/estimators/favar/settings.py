@@ -1,4 +1,4 @@
-"""The settings of the factor-augmented VAR: the sparse model's, with Beyeler and Kaufmann's priors."""
+"""The settings of the factor-augmented VAR: Beyeler and Kaufmann's priors, but for their shrinkage of cross effects."""
 
 from typing import Any, Literal
 
@@ -6,6 +6,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from dsfa_cli.estimators.shared.sparse_factors.settings import Probability, SparseFactorSettings
 from dsfa_cli.numerics.schedule import SNAPSHOTS
+from dsfa_cli.panel.settings import DataSettings
 from dsfa_cli.settings import Names
 
 
@@ -19,10 +20,26 @@ class Settings(SparseFactorSettings):
     observed: Names = Field(
         min_length=1, description="Series that are factors themselves, the slowest to react first."
     )
-    identification: Literal["auto", "orthogonal", "recursive"] = Field(
+    identification: Literal["auto", "orthogonal", "recursive", "signs", "instrument"] = Field(
         "auto",
         description="Whether the observed factors react to the latent ones within a period: "
-        "orthogonal says no, recursive yes. auto is recursive if the metadata mark slow series.",
+        "orthogonal says no, recursive yes. signs and instrument identify the last one's shock by those "
+        "keys. auto takes either key if given, or else recursive if there are slow series.",
+    )
+    signs: dict[str, Literal[-1, 1]] = Field(
+        default_factory=dict,
+        description="By series, the sign of its response to a shock that raises the last observed factor.",
+    )
+    sign_periods: int = Field(
+        4, ge=1, le=100, description="Periods for which the signs hold, from the impact on."
+    )
+    instrument: str | None = Field(
+        None,
+        description="A series of the panel that is correlated with that shock alone. It may have gaps.",
+    )
+    shock_size: float | None = Field(
+        None,
+        description="The observed factor's own move on impact, in its units. By default one standard deviation.",
     )
     horizon: int = Field(20, ge=1, le=1000, description="Periods of the impulse responses.")
     cumulate: Names = Field(
@@ -38,7 +55,7 @@ class Settings(SparseFactorSettings):
     feedback_variance: PositiveFloat = Field(
         1.0, description="Prior variance of its reaction to a latent innovation, if recursive."
     )
-    factors: PositiveInt = _restated("factors", 7)
+    factors: PositiveInt = _restated("factors", 4)
     base_rate: Probability | list[Probability] = _restated("base_rate", 0.35)
     base_rate_precision: PositiveFloat = _restated("base_rate_precision", 200.0)
     association: Probability = _restated("association", 0.4)
@@ -46,13 +63,22 @@ class Settings(SparseFactorSettings):
     noise_scale: PositiveFloat = _restated("noise_scale", 0.25)
     noise_lag_variance: PositiveFloat = _restated("noise_lag_variance", 0.25)
     own_lag_variance: PositiveFloat = _restated("own_lag_variance", 0.25)
-    cross_shrinkage: PositiveFloat = _restated("cross_shrinkage", 0.025)
+    cross_shrinkage: PositiveFloat = _restated("cross_shrinkage", 1.0)
 
     @property
     def all_factors(self) -> int:
         return self.factors + len(self.observed)
 
+    def adjusted(self, data: DataSettings) -> DataSettings:
+        """An instrument's large values are those that tell most."""
+        if self.instrument is None or self.instrument in data.unscreened:
+            return data
+        return data.model_copy(update={"unscreened": [*data.unscreened, self.instrument]})
+
     def working_cells(self, dates: int, series: int) -> int:
         paths = 3 * SNAPSHOTS * self.all_factors**2
         tables = 30 * series * (len(self.observed) + 2)
-        return super().working_cells(dates, series) + (self.horizon + 1) * (paths + tables)
+        history = 3 * dates * (len(self.observed) + 3) * (SNAPSHOTS * self.all_factors + 4 * series)
+        return (
+            super().working_cells(dates, series) + history + (self.horizon + 1) * (paths + tables)
+        )

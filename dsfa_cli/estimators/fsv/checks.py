@@ -7,12 +7,10 @@ from dsfa_cli.errors import InputError, counted, listing
 from dsfa_cli.estimators.fsv.settings import Settings
 from dsfa_cli.estimators.shared.factor_analysis import check_factor_count
 from dsfa_cli.estimators.shared.leaders import check_leaders
+from dsfa_cli.estimators.shared.tables import MOST_COVARIANCES
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.selection import locate_period
-
-# Rows of covariances.parquet: about 600 MB while it is made.
-MOST_COVARIANCES = 5_000_000
 
 
 def check_settings(panel: Panel, settings: Settings) -> None:

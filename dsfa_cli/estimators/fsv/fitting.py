@@ -9,7 +9,7 @@ from dsfa_cli.estimators.fsv.settings import Settings
 from dsfa_cli.estimators.fsv.start import prepared_sampler
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.fit import Fit
-from dsfa_cli.estimators.shared.sampling import sample, with_diagnostics
+from dsfa_cli.estimators.shared.sampling import FEWER_OR_NO_COPIES, sample, with_diagnostics
 from dsfa_cli.numerics.mcmc import Draws
 from dsfa_cli.panel.panel import Panel
 
@@ -18,8 +18,12 @@ def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
     check_settings(panel, settings)
     values = without_zeros(panel, settings.factors) if settings.ties == "gaps" else panel.values
     sampler, leaders = prepared_sampler(values, panel, settings, context)
-    draws = Draws.of(sample(sampler, settings, context))
-    fit, parameters = summarise(draws, sampler, leaders, panel)
+    fit, convergence = sample(
+        sampler,
+        settings,
+        context,
+        lambda chains: summarise(Draws.of(chains), sampler, leaders, panel),
+    )
     warnings = [
         *remarks.input_warnings(values, panel, settings),
         *fit.warnings,
@@ -27,4 +31,4 @@ def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
     ]
     statements = remarks.statements(fit.details["leaders"], values, panel, sampler)
     fit = replace(fit, warnings=warnings, statements=statements)
-    return with_diagnostics(fit, parameters, settings)
+    return with_diagnostics(fit, convergence, panel.series, FEWER_OR_NO_COPIES)

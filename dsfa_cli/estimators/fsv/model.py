@@ -31,13 +31,13 @@ class VolatilityData(NamedTuple):
     free: Bools  # [series, factors]: the loadings that are not fixed at zero
 
     @classmethod
-    def of(cls, values: Floats, free: Bools, offset: float) -> Self:
+    def of(cls, values: Floats, free: Bools, offset: Floats | float) -> Self:
         """From [dates, series] with NaN in gaps."""
         dates = len(values)
         count = free.shape[1]
-        size = np.append(np.nanmean(values**2, axis=0), np.ones(count))
+        offset = np.append(offset * np.nanmean(values**2, axis=0), np.full(count, np.min(offset)))
         padded = np.ascontiguousarray(np.hstack([values, np.zeros((dates, count))]))
-        return cls(np.nan_to_num(padded), ~np.isnan(padded), offset * size, free)
+        return cls(np.nan_to_num(padded), ~np.isnan(padded), offset, free)
 
 
 @dataclass

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import counted, listing
 from dsfa_cli.estimators.fsv.sampler import VolatilitySampler
 from dsfa_cli.estimators.fsv.settings import Settings
+from dsfa_cli.estimators.fsv.ties import stale_series
 from dsfa_cli.estimators.shared.factor_analysis import ledermann_bound, watched_statement
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.leaders import listed_leaders
@@ -14,22 +15,10 @@ from dsfa_cli.panel.panel import Panel
 
 # The priors are meant for about unit variance, and bind beyond this factor either way.
 SCALE_RANGE = 5.0
-# One value is too common for a normal density at this share of a series, or this often in a row.
-TIED_SHARE = 0.1
-TIED_RUN = 10
 # The mixture's right tail is heavier than that of log chi^2 from about this many deviations on.
 JUMP = 6.0
 # A noise variance within this factor of the offset is held up by it.
 NEAR_OFFSET = 10.0
-
-
-def _tied_cells(values: Floats) -> Bools:
-    """Where each series takes its commonest value, if that repeats: zero returns, however centred."""
-    tied = np.zeros(values.shape, bool)
-    for j, column in enumerate(values.T):
-        levels, counts = np.unique(column[~np.isnan(column)], return_counts=True)
-        tied[:, j] = (column == levels[counts.argmax()]) & (counts.max() > 1)
-    return tied
 
 
 def input_warnings(values: Floats, panel: Panel, settings: Settings) -> list[str]:
@@ -50,11 +39,7 @@ def input_warnings(values: Floats, panel: Panel, settings: Settings) -> list[str
             f"The priors suit series of about unit variance, and the typical one here has an sd of "
             f"{typical:.2g}. Set data.standardize: true, or give returns in percent."
         )
-    tied = _tied_cells(values)
-    total = tied.cumsum(axis=0)
-    runs = total - np.maximum.accumulate(total * ~tied, axis=0)
-    many = tied.sum(axis=0) > np.maximum(TIED_SHARE * (~np.isnan(values)).sum(axis=0), TIED_RUN)
-    if (stale := many | (runs.max(axis=0) >= TIED_RUN)).any():
+    if (stale := stale_series(values)).any():
         warnings.append(
             f"One value repeats often in {listing(panel.about.index[stale], 5)}, which pulls loadings and "
             "volatilities towards zero. If these are zero returns of stale prices, set model.ties: gaps."
@@ -71,7 +56,8 @@ def fit_warnings(fit: Fit, values: Floats, panel: Panel, offset: Floats) -> list
             f"standard deviations, in {listing(names[jumps.any(axis=0)], 5)}. The model has no jumps, and "
             "they weigh heavily on those series' loadings. data.outliers can remove them."
         )
-    if (floored := fit.noise_variance.min(axis=0) < NEAR_OFFSET * offset[: len(names)]).any():
+    floored = fit.noise_variance.min(axis=0) < NEAR_OFFSET * offset[: len(names)]
+    if (floored := floored & ~stale_series(values)).any():
         warnings.append(
             f"The noise variance of {listing(names[floored], 5)} falls to the floor set by model.offset. "
             "Look for series that copy others or stand still."

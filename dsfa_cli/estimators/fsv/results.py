@@ -1,18 +1,21 @@
 """The draws as a `Fit`. Volatilities and covariances are in the data's own units."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
 from dsfa_cli.arrays import Ints
 from dsfa_cli.estimators.fsv.sampler import VolatilitySampler
+from dsfa_cli.estimators.shared.convergence import Parameters
 from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.estimators.shared.factor_analysis import blurred_warning, relabelled, share_rows
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.persistence import with_persistent_factors, with_persistent_noise
 from dsfa_cli.estimators.shared.remarks import Factor, factors
 from dsfa_cli.estimators.shared.sampling import (
     FORECAST_DRAWS,
     SAMPLER_OUTPUTS,
-    Parameters,
     named_draws,
 )
 from dsfa_cli.estimators.shared.tables import FACTOR, Column, Outputs, Table, grid, shares_table
@@ -84,6 +87,11 @@ def summarise(
 ) -> tuple[Fit, Parameters]:
     """The fit, and the draws of the watched series and the factors."""
     names = panel.series
+    dynamics = _dynamics(thinned(draws.snapshots, FORECAST_DRAWS))
+    dynamics = with_persistent_factors(dynamics, draws.moments["factors"].mean)
+    dynamics = with_persistent_noise(
+        dynamics, panel.values - draws.moments["common"].mean[:, : len(names)]
+    )
     alignment = _by_variance(draws, leaders)
     draws = relabelled(draws, alignment, BY_FACTOR)
     loadings, paths, common = (draws.moments[name] for name in ("loadings", "factors", "common"))
@@ -102,7 +110,7 @@ def summarise(
         warnings=[*blurred_warning(loadings.mean, loadings.sd)],
         details={"leaders": {names[leader]: Factor(position) for leader, position in led}},
         tables=tables,
-        dynamics=_dynamics(thinned(draws.snapshots, FORECAST_DRAWS)),
+        dynamics=dynamics,
     )
     return fit, _parameters(draws.saved, [names[i] for i in sampler.watched])
 
@@ -172,11 +180,13 @@ def _dynamics(snapshots: Arrays) -> DrawnDynamics:
         loadings=snapshots["loadings"],
         transition=np.zeros((draws, count, count)),
         innovation=np.tile(np.eye(count), (draws, 1, 1)),
-        factor_tail=snapshots["last_factors"],
+        factor_tail=snapshots["last_factors"][:, -1],
         noise_transition=np.zeros((draws, series, 0)),
         noise_innovation=np.ones((draws, series)),
         noise_tail=np.zeros((draws, series, 0)),
         volatility=snapshots["volatility"],
+        factor_edge=snapshots["last_factors"],
+        highest_volatility=snapshots["highest"],
     )
 
 
@@ -187,4 +197,8 @@ def _parameters(saved: Arrays, watched: list[str]) -> Parameters:
     for row, name in enumerate(PROCESS):
         draws |= named_draws(name, saved["noise_process"][:, :, row], watched)
         draws |= named_draws(f"factor_{name}", saved["factor_process"][:, :, row], factors(count))
+    draws |= named_draws("common_share", saved["common_share"], watched)
+    draws |= named_draws(
+        "last_correlation", saved["correlation"], list(map(",".join, pairwise(watched)))
+    )
     return {name: values for name, values in draws.items() if values.any()}

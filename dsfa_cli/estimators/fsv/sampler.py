@@ -1,7 +1,7 @@
 """The sweep, and what is kept of each draw."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +10,7 @@ from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.fsv.model import VolatilityData, VolatilityState
 from dsfa_cli.estimators.fsv.settings import Settings
 from dsfa_cli.estimators.fsv.steps import conditionals, log_variances, mixture, moves
+from dsfa_cli.estimators.shared.dynamics import EDGE_DRAWS
 from dsfa_cli.numerics.alignment import Alignment, align, congruence
 from dsfa_cli.numerics.jit import kernel
 from dsfa_cli.numerics.mcmc import Arrays, Record, Sampler
@@ -68,6 +69,7 @@ class VolatilitySampler(Sampler[VolatilityState]):
     noise_variance: Floats  # [series], at the start
     watched: Ints  # the series whose every draw is saved
     dates: Ints  # those of the covariance matrices
+    normalize: bool = False
 
     # A sweep takes milliseconds, and progress is reported between batches.
     batch = 25
@@ -99,7 +101,7 @@ class VolatilitySampler(Sampler[VolatilityState]):
 
     def labels(self, loadings: Floats) -> Alignment:
         """The order and signs that match the reference. Only columns with the same zeros may swap."""
-        scale = np.sqrt(self.data.offset[: len(loadings), None])
+        scale = np.sqrt((self.data.values[:, : len(loadings)] ** 2).mean(axis=0))[:, None]
         sizes = self.data.free.sum(axis=0)
         similarity = congruence(self.reference / scale, loadings / scale)
         return align(similarity, sizes[:, None] == sizes)
@@ -109,32 +111,58 @@ class VolatilitySampler(Sampler[VolatilityState]):
         dates, paths = self.data.values.shape
         series = len(self.reference)
         cells = _cell_summaries(state, _scratch(threading.get_ident(), dates, paths))
-        order, signs = self.labels(state.loadings)
-        loadings = state.loadings[:, order] * signs
-        factor_paths = series + order
-        mean_variance = np.full(dates, 1 / dates) @ cells["variance"]
-        parts = np.column_stack([loadings**2 * mean_variance[factor_paths], mean_variance[:series]])
+        shown = self._labelled(state)
+        mean_variance = np.exp(shown.log_variance[:, series:]).mean(axis=0)
+        noise = np.full(dates, 1 / dates) @ cells["variance"][:, :series]
+        parts = np.column_stack([shown.loadings**2 * mean_variance, noise])
+        shares = parts / parts.sum(axis=1, keepdims=True)
         averaged = {
-            "loadings": loadings,
-            "factors": state.factors[:, order] * signs,
-            "factor_log_variance": state.log_variance[:, factor_paths],
-            "noise_process": state.process[:, :series],
-            "factor_process": state.process[:, factor_paths],
-            "shares": parts / parts.sum(axis=1, keepdims=True),
+            "loadings": shown.loadings,
+            "factors": shown.factors,
+            "factor_log_variance": shown.log_variance[:, series:],
+            "noise_process": shown.process[:, :series],
+            "factor_process": shown.process[:, series:],
+            "shares": shares,
         }
+        sized = shown.loadings[self.watched] * np.sqrt(np.exp(shown.log_variance[-1, series:]))
+        sized /= cells["volatility"][-1, self.watched, None]
         saved = {
-            "loadings": loadings[self.watched],
-            "noise_process": state.process[:, self.watched],
-            "factor_process": state.process[:, factor_paths],
+            "loadings": shown.loadings[self.watched],
+            "noise_process": shown.process[:, self.watched],
+            "factor_process": shown.process[:, series:],
+            "common_share": 1 - shares[self.watched, -1],
+            "correlation": (sized[:-1] * sized[1:]).sum(axis=1),
         }
         return Record(cells | averaged, saved)
 
+    def _labelled(self, state: VolatilityState) -> VolatilityState:
+        """The same draw with the reference's order and signs, and if asked with factors of unit size."""
+        series = len(self.reference)
+        order, signs = self.labels(state.loadings)
+        size = (
+            np.sqrt((state.factors[:, order] ** 2).mean(axis=0))
+            if self.normalize
+            else np.ones(len(order))
+        )
+        log_variance, process = state.log_variance.copy(), state.process.copy()
+        log_variance[:, series:] = log_variance[:, series + order] - 2 * np.log(size)
+        process[:, series:] = process[:, series + order]
+        process[0, series:] -= 2 * np.log(size)
+        return replace(
+            state,
+            loadings=state.loadings[:, order] * signs * size,
+            factors=state.factors[:, order] * signs / size,
+            log_variance=log_variance,
+            process=process,
+        )
+
     def snapshot(self, state: VolatilityState) -> Arrays:
-        """Covariances and forecasts do not depend on the labels."""
+        state = self._labelled(state)
         return {
             "loadings": state.loadings,
-            "last_factors": state.factors[-1],
+            "last_factors": state.factors[-EDGE_DRAWS:],
             "volatility": np.vstack([state.process, state.log_variance[-1]]),
+            "highest": state.log_variance.max(axis=0),
             "log_variance": state.log_variance[self.dates],
         }
 

@@ -1,13 +1,14 @@
 """The settings of `fsv`."""
 
 from datetime import date
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.estimators.shared.settings import SamplerSettings
 from dsfa_cli.numerics.schedule import SNAPSHOTS
+from dsfa_cli.panel.settings import DataSettings
 from dsfa_cli.settings import Names
 
 # Every draw is kept, and diagnosed, for this many series and for the leaders.
@@ -53,11 +54,15 @@ class Settings(SamplerSettings):
     innovation_scale: PositiveFloat = Field(
         1.0, description="B in sigma^2 ~ B chi^2(1), for the shocks to a log-variance."
     )
-    offset: float = Field(
-        1e-8,
-        ge=1e-12,
-        le=0.01,
-        description="Share of a series' variance added to a squared residual before its log is taken.",
+    offset: Annotated[float, Field(ge=1e-12, le=0.1)] | Literal["auto"] = Field(
+        "auto",
+        description="Share of a series' variance added to a squared residual before its log is taken. "
+        "auto is 1e-8, or more for a series that often stands still.",
+    )
+    normalize: bool | Literal["auto"] = Field(
+        "auto",
+        description="Report each draw with factors of unit variance in the sample, and not with "
+        "log-variances of level zero. auto does so for standardised data.",
     )
     thin: PositiveInt = Field(5, description="Sweeps for each kept draw.")
 
@@ -68,6 +73,10 @@ class Settings(SamplerSettings):
             return None
         items = value if isinstance(value, list | tuple) else [value]
         return [str(item) if isinstance(item, date) else item for item in items]
+
+    def adjusted(self, data: DataSettings) -> DataSettings:
+        """Outliers are what this model is for."""
+        return data.model_copy(update={"outliers": None}) if data.outliers == "auto" else data
 
     def working_cells(self, dates: int, series: int) -> int:
         count = min(self.factors, series)

@@ -9,6 +9,7 @@ from dsfa_cli.estimators.fsv.checks import covariance_dates
 from dsfa_cli.estimators.fsv.model import VolatilityData, free_loadings
 from dsfa_cli.estimators.fsv.sampler import VolatilitySampler
 from dsfa_cli.estimators.fsv.settings import WATCHED_SERIES, Settings
+from dsfa_cli.estimators.fsv.ties import offsets
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.factor_analysis import PrincipalComponents, watched_series
 from dsfa_cli.estimators.shared.leaders import best_leaders, rotated_to_leaders
@@ -32,7 +33,8 @@ def prepared_sampler(
     size = np.sqrt(np.nanmean(values**2, axis=0))[:, None]
     loadings = components.loadings
     loadings = rotated_to_leaders(loadings, leaders) if named else varimax(loadings / size) * size
-    data = VolatilityData.of(values, free_loadings(leaders, *loadings.shape), settings.offset)
+    offset = offsets(values) if settings.offset == "auto" else settings.offset
+    data = VolatilityData.of(values, free_loadings(leaders, *loadings.shape), offset)
     trial = settings.model_copy(update={"interweaving": "deep"})
     sampler = VolatilitySampler(data, trial, loadings, components.noise_variance, leaders, dates)
     rng = np.random.default_rng(context.seed)
@@ -44,7 +46,8 @@ def prepared_sampler(
         sampler = _after_trial(_led_by(sampler, leaders), rng)
     strongest = np.abs(sampler.reference / size).argmax(axis=0)
     watched = watched_series(series, WATCHED_SERIES, leaders, strongest)
-    return replace(sampler, settings=settings, watched=watched), leaders
+    normalize = panel.standardized if settings.normalize == "auto" else settings.normalize
+    return replace(sampler, settings=settings, watched=watched, normalize=normalize), leaders
 
 
 def _led_by(sampler: VolatilitySampler, leaders: Ints) -> VolatilitySampler:

@@ -1,6 +1,6 @@
 """The model's equations, priors and unknowns. Every row, factor or series, follows
 
-    values[row] = loadings[row] . values[its node's factors] + e        polynomial[row](L) e = shock
+    values[row] = loadings[row](L) . values[its node's factors] + e     polynomial[row](L) e = shock
 
 and e, its own term, is stationary. Only the dates from `first` up to `last` enter a row's density,
 so that the gaps before a series starts and after it ends are integrated out, and do not hold the
@@ -30,6 +30,8 @@ class Layout(NamedTuple):
     last: Ints  # one past the end
     gap_edges: Ints  # [rows + 1], where each row's gaps begin in `gaps`
     gaps: Ints  # dates
+    loading_lags: Ints  # [rows]
+    widest: int
 
     @classmethod
     def of(cls, missing: Bools, tree: Tree, settings: Settings) -> Self:
@@ -43,12 +45,24 @@ class Layout(NamedTuple):
         edges = np.array([0, *(node.rows.stop for node in tree.nodes)])
         gap_edges = np.append(0, missing.sum(axis=1).cumsum())
         gaps = missing.nonzero()[1].copy()
-        return cls(edges, tree.parent, tree.width, tree.free, lags, first, last, gap_edges, gaps)
+        return cls(
+            edges,
+            tree.parent,
+            tree.width,
+            tree.free,
+            lags,
+            first,
+            last,
+            gap_edges,
+            gaps,
+            tree.row_lags,
+            int(tree.width.max()),
+        )
 
 
 class HierarchyState(NamedTuple):
     values: Floats  # [rows, dates], the gaps filled
-    loadings: Floats  # [rows, widest node]
+    loadings: Floats  # [rows, (loading lags + 1) * widest node]
     polynomial: Floats  # [rows, most lags + 1]: one, then the AR coefficients negated
     variance: Floats  # [rows], of the shocks
     own_variance: Floats  # [rows], of e
@@ -73,9 +87,12 @@ class Prior(NamedTuple):
 
 
 @kernel
-def own_term(values: Floats, row: int, parent: int, loadings: Floats, result: Floats) -> None:
-    """The row less these loadings times its parents."""
+def own_term(layout: Layout, state: HierarchyState, row: int, count: int, result: Floats) -> None:
+    """The row less its loadings times its first `count` parents."""
+    values = state.values
     for t in range(len(result)):
         result[t] = values[row, t]
-    for k in range(len(loadings)):
-        add_multiple(result, -loadings[k], values[parent + k])
+    for lag in range(layout.loading_lags[row] + 1):
+        for k in range(count):
+            loading = state.loadings[row, lag * layout.widest + k]
+            add_multiple(result[lag:], -loading, values[layout.parent[row] + k])

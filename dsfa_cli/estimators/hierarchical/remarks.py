@@ -15,6 +15,10 @@ WEAK_LEADER = 0.3
 MISFIT_RATIO = 1.5
 # Fitted values may differ from the posterior mean by this many of a series' standard deviations.
 BLUR = 0.1
+SEVERAL_MODES = (
+    "A block's factor can follow one or another of its series. Difference those that are near a unit "
+    "root (data.tcodes), leave out totals beside their parts (data.exclude), or split the block."
+)
 
 
 def on_tree(tree: Tree, series: list[str], settings: Settings) -> list[Text]:

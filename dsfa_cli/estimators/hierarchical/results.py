@@ -8,6 +8,7 @@ import pandas as pd
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.hierarchical import remarks
 from dsfa_cli.estimators.hierarchical.comparison import compare
+from dsfa_cli.estimators.hierarchical.monitoring import MONITORING
 from dsfa_cli.estimators.hierarchical.nodes import (
     FACTOR_FACTS,
     NODES,
@@ -19,17 +20,17 @@ from dsfa_cli.estimators.hierarchical.nodes import (
 )
 from dsfa_cli.estimators.hierarchical.settings import Settings
 from dsfa_cli.estimators.hierarchical.tree import SOURCES, Tree
-from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
+from dsfa_cli.estimators.shared.convergence import Parameters
+from dsfa_cli.estimators.shared.dynamics import EDGE_DRAWS, DrawnDynamics
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.estimators.shared.remarks import factors, remark
 from dsfa_cli.estimators.shared.sampling import (
     FORECAST_DRAWS,
     SAMPLER_OUTPUTS,
-    Parameters,
     named_draws,
-    with_diagnostics,
 )
 from dsfa_cli.estimators.shared.tables import FACTOR, Column, Outputs, Table, grid, signed
+from dsfa_cli.numerics.autoregression import histories
 from dsfa_cli.numerics.mcmc import Arrays, Draws, thinned
 from dsfa_cli.numerics.moments import Moments
 from dsfa_cli.panel.panel import Panel
@@ -39,6 +40,24 @@ LINKS = Table.of(
     "Loadings of a factor on the factor `source` above it",
     FACTOR,
     Column("source", "factor"),
+    signed("loading"),
+    "sd",
+)
+LAGGED_LOADINGS = Table.of(
+    "lagged_loadings",
+    "With `loading_lags`: on a factor `lag` dates earlier",
+    "series",
+    FACTOR,
+    "lag",
+    signed("loading"),
+    "sd",
+)
+LAGGED_LINKS = Table.of(
+    "lagged_links",
+    "The same for `links`",
+    FACTOR,
+    Column("source", "factor"),
+    "lag",
     signed("loading"),
     "sd",
 )
@@ -58,34 +77,51 @@ COMPONENT_FIT = Table.of(
     *("component", FACTOR, "r2", "r2_own"),
 )
 OUTPUTS = SAMPLER_OUTPUTS | Outputs(
-    (NODES, LINKS, SHARES, BLOCK_SHARES, COMPONENTS, COMPONENT_FIT), FACTOR_FACTS
+    (
+        NODES,
+        LINKS,
+        SHARES,
+        BLOCK_SHARES,
+        COMPONENTS,
+        COMPONENT_FIT,
+        LAGGED_LOADINGS,
+        LAGGED_LINKS,
+        MONITORING,
+    ),
+    FACTOR_FACTS,
 )
 
 
 def dynamics(tree: Tree, snapshots: Arrays, scale: Floats, settings: Settings) -> DrawnDynamics:
-    """The state is the factors' own terms, which are independent autoregressions."""
+    """The state is the factors' own terms, which are independent autoregressions, and any lags of them."""
     count = tree.factor_count
     lags = max(1, *settings.factor_lags)
     draws = len(snapshots["variance"])
     noise_lags = settings.idiosyncratic_lags
-    own = np.array(
-        [
-            tail - tree.dense(loadings) @ tail[:count]
-            for tail, loadings in zip(snapshots["tail"], snapshots["loadings"], strict=True)
-        ]
-    )
+    reach = np.array([np.hstack(tree.reach(draw)[:, count:]) for draw in snapshots["loadings"]])
+    size, states, noise = reach.shape[2], [], []
+    for paths, tail, loadings in zip(
+        snapshots["factors"], snapshots["tail"], snapshots["loadings"], strict=True
+    ):
+        paths = paths[:, -EDGE_DRAWS - size // count - tree.lags :]
+        explained = tree.explained(loadings, paths)
+        states.append(histories((paths - explained[:count]).T, size // count)[-EDGE_DRAWS:])
+        noise.append(tail[count:, :noise_lags] - explained[count:, ::-1][:, :noise_lags])
     ar = np.pad(-snapshots["polynomial"][:, :, 1:], ((0, 0), (0, 0), (0, 1)))
-    transition = ar[:, :count, :lags, None] * np.eye(count)[:, None, :]
+    transition = np.zeros((draws, size, lags, size))
+    transition[:, :count, :, :count] = ar[:, :count, :lags, None] * np.eye(count)[:, None, :]
+    transition[:, count:, 0] = np.eye(size - count, size)
+    variance = np.pad(snapshots["variance"][:, :count], ((0, 0), (0, size - count)))
     return DrawnDynamics(
         mean=np.zeros((draws, len(scale))),
-        loadings=np.array([tree.reach(draw)[count:] for draw in snapshots["loadings"]])
-        * scale[:, None],
-        transition=transition.reshape(draws, count, -1),
-        innovation=snapshots["variance"][:, :count, None] * np.eye(count),
-        factor_tail=own[:, :count, :lags].transpose(0, 2, 1).reshape(draws, -1),
+        loadings=reach * scale[:, None],
+        transition=transition.reshape(draws, size, -1),
+        innovation=variance[..., None] * np.eye(size),
+        factor_tail=np.array(states)[:, ::-1][:, :lags].reshape(draws, -1),
         noise_transition=ar[:, count:, :noise_lags],
         noise_innovation=snapshots["variance"][:, count:] * scale**2,
-        noise_tail=own[:, count:, :noise_lags] * scale[:, None],
+        noise_tail=np.array(noise) * scale[:, None],
+        factor_edge=np.array(states),
     )
 
 
@@ -93,7 +129,7 @@ def _errors(tree: Tree, snapshots: Arrays, common: Floats) -> tuple[Floats, Floa
     """The mean and the mean square of the draws' common component less `common`."""
     total, squares = np.zeros((2, *common.shape))
     for loadings, paths in zip(snapshots["loadings"], snapshots["factors"], strict=True):
-        error = tree.dense(loadings)[tree.factor_count :] @ paths
+        error = tree.explained(loadings, paths)[tree.factor_count :]
         error -= common
         total += error
         squares += np.square(error, out=error)
@@ -108,7 +144,7 @@ def _posterior_fit(
     loadings = moments["loadings"]
     mean, sd = (tree.dense(values)[count:] for values in (loadings.mean, loadings.sd))
     noise = moments["own_variance"].mean[count:]
-    fitted = mean @ paths.mean
+    fitted = tree.explained(loadings.mean, paths.mean)[count:]
     bias, error = _errors(tree, snapshots, fitted)
     variance = error + noise[:, None]
     missing = np.isnan(panel.values.T)
@@ -133,7 +169,7 @@ def _node_table(tree: Tree, mean_paths: Floats, snapshots: Arrays, panel: Panel)
     for paths, loadings, polynomial in zip(
         snapshots["factors"], snapshots["loadings"], snapshots["polynomial"], strict=True
     ):
-        own = paths - tree.dense(loadings)[:count] @ paths
+        own = paths - tree.explained(loadings, paths)[:count]
         windows = np.lib.stride_tricks.sliding_window_view(own, orders, axis=1)
         squares.append((np.einsum("kti,ki->kt", windows, polynomial[:count, ::-1]) ** 2).mean(1))
     leaders = pd.DataFrame(np.hstack([mean_paths, panel.values])[:, tree.leaders])
@@ -164,7 +200,7 @@ def _share_tables(
     }
 
 
-def _parameters(tree: Tree, saved: Arrays) -> Parameters:
+def parameters_of(tree: Tree, saved: Arrays, watched: list[str]) -> Parameters:
     """Those that a model fixes never move, and are left out."""
     count = tree.factor_count
     groups = ["/".join(group) or "no block" for group in tree.groups]
@@ -172,6 +208,7 @@ def _parameters(tree: Tree, saved: Arrays) -> Parameters:
     parameters = named_draws("share", saved["shares"], groups, SOURCES)
     parameters |= named_draws("ar", saved["ar"], factors(count), lags)
     parameters |= named_draws("variance", saved["variance"], factors(count))
+    parameters |= named_draws("common_share", saved["common_share"], watched)
     names = factors(count, signed=True)
     for row in range(count):
         for k in range(tree.free[row]):
@@ -187,8 +224,9 @@ def summarise(
     # As many are enough for the small part of `fitted_sd` that is not noise.
     snapshots = thinned(draws.snapshots, FORECAST_DRAWS)
     fit = _posterior_fit(tree, moments, snapshots, panel, scale)
-    links = tree.dense(moments["loadings"].mean)[: tree.factor_count]
-    own = fit.factors - fit.factors @ links.T
+    own = (
+        fit.factors - tree.explained(moments["loadings"].mean, fit.factors.T)[: tree.factor_count].T
+    )
     numbers = np.arange(components.shape[1]) + 1
     tables = _share_tables(tree, moments["shares"], draws.saved["shares"], panel.series) | {
         NODES: _node_table(tree, fit.factors, snapshots, panel),
@@ -196,14 +234,44 @@ def summarise(
         COMPONENT_FIT: compare(components, fit.factors, own, settings.factors),
         COMPONENTS: grid({"date": panel.dates, "component": numbers}, value=components),
     }
-    fit = replace(fit, tables=tables, dynamics=dynamics(tree, snapshots, scale, settings))
-    fit = with_diagnostics(fit, _parameters(tree, draws.saved), settings)
-    fit = with_tree(fit, tree, panel.series, moments["factor_shares"].mean, scale)
+    if tree.lags:
+        tables |= _lag_tables(tree, moments["loadings"], panel.series, scale)
+    return replace(fit, tables=tables, dynamics=dynamics(tree, snapshots, scale, settings))
+
+
+def _lag_tables(
+    tree: Tree, loadings: Moments, series: list[str], scale: Floats
+) -> dict[Table, pd.DataFrame]:
+    count, lags = tree.factor_count, np.arange(tree.lags) + 1
+    mean, sd = (
+        np.dstack([tree.dense(values, lag) for lag in lags])
+        for values in (loadings.mean, loadings.sd)
+    )
+    factor, units = np.arange(count), scale[:, None, None]
+    tables = {
+        LAGGED_LOADINGS: grid(
+            {"series": series, "factor": factor, "lag": lags},
+            loading=mean[count:] * units,
+            sd=sd[count:] * units,
+        ),
+        LAGGED_LINKS: grid(
+            {"factor": factor, "source": factor, "lag": lags}, loading=mean[:count], sd=sd[:count]
+        ),
+    }
+    return {table: rows[rows["sd"] > 0] for table, rows in tables.items()}
+
+
+def finished(
+    fit: Fit, draws: Draws, tree: Tree, series: list[str], scale: Floats, settings: Settings
+) -> Fit:
+    """In the order of the factors' variances, with the remarks."""
+    moments = draws.moments
+    fit = with_tree(fit, tree, series, moments["factor_shares"].mean, scale)
     nodes = fit.tables[NODES]
     return replace(
         fit,
         warnings=[
-            *remarks.on_tree(tree, panel.series, settings),
+            *remarks.on_tree(tree, series, settings),
             *remarks.on_normalisation(nodes, settings),
             *fit.warnings,
         ],

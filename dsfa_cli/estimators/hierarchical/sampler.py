@@ -8,7 +8,11 @@ from dsfa_cli.estimators.hierarchical.settings import Settings
 from dsfa_cli.estimators.hierarchical.start import starting_state
 from dsfa_cli.estimators.hierarchical.steps import conditionals, moves
 from dsfa_cli.estimators.hierarchical.tree import Tree
+from dsfa_cli.estimators.shared.factor_analysis import watched_series
 from dsfa_cli.numerics.mcmc import Arrays, Record, Sampler
+
+# So many series' own shares are diagnosed.
+WATCHED_SERIES = 150
 
 
 class HierarchicalSampler(Sampler[HierarchyState]):
@@ -22,6 +26,7 @@ class HierarchicalSampler(Sampler[HierarchyState]):
         self.gaps = np.flatnonzero(np.isnan(self.values))
         self.layout = Layout.of(np.isnan(self.values), tree, settings)
         self.prior = Prior.of(tree, settings)
+        self.watched = watched_series(len(tree.places), WATCHED_SERIES)
         inside = np.array([[place == group for place in tree.places] for group in tree.groups])
         self.group_means = inside / inside.sum(axis=1, keepdims=True)
 
@@ -36,7 +41,7 @@ class HierarchicalSampler(Sampler[HierarchyState]):
         cells = self.tree.factor_count * state.values.shape[1]
         conditionals.draw_paths(layout, state, rng.standard_normal(cells))
         moves.rescale(rng, layout, state, prior)
-        if state.loadings.shape[1] > 1:
+        if layout.widest > 1:
             moves.shear(rng, layout, state, prior)
         if len(self.gaps):
             conditionals.draw_gaps(layout, state, rng.standard_normal(len(self.gaps)))
@@ -44,7 +49,9 @@ class HierarchicalSampler(Sampler[HierarchyState]):
 
     def record(self, state: HierarchyState) -> Record:
         count = self.tree.factor_count
-        factor_shares = self.tree.factor_shares(state.loadings, state.own_variance)
+        factor_shares = self.tree.factor_shares(
+            state.loadings, state.own_variance, state.polynomial
+        )
         shares = self.tree.source_shares(factor_shares)
         averaged = {
             "factors": state.values[:count],
@@ -59,6 +66,7 @@ class HierarchicalSampler(Sampler[HierarchyState]):
             "ar": -state.polynomial[:count, 1:],
             "variance": state.variance[:count],
             "shares": self.group_means @ shares,
+            "common_share": 1 - shares[self.watched, -1],
         }
         return Record(averaged, saved)
 

@@ -43,10 +43,23 @@ class Settings(SamplerSettings):
     idiosyncratic_lags: int = Field(
         1, ge=0, le=MOST_LAGS, description="AR order of each series' noise."
     )
+    loading_lags: int = Field(
+        0,
+        ge=0,
+        le=6,
+        description="Earlier dates of a node's factors on which its members load too, its leaders excepted.",
+    )
+    release_order: Names = Field(
+        [],
+        description="Blocks in the order in which their data arrive, for monitoring. The others follow as in the panel.",
+    )
+    monitored_dates: int = Field(
+        12, ge=0, le=60, description="So many of the last dates are monitored."
+    )
     factor_variance: PositiveFloat | Literal["estimated"] = Field(
-        0.1,
-        description="Variance of every factor's shocks, as in the authors' code; or estimated, "
-        "under the prior of the noise variances.",
+        "estimated",
+        description="The variance of each factor's shocks is estimated, under the prior of the noise "
+        "variances. A number fixes them all: the authors' code has 0.1.",
     )
     loading_prior_variance: PositiveFloat = Field(
         1.0, description="Of the normal prior on each free loading."
@@ -70,7 +83,7 @@ class Settings(SamplerSettings):
 
     def working_cells(self, dates: int, series: int) -> int:
         counts = [self.factors, *self.block_factors.values(), *self.subblock_factors.values()]
-        factors = USUAL_NODES + sum(counts)
+        factors = (USUAL_NODES + sum(counts)) * (1 + 3 * self.loading_lags)
         lags = max(*self.factor_lags, self.idiosyncratic_lags)
         snapshot = factors * (dates + series + factors * lags) + 3 * series * (1 + lags)
         saved = 3 * self.chains * self.draws * factors * (5 + lags)

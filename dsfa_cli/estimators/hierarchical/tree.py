@@ -14,6 +14,7 @@ import pandas as pd
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import InputError, counted, listing, suggestion
 from dsfa_cli.estimators.hierarchical.settings import Settings
+from dsfa_cli.numerics.autoregression import autocovariances, toeplitz
 
 SOURCES = ("common", "block", "subblock", "idiosyncratic")
 Place = tuple[str, ...]  # (), (block,) or (block, subblock)
@@ -36,6 +37,7 @@ class Tree:
     parent: Ints  # [rows], the first factor that a row loads on
     width: Ints  # how many it loads on
     free: Ints  # how many of these loadings are estimated; the next is one, and the rest are zero
+    lags: int = 0  # loadings are [rows, (lags + 1) * widest node], a lag after a lag
 
     @property
     def factor_count(self) -> int:
@@ -68,33 +70,60 @@ class Tree:
         """The places that hold series, in the panel's order."""
         return list(dict.fromkeys(self.places))
 
+    @property
+    def row_lags(self) -> Ints:
+        """A leader has no lagged loadings, and so fixes its factor's timing."""
+        return self.lags * ((self.free == self.width) & (self.width > 0))
+
     @cached_property
     def _cells(self) -> tuple[Ints, ...]:
         return np.nonzero(np.arange(self.width.max()) < self.width[:, None])
 
     def fixed_loadings(self) -> Floats:
-        """The leaders' ones, [rows, widest node]."""
-        slots = np.arange(self.width.max())
+        """The leaders' ones."""
+        slots = np.arange((self.lags + 1) * self.width.max())
         return 1.0 * ((slots == self.free[:, None]) & (slots < self.width[:, None]))
 
-    def dense(self, loadings: Floats) -> Floats:
-        """[rows, widest node] spread over [rows, factors]."""
+    def dense(self, loadings: Floats, lag: int = 0) -> Floats:
+        """Those at one lag, spread over [rows, factors]."""
         row, slot = self._cells
         matrix = np.zeros((len(loadings), self.factor_count))
-        matrix[row, self.parent[row] + slot] = loadings[row, slot]
+        matrix[row, self.parent[row] + slot] = loadings[row, lag * self.width.max() + slot]
         return matrix
 
-    def reach(self, loadings: Floats) -> Floats:
-        """Each row's loading on each factor's own term, through all levels between them."""
-        direct = self.dense(loadings)
-        count = self.factor_count
-        links = direct[:count]
-        return direct @ (np.eye(count) + links + links @ links)
+    def explained(self, loadings: Floats, paths: Floats) -> Floats:
+        """What each row takes from the factors above it, [rows, dates]. They are zero before the first date."""
+        total = self.dense(loadings) @ paths
+        for lag in range(1, self.lags + 1):
+            total[:, lag:] += self.dense(loadings, lag) @ paths[:, :-lag]
+        return total
 
-    def factor_shares(self, loadings: Floats, own_variance: Floats) -> Floats:
-        """The share of each series' stationary variance from each factor's shocks."""
+    def reach(self, loadings: Floats) -> Floats:
+        """Each row's loading on each factor's own term, through all levels between them: [lags, rows, factors]."""
+        direct = [self.dense(loadings, lag) for lag in range(self.lags + 1)]
+        total = np.array(direct)
+        for _ in range(self.levels.max()):
+            above, total = (
+                total[:, : self.factor_count],
+                np.zeros((len(total) + self.lags, *total.shape[1:])),
+            )
+            for lag, own in enumerate(direct):
+                total[lag] += own
+                total[lag : lag + len(above)] += own @ above
+        return total
+
+    def factor_shares(
+        self, loadings: Floats, own_variance: Floats, polynomial: Floats | None = None
+    ) -> Floats:
+        """The share of each series' stationary variance from each factor's shocks. Lags need the `polynomial`."""
         count = self.factor_count
-        parts = self.reach(loadings)[count:] ** 2 * own_variance[:count]
+        reach = self.reach(loadings)[:, count:]
+        parts = reach[0] ** 2
+        if self.lags and polynomial is not None:
+            between = autocovariances(-polynomial[:count, 1:], len(reach))
+            by_factor = reach.transpose(2, 1, 0)
+            parts = (by_factor @ toeplitz(between / between[:, :1]) * by_factor).sum(axis=2).T
+        parts = parts * own_variance[:count]
         return parts / (parts.sum(axis=1) + own_variance[count:])[:, None]
 
     def source_shares(self, factor_shares: Floats) -> Floats:
@@ -181,4 +210,4 @@ def build_tree(about: pd.DataFrame, settings: Settings) -> Tree:
         parent[node.members] = node.rows.start
         width[node.members] = len(node.rows)
         free[node.members] = np.minimum(np.arange(len(node.members)), len(node.rows))
-    return Tree(nodes, places, parent, width, free)
+    return Tree(nodes, places, parent, width, free, settings.loading_lags)

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveInt
 
+from dsfa_cli.estimators.shared.factor_count import Criterion
 from dsfa_cli.estimators.shared.settings import StaticSettings
 
 
@@ -13,7 +14,10 @@ class Settings(StaticSettings):
     factors: PositiveInt | Literal["auto"] = Field(
         "auto", description="How many factors, or auto to choose by the criterion."
     )
-    criterion: Literal["ic1", "ic2", "ic3"] = Field("ic2", description="Bai and Ng's criterion.")
+    criterion: Criterion = Field(
+        "ic2",
+        description="Bai and Ng's three, Ahn and Horenstein's eigenvalue and growth ratios, or Onatski's.",
+    )
     max_factors: PositiveInt = Field(8, description="The most that auto may choose.")
     max_iterations: PositiveInt = Field(50, description="Rounds of EM; 50 is McCracken and Ng's.")
     tolerance: float = Field(

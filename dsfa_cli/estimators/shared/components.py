@@ -1,32 +1,28 @@
 """Principal components of a panel with gaps, as a fit of their own or as another model's start.
 
-The EM is McCracken and Ng's, and the criteria for the number of components are Bai and Ng's.
+The EM is McCracken and Ng's.
 """
 
 from collections.abc import Iterator
 from itertools import count
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
+from dsfa_cli.estimators.shared.factor_count import RESIDUAL_FLOOR, Criterion, factor_counts
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.numerics.alignment import column_signs
 from dsfa_cli.numerics.em import Step, converge
-
-Criterion = Literal["ic1", "ic2", "ic3"]
-CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
-
-# The least residual variance, as a share of the panel's: an exact fit has no logarithm or inverse.
-RESIDUAL_FLOOR = 1e-12
 
 
 class Components(NamedTuple):
     factors: Floats  # [dates, factors], with unit mean square
     loadings: Floats  # [series, factors], in the units of the data
     fitted: Floats
-    criteria: Floats  # [3, most factors + 1]
+    eigenvalues: Floats
+    most: int  # factors that were considered
     iterations: int
     converged: bool
 
@@ -38,22 +34,7 @@ class _Decomposition(NamedTuple):
     loadings: Floats  # of the scaled series
     scale: Floats
     fitted: Floats
-    criteria: Floats
-
-
-def information_criteria(eigenvalues: Floats, dates: int, series: int, most: int) -> Floats:
-    """Bai and Ng's ICp1 to ICp3 for 0..most factors, from the eigenvalues of X'X, largest first."""
-    cells = dates * series
-    sides = dates + series
-    shorter = min(dates, series)
-    penalty = [
-        np.log(cells / sides) * sides / cells,
-        np.log(shorter) * sides / cells,
-        np.log(shorter) / shorter,
-    ]
-    total = eigenvalues.sum()
-    left = np.maximum(total - np.append(0, np.cumsum(eigenvalues[:most])), RESIDUAL_FLOOR * total)
-    return np.asarray(np.log(left / cells) + np.outer(penalty, np.arange(most + 1)))
+    eigenvalues: Floats
 
 
 def _spectrum(values: Floats, most: int) -> tuple[Floats, Floats]:
@@ -88,9 +69,8 @@ def _em_steps(
         scale = filled.std(axis=0, ddof=1) if standardize else np.ones(series)
         scaled = (filled - center) / scale
         eigenvalues, factors = _spectrum(scaled, most)
-        criteria = information_criteria(eigenvalues, dates, series, most)
         if criterion is not None:
-            factors = factors[:, : np.argmin(criteria[CRITERIA.index(criterion)])]
+            factors = factors[:, : factor_counts(eigenvalues, dates, series, most)[criterion]]
         loadings = scaled.T @ factors / dates
         common = factors @ loadings.T
         fitted = common * scale + center
@@ -98,7 +78,7 @@ def _em_steps(
             previous is not None
             and bool(((common - previous) ** 2).sum() <= tolerance * (previous**2).sum())
         )
-        found = _Decomposition(factors, loadings, scale, fitted, criteria)
+        found = _Decomposition(factors, loadings, scale, fitted, eigenvalues)
         yield Step(found, converged, iterations=min(iteration, 1))
         previous = common
         filled = np.where(missing, fitted, values)
@@ -132,7 +112,8 @@ def principal_components(
         found.factors * signs,
         found.loadings * signs * found.scale[:, None],
         found.fitted,
-        found.criteria,
+        found.eigenvalues,
+        most if factors == "auto" else factors,
         outcome.iterations,
         outcome.converged,
     )

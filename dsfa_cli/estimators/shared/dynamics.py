@@ -14,6 +14,10 @@ from dsfa_cli.arrays import Floats, Ints
 
 ForecastMethod = Literal["adaptive", "ar", "var", "direct", "average"]
 KINDS: dict[str, type["Dynamics"]] = {}
+# A forecast covers this many of the last dates as well, so that it holds the ragged edge jointly.
+EDGE = 14
+# Draws of the factors are kept for this many of the last dates: the edge, and lags for its noise.
+EDGE_DRAWS = EDGE + 24
 
 
 class Placement(NamedTuple):
@@ -142,3 +146,7 @@ class DrawnDynamics(Dynamics):
     # With stochastic volatility, each shock's variance is multiplied by exp(h), h an AR(1). These are
     # its level, persistence, innovation sd and last value, [draws, 4, series + factors].
     volatility: Floats | None = None
+    # w over the last dates, the earliest first, [draws, dates, factors]. Runs of 0.1.0 lack it.
+    factor_edge: Floats | None = None
+    # The highest that each h has been, which forecasts do not exceed, [draws, series + factors].
+    highest_volatility: Floats | None = None

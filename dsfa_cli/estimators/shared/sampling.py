@@ -1,40 +1,47 @@
 """What the MCMC estimators share: their schedule, and the tables of their draws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.errors import counted
 from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.convergence import (
+    APART,
+    CONVERGED,
+    Parameters,
+    convergence_warnings,
+    diagnostics,
+)
 from dsfa_cli.estimators.shared.fit import Fit
-from dsfa_cli.estimators.shared.remarks import Text, joined_text, listed, remark
+from dsfa_cli.estimators.shared.remarks import Text, joined_text, remark
 from dsfa_cli.estimators.shared.settings import SamplerSettings
 from dsfa_cli.estimators.shared.tables import Column, Outputs, Table, signed
 from dsfa_cli.numerics.clock import set_aside, stopwatch
-from dsfa_cli.numerics.mcmc import Chain, Sampler, run_chains
+from dsfa_cli.numerics.mcmc import Chain, Sampler, growing_chains
 
 State = TypeVar("State")
+Summary = TypeVar("Summary")
 
-# Vehtari and others ask for 1.01 of each parameter. Among hundreds some pass that by chance.
-POOR_RHAT = 1.05
-POOR_ESS = 100
 # Beyond this many values, draws.parquet holds every second draw, or third, and so on.
 MOST_STORED_VALUES = 4_000_000
 # Draws of the dynamics that are stored: enough for a forecast's mean and spread.
 FORECAST_DRAWS = 200
 
+FEWER_OR_NO_COPIES = "Lower model.factors, or leave out totals and near copies with data.exclude."
+
 PARAMETER = Column("parameter", "text")
 DIAGNOSTICS = Table.of(
     "diagnostics",
-    "Samplers: rank-normalised split R-hat, and effective sample sizes",
+    "Samplers: rank-normalised split R-hat, and effective sample sizes. `verdict` is converged, slow, or apart for chains in different modes",
     PARAMETER,
     "rhat",
     "ess_bulk",
     "ess_tail",
+    "verdict",
 )
 DRAWS = Table.of(
     "draws",
@@ -46,11 +53,53 @@ DRAWS = Table.of(
 )
 SAMPLER_OUTPUTS = Outputs((DIAGNOSTICS, DRAWS))
 
-Parameters = dict[Text, Floats]  # each [chains, draws]
+
+class Convergence(NamedTuple):
+    parameters: Parameters
+    diagnostics: pd.DataFrame
+    growth: int  # the multiple of the schedule's draws that was run
+    sweeps: int  # of all chains
+
+    def after(self, earlier: "Convergence") -> "Convergence":
+        """Together with another set of chains."""
+        table = (
+            pd.concat([earlier.diagnostics, self.diagnostics], ignore_index=True)
+            if len(earlier.diagnostics)
+            else self.diagnostics
+        )
+        return Convergence(
+            earlier.parameters | self.parameters,
+            table,
+            max(self.growth, earlier.growth),
+            self.sweeps + earlier.sweeps,
+        )
 
 
-def sample(sampler: Sampler[State], settings: SamplerSettings, context: Context) -> list[Chain]:
-    return run_chains(sampler, settings.schedule, context.seed, context.threads, context.progress)
+def sample(
+    sampler: Sampler[State],
+    settings: SamplerSettings,
+    context: Context,
+    summarise: Callable[[list[Chain]], tuple[Summary, Parameters]],
+) -> tuple[Summary, Convergence]:
+    """Run on until the parameters converge, the budget is spent, or the chains are twice found apart."""
+    schedule, growth, was_apart = settings.schedule, 1, False
+    for chains in growing_chains(
+        sampler, schedule, context.seed, context.threads, context.progress
+    ):
+        summary, parameters = summarise(chains)
+        checking = stopwatch()
+        table = diagnostics(parameters)
+        set_aside(checking())
+        apart = (table["verdict"] == APART).any()
+        if (
+            (table["verdict"] == CONVERGED).all()
+            or 2 * growth > settings.most_growth
+            or (apart and was_apart)
+        ):
+            break
+        growth, was_apart = 2 * growth, apart
+    sweeps = schedule._replace(thin=growth * schedule.thin).sweeps * schedule.chains
+    return summary, Convergence(parameters, table, growth, sweeps)
 
 
 def named_draws(name: str, draws: Floats, *axes: Sequence[Text]) -> Parameters:
@@ -63,22 +112,10 @@ def named_draws(name: str, draws: Floats, *axes: Sequence[Text]) -> Parameters:
     return {label(cell): draws[:, :, *cell] for cell in np.ndindex(draws.shape[2:])}
 
 
-def diagnostics(parameters: Parameters) -> pd.DataFrame:
-    """Rank-normalised split R-hat and effective sample sizes. A parameter that never moves has none."""
-    from arviz_stats.base import array_stats  # type: ignore[attr-defined]
-
-    rows = []
-    for name, draws in parameters.items():
-        if np.ptp(draws) == 0:
-            continue
-        halves = draws if len(draws) > 1 else draws[:, : draws.shape[1] // 2 * 2].reshape(2, -1)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            sizes = array_stats.ess(draws), array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
-            rows.append((name, *map(float, (array_stats.rhat(halves), *sizes))))
-    return pd.DataFrame(rows, columns=["parameter", "rhat", "ess_bulk", "ess_tail"])
-
-
 def _draw_table(parameters: Parameters) -> pd.DataFrame:
+    """Of those that are saved for every draw."""
+    most = max(draws.shape[1] for draws in parameters.values())
+    parameters = {name: draws for name, draws in parameters.items() if draws.shape[1] == most}
     values = np.array(list(parameters.values()))
     stride = -(-values.size // MOST_STORED_VALUES)
     values = values[:, :, ::stride]
@@ -89,32 +126,14 @@ def _draw_table(parameters: Parameters) -> pd.DataFrame:
     )
 
 
-def with_diagnostics(fit: Fit, parameters: Parameters, settings: SamplerSettings) -> Fit:
-    """Add the draws, their diagnostics and the verdict."""
-    checking = stopwatch()
-    table, draws = diagnostics(parameters), _draw_table(parameters)
-    set_aside(checking())
-    poor = table[~((table["rhat"] <= POOR_RHAT) & (table["ess_bulk"] >= POOR_ESS))].sort_values(
-        "ess_bulk"
-    )
-    warnings = list(fit.warnings)
-    if len(poor):
-        worst = table["rhat"].max()
-        rhat = (
-            "there are too few draws for R-hat" if np.isnan(worst) else f"R-hat reaches {worst:.2f}"
-        )
-        warnings.append(
-            remark(
-                f"The chains have not converged for {len(poor)} of {counted(len(table), 'parameter')} (",
-                listed(poor["parameter"], 3),
-                f"): {rhat} and the effective sample size falls to {table['ess_bulk'].min():.0f}. "
-                "Raise model.draws, model.thin or model.burn.",
-            )
-        )
+def with_diagnostics(fit: Fit, convergence: Convergence, series: Sequence[str], remedy: str) -> Fit:
+    """Add the draws, their diagnostics and the verdict. `remedy` says what to do about several modes."""
+    parameters, table, growth, sweeps = convergence
+    warnings = convergence_warnings(table, series, growth, remedy)
     return replace(
         fit,
-        converged=poor.empty,
-        iterations=settings.schedule.sweeps * settings.chains,
-        warnings=warnings,
-        tables=fit.tables | {DIAGNOSTICS: table, DRAWS: draws},
+        converged=not warnings,
+        iterations=sweeps,
+        warnings=[*fit.warnings, *warnings],
+        tables=fit.tables | {DIAGNOSTICS: table, DRAWS: _draw_table(parameters)},
     )

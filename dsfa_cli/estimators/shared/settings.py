@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 
 from dsfa_cli.estimators.shared.dynamics import Dynamics, FactorRegressions
 from dsfa_cli.numerics.schedule import Schedule
+from dsfa_cli.panel.settings import DataSettings
 from dsfa_cli.settings import Section
 
 # These mean the same to every estimator that has them. Any other key may not: `tolerance` is a
@@ -13,6 +14,11 @@ from dsfa_cli.settings import Section
 PORTABLE = frozenset(
     {"factors", "max_factors", "lags", "idiosyncratic_lags", "leaders", "target", "max_iterations"}
 )
+
+
+# By default chains grow to at most this many times their scheduled length.
+BUDGET = 8
+LENGTHS = frozenset({"draws", "burn", "thin"})
 
 
 class ModelSettings(Section):
@@ -40,6 +46,14 @@ class ModelSettings(Section):
     def targets(self) -> list[str]:
         """The series that a supervised model explains, in the user's words."""
         return []
+
+    def adjusted(self, data: DataSettings) -> DataSettings:
+        """The `data` section, with what this model makes of its `auto`."""
+        return data
+
+    def settled(self) -> dict[str, Any]:
+        """The values that depend on which keys were given, for a config that gives them all."""
+        return {}
 
     def working_cells(self, dates: int, series: int) -> int:
         """About how many numbers the fit holds at its peak, beyond copies of the panel."""
@@ -89,6 +103,20 @@ class SamplerSettings(ModelSettings):
     burn: NonNegativeInt = Field(1000, description="Sweeps discarded first.")
     thin: PositiveInt = Field(1, description="Sweeps for each kept draw.")
     chains: int = Field(2, ge=1, le=64, description="Independent chains, run side by side.")
+    budget: int | None = Field(
+        None,
+        ge=1,
+        le=1024,
+        description="Chains double in length until they converge, up to this many times the schedule. "
+        f"By default {BUDGET}, or 1 if draws, burn or thin is given.",
+    )
+
+    @property
+    def most_growth(self) -> int:
+        return self.budget or (1 if self.model_fields_set & LENGTHS else BUDGET)
+
+    def settled(self) -> dict[str, Any]:
+        return {"budget": self.most_growth}
 
     @property
     def schedule(self) -> Schedule:

@@ -28,6 +28,8 @@ def signed(name: str, mirror: str | None = None) -> Column:
 
 
 FACTOR = Column("factor", "factor")
+# Rows of a table of covariances: about 600 MB while it is made.
+MOST_COVARIANCES = 5_000_000
 
 
 @dataclass(frozen=True)

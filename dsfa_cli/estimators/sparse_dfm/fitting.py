@@ -10,5 +10,5 @@ from dsfa_cli.panel.panel import Panel
 
 
 def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
-    posterior = draw_posterior(panel, settings, context)
-    return with_semi_orthogonal(summarise(panel, posterior, settings), panel.series)
+    posterior, convergence = draw_posterior(panel, settings, context)
+    return with_semi_orthogonal(summarise(panel, posterior, convergence, settings), panel.series)

@@ -6,15 +6,17 @@ import numpy as np
 
 from dsfa_cli.errors import InputError, counted
 from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.convergence import Parameters
+from dsfa_cli.estimators.shared.factor_analysis import ledermann_bound
 from dsfa_cli.estimators.shared.fit import Fit
-from dsfa_cli.estimators.shared.sampling import sample, with_diagnostics
+from dsfa_cli.estimators.shared.sampling import FEWER_OR_NO_COPIES, sample, with_diagnostics
 from dsfa_cli.estimators.spatial import results
 from dsfa_cli.estimators.spatial.interpolation import interpolate
 from dsfa_cli.estimators.spatial.model import SpatialModel, StationData
 from dsfa_cli.estimators.spatial.network import network_of
 from dsfa_cli.estimators.spatial.sampler import SpatialSampler, pilot_reference
 from dsfa_cli.estimators.spatial.settings import Settings
-from dsfa_cli.numerics.mcmc import Draws
+from dsfa_cli.numerics.mcmc import Chain, Draws
 from dsfa_cli.panel.panel import Panel
 
 
@@ -41,7 +43,8 @@ def _most_factors(panel: Panel, settings: Settings) -> int:
             f"{counted(min(series, dates) - 1, 'factor')}, the seasonal ones included.",
             "Lower model.factors or model.harmonics.",
         )
-    return min(settings.max_factors, room) if settings.factors == "auto" else wanted
+    identified = max(ledermann_bound(series) - len(settings.cycles), 1)
+    return min(settings.max_factors, room, identified) if settings.factors == "auto" else wanted
 
 
 def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
@@ -50,20 +53,28 @@ def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
     model = SpatialModel.of(network.stations, settings)
     rng = np.random.default_rng(context.seed)
     sampler = SpatialSampler(model, StationData.of(network.values), most)
-    jumping = None
+    jumping = counted_chains = None
     if settings.factors == "auto":
-        jumping = Draws.of(sample(replace(sampler, jumping=True), settings, context))
+        jumping, counted_chains = sample(replace(sampler, jumping=True), settings, context, _counts)
         visits = np.bincount(jumping.saved["factors"].astype(int).ravel())
         sampler = replace(sampler, count=int(visits.argmax()))
     sampler = replace(sampler, reference=pilot_reference(rng, sampler, settings.burn))
-    draws = Draws.of(sample(sampler, settings, context))
 
-    fit, parameters = results.fit_of(draws, model, network, panel)
-    if jumping:
+    def pooled(chains: list[Chain]) -> tuple[tuple[Fit, Draws], Parameters]:
+        draws = Draws.of(chains)
+        fit, parameters = results.fit_of(draws, model, network, panel)
+        return (fit, draws), parameters
+
+    (fit, draws), convergence = sample(sampler, settings, context, pooled)
+    if jumping and counted_chains:
         fit = results.with_factor_count(fit, jumping.saved["factors"], most, settings)
-        parameters = {"factors": jumping.saved["factors"], **parameters}
+        convergence = convergence.after(counted_chains)
     if len(network.elsewhere):
         table = interpolate(rng, model, (jumping or draws).snapshots, network, panel.dates)
         fit = results.with_interpolation(fit, table, network, averaged=jumping is not None)
-    fit = with_diagnostics(fit, parameters, settings)
-    return replace(fit, iterations=fit.iterations * (2 if jumping else 1)).tidied(signs=False)
+    return with_diagnostics(fit, convergence, panel.series, FEWER_OR_NO_COPIES).tidied(signs=False)
+
+
+def _counts(chains: list[Chain]) -> tuple[Draws, Parameters]:
+    draws = Draws.of(chains)
+    return draws, {"factors": draws.saved["factors"]}

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.spatial.settings import RANGES, Settings
+from dsfa_cli.estimators.spatial.settings import FIELD_RANGES, RANGES, Settings
 
 EARTH_RADIUS_KM = 6371.0
 # The grid of ranges in units of the prior's scale. IG(2, 1) has under 0.2% of its mass outside.
@@ -53,6 +53,8 @@ class Geography:
     log_prior: Floats
     precision: Floats  # of K, [cells, series, series]
     log_root: Floats  # half the log determinant of each precision
+    field_ranges: Floats  # km, all equally likely
+    field_correlations: Floats  # [field ranges, series, series]
 
     @classmethod
     def of(cls, stations: Floats, settings: Settings) -> Self:
@@ -67,6 +69,7 @@ class Geography:
         for cell, nugget in enumerate(nuggets):
             own = nugget * np.eye(len(apart))
             precision[cell] = np.linalg.inv((1 - nugget) * shared[step[cell]] + own + ratios[cell])
+        field_ranges = np.geomspace(lengths[0], lengths[-1], FIELD_RANGES)
         return cls(
             stations,
             smoothness,
@@ -76,6 +79,8 @@ class Geography:
             (-2 * np.log(steps) - 1 / steps)[step],  # IG(2, 1), per unit of log range
             precision,
             0.5 * np.linalg.slogdet(precision)[1],
+            field_ranges,
+            np.array([matern(apart / length, smoothness) for length in field_ranges]),
         )
 
     def krige(

@@ -6,7 +6,9 @@ from scipy.special import ndtr
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.shared.remarks import Text
-from dsfa_cli.estimators.spatial.model import SpatialModel
+from dsfa_cli.estimators.spatial.geography import distances, matern
+from dsfa_cli.estimators.spatial.kriging import ordinary_kriging
+from dsfa_cli.estimators.spatial.model import Field, SpatialModel, StationData
 from dsfa_cli.estimators.spatial.network import Network
 from dsfa_cli.numerics.mcmc import Arrays
 
@@ -15,6 +17,8 @@ BISECTIONS = 15
 # A map has this many points a side, and this share of the stations' extent as a margin.
 MAP_POINTS = 30
 MARGIN = 0.06
+# Of places by draws by dates, for memory.
+CELLS_AT_ONCE = 10_000_000
 
 
 def mixture_quantile(means: Floats, variances: Floats, level: float) -> Floats:
@@ -38,6 +42,25 @@ def _kriged(model: SpatialModel, snapshots: Arrays, places: Floats) -> tuple[Flo
     return model.geography.krige(places, snapshots["surfaces"], cells, snapshots["variances"])
 
 
+def _field_at(
+    model: SpatialModel, snapshots: Arrays, data: StationData, places: Floats
+) -> tuple[Floats, Floats]:
+    """The shared noise given the stations': its mean [places, draws, dates] and variance [places, draws]."""
+    geography, means, variances = model.geography, [], []
+    apart = distances(geography.stations, places)
+    for d, (variance, cell, _) in enumerate(snapshots["field"]):
+        cross = variance * matern(apart / geography.field_ranges[int(cell)], geography.smoothness)
+        weights = np.linalg.solve(
+            model.noise_covariance(snapshots["noise"][d], Field(variance, int(cell))), cross
+        )
+        errors = (
+            data.filled(snapshots["gaps"][d]) - snapshots["paths"][d].T @ snapshots["surfaces"][d]
+        )
+        means.append((errors @ weights).T)
+        variances.append(np.maximum(variance - (weights * cross).sum(axis=0), 0.0))
+    return np.stack(means, axis=1), np.transpose(variances)
+
+
 def interpolate(
     rng: np.random.Generator,
     model: SpatialModel,
@@ -55,11 +78,16 @@ def interpolate(
     places = network.elsewhere
     squares = paths**2
     columns = []
-    for first in range(0, len(places), MAP_POINTS**2):  # a map's worth at a time, for memory
-        kriged = _kriged(model, snapshots, places.to_numpy()[first : first + MAP_POINTS**2])
-        for mean, variance in np.moveaxis(np.array(kriged), -1, 0):
-            means = (mean[:, None] @ paths)[:, 0]
-            spread = (variance[:, None] @ squares)[:, 0]
+    data = StationData.of(network.values)
+    step = max(1, CELLS_AT_ONCE // (len(paths) * len(dates)))
+    for first in range(0, len(places), step):
+        some = places.to_numpy()[first : first + step]
+        kriged = np.moveaxis(np.array(_kriged(model, snapshots, some)), -1, 0)
+        for (mean, variance), shared, left in zip(
+            kriged, *_field_at(model, snapshots, data, some), strict=True
+        ):
+            means = (mean[:, None] @ paths)[:, 0] + shared
+            spread = (variance[:, None] @ squares)[:, 0] + left[:, None]
             sd = np.sqrt(means.var(axis=0) + spread.mean(axis=0) + expected_noise)
             bounds = [mixture_quantile(means, spread + noise[:, None], p) for p in (0.05, 0.95)]
             columns.append([means.mean(axis=0), sd, *bounds])
@@ -72,6 +100,9 @@ def interpolate(
             "sd": sd,
             "q05": low + network.origin,
             "q95": high + network.origin,
+            "kriging": ordinary_kriging(network.values, network.stations, places.to_numpy()).ravel()
+            * network.unit
+            + network.origin,
         }
     )
 

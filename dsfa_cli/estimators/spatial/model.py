@@ -1,6 +1,7 @@
 """The model, its data and one draw of it.
 
-y[t, i] = level[i] + sum_j loading[j, i] f[j, t] + e[t, i]       e[t, i] ~ N(0, noise[i])
+y[t, i] = level[i] + sum_j loading[j, i] f[j, t] + e[t, i]
+e[t] is an AR(1) with one coefficient, and the covariance diag(noise) + field variance R(distance / range)
 
 The level is surface 0, with a path of ones. The seasonal factors follow, then the autoregressive
 ones. Each factor is stationary with unit variance, and its persistence lies on a grid.
@@ -23,6 +24,16 @@ PERSISTENCE = (-0.99, 0.999)
 FADING = (0.5, 0.002)
 # The stations' typical noise, as a share of their mean variance, is log-uniform on this grid.
 TYPICAL_NOISE = np.geomspace(1e-5, 2.0, 400)
+# The variance of the field, the part of the noise that stations share, is log-uniform on this.
+FIELD_VARIANCE = (1e-3, 4.0)
+# The noise's persistence is uniform on this grid.
+NOISE_PERSISTENCE = np.linspace(-0.5, 0.98, 297)
+
+
+class Field(NamedTuple):
+    variance: float = 0.0
+    cell: int = 0  # in the grid of its ranges
+    persistence: float = 0.0  # of all the noise
 
 
 class StationData(NamedTuple):
@@ -37,6 +48,11 @@ class StationData(NamedTuple):
         covariance = centred.T @ centred / np.maximum(observed.T @ observed, 1)
         return cls(np.nan_to_num(values), observed, covariance)
 
+    def filled(self, gaps: Floats) -> Floats:
+        values = self.values.copy()
+        values[self.observed == 0] = gaps
+        return values
+
 
 class SpatialState(NamedTuple):
     surfaces: Floats  # [1 + factors, series]
@@ -46,6 +62,8 @@ class SpatialState(NamedTuple):
     persistence_cells: Ints  # each factor's place in the grid of persistences
     noise: Floats  # [series]
     noise_cell: int  # place in the grid of inverse gammas
+    field: Field
+    gaps: Floats  # the values that the data lack, date by date
 
 
 def seasonal_coefficients(damping: Floats, cycle: float) -> Floats:
@@ -84,6 +102,7 @@ class SpatialModel:
     noise_shape: Floats  # [noise cells]
     noise_scale: Floats
     noise_log_constant: Floats
+    shared_noise: bool
 
     @classmethod
     def of(cls, stations: Floats, settings: Settings) -> Self:
@@ -112,6 +131,7 @@ class SpatialModel:
             shape,
             scale,
             shape * np.log(scale) - gammaln(shape),
+            settings.noise == "spatial",
         )
 
     @property
@@ -122,11 +142,25 @@ class SpatialModel:
     def lags(self) -> int:
         return 2 if self.cycles else 1
 
+    def noise_covariance(self, noise: Floats, field: Field) -> Floats:
+        covariance = field.variance * self.geography.field_correlations[field.cell]
+        covariance.flat[:: len(noise) + 1] += noise
+        return covariance
+
     def kinds(self, factors: int) -> Ints:
         return np.minimum(np.arange(factors), self.seasonal)
 
     def filters_of(self, persistence_cells: Ints) -> Floats:
         return self.filters[self.kinds(len(persistence_cells)), persistence_cells]
+
+
+def times_precision(paths: Floats, persistence: float) -> Floats:
+    """Each row times the precision of a stationary AR(1) of unit variance."""
+    result = (1 + persistence**2) * paths
+    result[:, [0, -1]] = paths[:, [0, -1]]
+    result[:, 1:] -= persistence * paths[:, :-1]
+    result[:, :-1] -= persistence * paths[:, 1:]
+    return result / (1 - persistence**2)
 
 
 def draw_category(rng: np.random.Generator, log_weights: Floats) -> Ints:

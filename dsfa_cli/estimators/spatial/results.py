@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
+from dsfa_cli.estimators.shared.convergence import Parameters
+from dsfa_cli.estimators.shared.dynamics import EDGE_DRAWS, DrawnDynamics
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
+from dsfa_cli.estimators.shared.persistence import with_persistent_noise
 from dsfa_cli.estimators.shared.remarks import Text, factors
 from dsfa_cli.estimators.shared.sampling import (
     FORECAST_DRAWS,
     PARAMETER,
     SAMPLER_OUTPUTS,
-    Parameters,
     named_draws,
 )
 from dsfa_cli.estimators.shared.tables import Column, Outputs, Table, grid, shares_table, signed
@@ -28,7 +29,8 @@ from dsfa_cli.panel.panel import Panel
 SHARES = shares_table("The posterior mean and standard deviation of each share")
 PROCESSES = Table.of(
     "processes",
-    "Each factor's persistence, and the range (km), nugget and standard deviation of each surface",
+    "Each factor's persistence, and the range (km), nugget and standard deviation of each surface. "
+    "Then the standard deviation and range of the noise that stations share, and its persistence",
     PARAMETER,
     "mean",
     "sd",
@@ -56,13 +58,14 @@ FACTOR_COUNT = Table.of(
 INTERPOLATION = Table.of(
     "interpolation",
     "What a station at each place without data would have measured, noise included, in the units "
-    "of `dsfa transform`",
+    "of `dsfa transform`. `kriging` is ordinary kriging of each date by itself, for comparison",
     "date",
     "series",
     "mean",
     "sd",
     "q05",
     "q95",
+    "kriging",
 )
 PLACES = Table.of("places", "The places interpolated", "series", "lon", "lat")
 OUTPUTS = SAMPLER_OUTPUTS | Outputs(
@@ -91,8 +94,9 @@ def dynamics(model: SpatialModel, snapshots: Arrays, gain: Floats, offset: Float
         .transpose(0, 2, 1)
         .reshape(draws, -1),
         noise_transition=np.zeros((draws, series, 0)),
-        noise_innovation=snapshots["noise"] * gain**2,
+        noise_innovation=(snapshots["noise"] + snapshots["field"][:, :1]) * gain**2,
         noise_tail=np.zeros((draws, series, 0)),
+        factor_edge=snapshots["paths"][:, 1:, -EDGE_DRAWS:].transpose(0, 2, 1),
     )
 
 
@@ -108,11 +112,19 @@ def _process_draws(saved: Arrays, unit: float) -> Parameters:
     """None of these changes with a factor's sign."""
     labels = factors(saved["persistence"].shape[-1])
     sources: list[Text] = ["level", *labels]
+    shared = dict(
+        zip(
+            ("field_sd", "range", "persistence"),
+            np.moveaxis(saved["field"] * [unit, 1, 1], -1, 0),
+            strict=True,
+        )
+    )
     return (
         named_draws("persistence", saved["persistence"], labels)
         | named_draws("range", saved["range"], sources)
         | named_draws("nugget", saved["nugget"], sources)
         | named_draws("surface_sd", saved["surface_sd"] * unit, sources)
+        | {f"noise_{name}": draws for name, draws in shared.items() if saved["field"][..., 0].any()}
     )
 
 
@@ -136,20 +148,24 @@ def fit_of(
     processes = _process_draws(saved, network.unit)
     share_axes = {"series": panel.series, "source": [*factors(count), "idiosyncratic"]}
     sources: list[Text] = ["level", *factors(count, signed=True)]
+    fitted, variance = common.mean.copy(), common.variance + noise
+    gaps = np.isnan(network.values)
+    fitted[gaps], variance[gaps] = draws.moments["gaps"][1:]
+    drawn = dynamics(model, thinned(draws.snapshots, FORECAST_DRAWS), gain, offset)
     fit = Fit(
         loadings=Loadings.dense((surfaces.mean[1:] * gain).T, (surfaces.sd[1:] * gain).T),
         factors=paths.mean[1:].T,
         factor_sd=paths.sd[1:].T,
         noise_variance=(noise * gain**2)[None],
-        fitted=common.mean * gain + offset,
-        fitted_sd=np.sqrt(common.variance + noise) * gain,
+        fitted=fitted * gain + offset,
+        fitted_sd=np.sqrt(variance) * gain,
         labels=labels + ["Autoregressive"] * (count - model.seasonal),
         tables={
             SHARES: grid(share_axes, share=shares.mean.T, sd=shares.sd.T),
             PROCESSES: _process_table(processes),
             SURFACES: surface_table(model, draws.snapshots, network, sources),
         },
-        dynamics=dynamics(model, thinned(draws.snapshots, FORECAST_DRAWS), gain, offset),
+        dynamics=with_persistent_noise(drawn, network.values - common.mean),
     )
     warnings = remarks.about_network(network, panel.series)
     warnings += remarks.blurred_factors(surfaces, paths, fit.variance_parts()[0].sum(axis=0))

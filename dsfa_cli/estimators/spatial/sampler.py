@@ -11,7 +11,7 @@ from dsfa_cli.estimators.spatial.model import (
     StationData,
 )
 from dsfa_cli.estimators.spatial.start import first_state
-from dsfa_cli.estimators.spatial.steps import conditionals, jumps
+from dsfa_cli.estimators.spatial.steps import conditionals, jumps, noise
 from dsfa_cli.estimators.spatial.steps.moves import transform_factors
 from dsfa_cli.estimators.spatial.steps.paths import collapse, draw_paths
 from dsfa_cli.numerics.alignment import align, column_signs
@@ -70,7 +70,7 @@ class SpatialSampler(Sampler[SpatialState]):
         state = transform_factors(rng, model, state)
         state = conditionals.draw_processes(rng, model, state)
         state = conditionals.draw_persistence(rng, model, state)
-        return conditionals.draw_noise(rng, model, data, state)
+        return noise.draw_noise(rng, model, data, state)
 
     def _labelled(self, state: SpatialState) -> SpatialState:
         if self.reference is None:
@@ -82,16 +82,25 @@ class SpatialSampler(Sampler[SpatialState]):
         if self.jumping:
             return Record({}, {"factors": np.array(len(state.persistence_cells) - model.seasonal)})
         state = self._labelled(state)
-        parts = np.vstack([state.surfaces[1:] ** 2, state.noise])
+        variance = state.noise + state.field.variance
+        parts = np.vstack([state.surfaces[1:] ** 2, variance])
         averaged = {
             "surfaces": state.surfaces,
             "paths": state.paths,
             "common": state.paths.T @ state.surfaces,
+            "gaps": state.gaps,
             "shares": parts / parts.sum(axis=0),
         }
         saved = {
             "level": state.surfaces[0],
-            "variance": state.noise,
+            "variance": variance,
+            "field": np.array(
+                [
+                    np.sqrt(state.field.variance),
+                    model.geography.field_ranges[state.field.cell],
+                    state.field.persistence,
+                ]
+            ),
             "common_share": 1 - averaged["shares"][-1],
             "persistence": model.persistence[
                 model.kinds(len(state.persistence_cells)), state.persistence_cells

@@ -1,6 +1,6 @@
 """The settings of `spatial`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
@@ -11,6 +11,8 @@ from dsfa_cli.settings import Listed
 
 # A surface's range takes one of this many values, each about 1.5 times the last.
 RANGES = 14
+# The noise's range is known better, from every date, and has a finer grid.
+FIELD_RANGES = 60
 
 # Below this a smooth correlation matrix, or one of two stations at one place, is singular.
 Nugget = Annotated[float, Field(ge=1e-6, le=1)]
@@ -20,6 +22,7 @@ class Settings(SamplerSettings):
     """Dynamic factors whose loadings are Gaussian processes over a map, with interpolation."""
 
     dynamics_type = DrawnDynamics
+    earlier_values: ClassVar = {"noise": "independent"}
 
     factors: PositiveInt | Literal["auto"] = Field(
         "auto", description="How many autoregressive factors, or auto for reversible jumps."
@@ -32,6 +35,10 @@ class Settings(SamplerSettings):
     )
     harmonics: PositiveInt = Field(
         1, description="Seasonal factors, with cycles of period, period / 2 and so on."
+    )
+    noise: Literal["spatial", "independent"] = Field(
+        "spatial",
+        description="spatial noise is shared by near stations and persists; independent noise, as in the paper, does neither.",
     )
     correlation: Literal["exponential", "matern"] = Field(
         "exponential", description="How a surface's correlation falls with distance."
@@ -79,7 +86,7 @@ class Settings(SamplerSettings):
     def working_cells(self, dates: int, series: int) -> int:
         count = min(self.max_factors if self.factors == "auto" else self.factors, series)
         count += 1 + (self.harmonics if self.period else 0)
-        cells = RANGES * len(self.nuggets) * len(self.mean_prior_ratios)
+        cells = RANGES * len(self.nuggets) * len(self.mean_prior_ratios) + FIELD_RANGES
         grid = (1 + self.chains) * cells * series**2
         kept = 4 * SNAPSHOTS * count * (dates + series) + 9 * self.chains * self.draws * series
         return grid + kept + self.chains * dates * (30 * series + 6 * count**2)

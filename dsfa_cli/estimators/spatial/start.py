@@ -5,10 +5,12 @@ import numpy as np
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.spatial.model import (
     PERSISTENCE_CELLS,
+    Field,
     SpatialModel,
     SpatialState,
     StationData,
 )
+from dsfa_cli.estimators.spatial.settings import FIELD_RANGES
 from dsfa_cli.estimators.spatial.steps.conditionals import draw_processes
 from dsfa_cli.numerics.components import leading_components
 
@@ -49,5 +51,7 @@ def first_state(
         persistence_cells=np.full(size - 1, PERSISTENCE_CELLS // 2),
         noise=np.full(series, START_NOISE),
         noise_cell=int(np.abs(model.noise_scale / model.noise_shape - START_NOISE).argmin()),
+        field=Field(START_NOISE, FIELD_RANGES // 2) if model.shared_noise else Field(),
+        gaps=np.broadcast_to(surfaces[0], data.values.shape)[data.observed == 0],
     )
     return draw_processes(rng, model, state)

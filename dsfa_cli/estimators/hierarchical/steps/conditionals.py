@@ -21,13 +21,19 @@ from dsfa_cli.numerics.linalg import draw_banded
 
 
 @kernel
-def _add_precision(steps: Floats, polynomial: Floats, weight: float, first: int, last: int) -> None:
-    """Add weight Q to a band [lags + 1, dates + 1] that is held as its changes from date to date."""
-    for distance in range(len(polynomial)):
-        for i in range(len(polynomial) - distance):
-            amount = weight * polynomial[i] * polynomial[i + distance]
-            steps[distance, first + distance + i] += amount
-            steps[distance, last - i] -= amount
+def _add_precision(
+    steps: Floats, polynomial: Floats, weight: float, span: tuple[int, int], lags: tuple[int, int]
+) -> None:
+    """Add weight Q, between two paths at these lags, to a band that is held as its changes from date to date."""
+    for i in range(len(polynomial)):
+        for j in range(len(polynomial)):
+            distance = i - lags[0] - j + lags[1]
+            first = max(span[0] + i - lags[0], distance)
+            last = span[1] - j - lags[0]
+            if distance >= 0 and last > first:
+                amount = weight * polynomial[i] * polynomial[j]
+                steps[distance, first] += amount
+                steps[distance, last] -= amount
 
 
 @kernel
@@ -59,13 +65,14 @@ def draw_paths(layout: Layout, state: HierarchyState, normals: Floats) -> None:
     loadings = state.loadings
     variance = state.variance
     dates = values.shape[1]
+    orders = state.polynomial.shape[1] + layout.loading_lags.max()
     above = np.empty(dates)
     weighted = np.empty(dates)
     for node in range(len(layout.edges) - 2, -1, -1):
         start = layout.edges[node]
         stop = layout.edges[node + 1]
         count = stop - start
-        steps = np.zeros((count, count, state.polynomial.shape[1], dates + 1))
+        steps = np.zeros((count, count, orders, dates + 1))
         shift = np.zeros((count, dates))
         for row in range(start, len(values)):
             if row >= stop and layout.parent[row] != start:
@@ -75,18 +82,30 @@ def draw_paths(layout: Layout, state: HierarchyState, normals: Floats) -> None:
             polynomial = state.polynomial[row, : layout.lags[row] + 1]
             if row < stop:
                 a = row - start
-                above.fill(0.0)
-                for k in range(layout.width[row]):
-                    add_multiple(above, loadings[row, k], values[layout.parent[row] + k])
+                own_term(layout, state, row, layout.width[row], above)
+                for t in range(dates):
+                    above[t] = values[row, t] - above[t]
                 times_precision(polynomial, above, variance[row], shift[a])
-                _add_precision(steps[a, a], polynomial, 1 / variance[row], first, last)
+                _add_precision(steps[a, a], polynomial, 1 / variance[row], (first, last), (0, 0))
                 continue
             times_precision(polynomial, values[row, first:last], variance[row], weighted)
-            for a in range(count):
-                add_multiple(shift[a, first:last], loadings[row, a], weighted)
-                for b in range(count):
-                    weight = loadings[row, a] * loadings[row, b] / variance[row]
-                    _add_precision(steps[a, b], polynomial, weight, first, last)
+            for lag in range(layout.loading_lags[row] + 1):
+                begin = max(first, lag)
+                for a in range(count):
+                    loading = loadings[row, lag * layout.widest + a]
+                    add_multiple(
+                        shift[a, begin - lag : max(last, begin) - lag],
+                        loading,
+                        weighted[begin - first :],
+                    )
+                    for other in range(layout.loading_lags[row] + 1):
+                        for b in range(count):
+                            weight = (
+                                loading * loadings[row, other * layout.widest + b] / variance[row]
+                            )
+                            _add_precision(
+                                steps[a, b], polynomial, weight, (first, last), (lag, other)
+                            )
         _draw_node(steps, shift, normals[start * dates : stop * dates], values[start:stop])
 
 
@@ -94,28 +113,36 @@ def draw_paths(layout: Layout, state: HierarchyState, normals: Floats) -> None:
 def draw_loadings(layout: Layout, state: HierarchyState, prior: Prior, normals: Floats) -> None:
     """A regression of each row on its node's factors. `normals` is shaped as the loadings."""
     values = state.values
-    weighted = np.empty(values.shape[1])
+    dates = values.shape[1]
+    weighted = np.empty(dates)
     shift = np.empty(state.loadings.shape[1])
+    # Each factor after some zeros, so that a lag is an earlier start.
+    most = layout.loading_lags.max()
+    padded = np.zeros((layout.edges[-1], most + dates))
+    for k in range(len(padded)):
+        add_multiple(padded[k, most:], 1.0, values[k])
     for row in range(len(values)):
         free = layout.free[row]
+        size = free * (layout.loading_lags[row] + 1)
         parent = layout.parent[row]
         first = layout.first[row]
         last = layout.last[row]
         polynomial = state.polynomial[row, : layout.lags[row] + 1]
-        band = np.zeros((free, free))
-        for a in range(free):
-            times_precision(
-                polynomial, values[parent + a, first:last], state.variance[row], weighted
-            )
+        band = np.zeros((size, size))
+        for a in range(size):
+            path = padded[parent + a % free, most - a // free :]
+            times_precision(polynomial, path[first:last], state.variance[row], weighted)
             shift[a] = dot(values[row, first:last], weighted)
             if free < layout.width[row]:
                 shift[a] -= dot(values[parent + free, first:last], weighted)
             for b in range(a + 1):
-                band[a, a - b] = dot(values[parent + b, first:last], weighted)
+                band[a, a - b] = dot(
+                    padded[parent + b % free, most - b // free :][first:last], weighted
+                )
             band[a, 0] += 1 / prior.loading_variance
-        drawn = draw_banded(band, shift[:free], normals[row])
-        for a in range(free):
-            state.loadings[row, a] = drawn[a]
+        drawn = draw_banded(band, shift[:size], normals[row])
+        for a in range(size):
+            state.loadings[row, a // free * layout.widest + a % free] = drawn[a]
 
 
 @kernel
@@ -139,9 +166,7 @@ def draw_dynamics(
         lags = layout.lags[row]
         polynomial = state.polynomial[row, : lags + 1]
         variance = state.variance[row]
-        own_term(
-            state.values, row, layout.parent[row], state.loadings[row, : layout.width[row]], own
-        )
+        own_term(layout, state, row, layout.width[row], own)
         lagged_products(own[first:last], lags, True, products)
         for i in range(lags):
             normals[i] = rng.standard_normal()
@@ -171,7 +196,7 @@ def draw_gaps(layout: Layout, state: HierarchyState, normals: Floats) -> None:
             continue
         gaps = layout.gaps[start:stop]
         polynomial = state.polynomial[row, : layout.lags[row] + 1]
-        own_term(values, row, layout.parent[row], state.loadings[row, : layout.width[row]], own)
+        own_term(layout, state, row, layout.width[row], own)
         for t in gaps:
             values[row, t] -= own[t]
         fill_gaps(polynomial, own, gaps, state.variance[row], None, normals[start:stop])

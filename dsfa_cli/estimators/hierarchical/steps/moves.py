@@ -43,7 +43,7 @@ def _likelihood_change(
         first = layout.first[row]
         last = layout.last[row]
         polynomial = state.polynomial[row, : layout.lags[row] + 1]
-        own_term(values, row, layout.parent[row], state.loadings[row, : layout.width[row]], own)
+        own_term(layout, state, row, layout.width[row], own)
         times_precision(polynomial, change[first:last], state.variance[row], weighted)
         curvature += weight * weight * dot(change[first:last], weighted)
         slope -= weight * dot(own[first:last], weighted)
@@ -51,8 +51,26 @@ def _likelihood_change(
 
 
 @kernel
+def _own_squares(
+    layout: Layout, state: HierarchyState, factor: int, direction: Floats
+) -> tuple[float, float, float]:
+    """e'Qe, e'Qd and d'Qd, for a factor's own term e and the direction d."""
+    own = np.empty(len(direction))
+    weighted = np.empty(len(direction))
+    polynomial = state.polynomial[factor, : layout.lags[factor] + 1]
+    own_term(layout, state, factor, layout.width[factor], own)
+    times_precision(polynomial, own, state.variance[factor], weighted)
+    squares = dot(own, weighted)
+    times_precision(polynomial, direction, state.variance[factor], weighted)
+    return squares, dot(own, weighted), dot(direction, weighted)
+
+
+@kernel
 def rescale(rng: np.random.Generator, layout: Layout, state: HierarchyState, prior: Prior) -> None:
-    """Multiply each factor and its free loadings by c, and divide its members' by c."""
+    """Multiply each factor and its free loadings by c, and divide its members' by c.
+
+    The variance of its shocks, unless that is fixed, is multiplied by c^2.
+    """
     values = state.values
     loadings = state.loadings
     dates = values.shape[1]
@@ -62,32 +80,48 @@ def rescale(rng: np.random.Generator, layout: Layout, state: HierarchyState, pri
         for k in range(layout.edges[node + 1] - start):
             factor = start + k
             free = layout.free[factor]
-            parent = layout.parent[factor]
-            own_term(values, factor, parent, loadings[factor, :free], direction)
+            own_term(layout, state, factor, free, direction)
             curvature, slope = _likelihood_change(layout, state, start, k, k, direction)
-            above = dot(loadings[factor, :free], loadings[factor]) / prior.loading_variance
-            below = 0.0
-            power = dates + free
+            above = below = 0.0
+            power = dates + free * (layout.loading_lags[factor] + 1.0)
+            for at in range(0, loadings.shape[1], layout.widest):
+                above += (
+                    dot(loadings[factor, at : at + free], loadings[factor, at:])
+                    / prior.loading_variance
+                )
             for row in range(len(values)):
                 if layout.parent[row] == start and layout.free[row] > k:
-                    below += loadings[row, k] * loadings[row, k] / prior.loading_variance
-                    power -= 1
+                    for at in range(k, loadings.shape[1], layout.widest):
+                        below += loadings[row, at] * loadings[row, at] / prior.loading_variance
+                    power -= layout.loading_lags[row] + 1
+            squares = cross = moved = 0.0
+            if factor >= prior.fixed_rows:
+                squares, cross, moved = _own_squares(layout, state, factor, direction)
+                below += prior.freedom * prior.scale / state.variance[factor]
+                power -= dates + prior.freedom
             ratio = 1.0
             log_density = -(above + below) / 2
             for _ in range(SCALE_TRIES):
                 c = ratio * math.exp(SCALE_STEP * rng.standard_normal() / math.sqrt(dates))
                 proposed = power * math.log(c) + (c - 1) * (slope - curvature * (c - 1) / 2)
                 proposed -= (above * c * c + below / (c * c)) / 2
+                proposed += (
+                    (squares + (c - 1) * (2 * cross + (c - 1) * moved)) * (1 - 1 / (c * c)) / 2
+                )
                 if math.log(rng.random()) < proposed - log_density:
                     ratio = c
                     log_density = proposed
             for t in range(dates):
                 values[factor, t] *= ratio
-            for a in range(free):
-                loadings[factor, a] *= ratio
-            for row in range(len(values)):
-                if layout.parent[row] == start and layout.free[row] > k:
-                    loadings[row, k] /= ratio
+            if factor >= prior.fixed_rows:
+                state.variance[factor] *= ratio * ratio
+                state.own_variance[factor] *= ratio * ratio
+            for at in range(0, loadings.shape[1], layout.widest):
+                for a in range(free):
+                    loadings[factor, at + a] *= ratio
+                for row in range(len(values)):
+                    if layout.parent[row] == start and layout.free[row] > k:
+                        loadings[row, at + k] /= ratio
 
 
 @kernel
@@ -107,10 +141,13 @@ def shear(rng: np.random.Generator, layout: Layout, state: HierarchyState, prior
             curvature, slope = _likelihood_change(layout, state, start, source, target, direction)
             for row in range(len(values)):
                 if layout.parent[row] == start and layout.free[row] > source:
-                    curvature += loadings[row, target] ** 2 / prior.loading_variance
-                    slope += loadings[row, target] * loadings[row, source] / prior.loading_variance
+                    for at in range(0, loadings.shape[1], layout.widest):
+                        weight = loadings[row, at + target] / prior.loading_variance
+                        curvature += weight * loadings[row, at + target]
+                        slope += weight * loadings[row, at + source]
             c = slope / curvature + rng.standard_normal() / math.sqrt(curvature)
             add_multiple(values[start + target], c, direction)
             for row in range(len(values)):
                 if layout.parent[row] == start and layout.free[row] > source:
-                    loadings[row, source] -= c * loadings[row, target]
+                    for at in range(0, loadings.shape[1], layout.widest):
+                        loadings[row, at + source] -= c * loadings[row, at + target]

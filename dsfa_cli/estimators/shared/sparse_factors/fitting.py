@@ -1,21 +1,31 @@
 """From a panel to the posterior."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dsfa_cli.errors import InputError, counted
 from dsfa_cli.estimators.shared.context import Context
-from dsfa_cli.estimators.shared.sampling import sample
+from dsfa_cli.estimators.shared.convergence import Parameters
+from dsfa_cli.estimators.shared.sampling import Convergence, sample
 from dsfa_cli.estimators.shared.sparse_factors.model import Observed, arrange, model_of
 from dsfa_cli.estimators.shared.sparse_factors.posterior import Posterior, identified
+from dsfa_cli.estimators.shared.sparse_factors.results import parameters_of
 from dsfa_cli.estimators.shared.sparse_factors.sampler import SparseSampler
 from dsfa_cli.estimators.shared.sparse_factors.settings import SparseFactorSettings
 from dsfa_cli.estimators.shared.sparse_factors.start import starting_paths
+from dsfa_cli.numerics.mcmc import Chain
 from dsfa_cli.panel.panel import Panel
 
 
 def draw_posterior(
-    panel: Panel, settings: SparseFactorSettings, context: Context, observed: Observed | None = None
-) -> Posterior:
+    panel: Panel,
+    settings: SparseFactorSettings,
+    context: Context,
+    observed: Observed | None = None,
+    published: Callable[[Posterior], Parameters] = lambda _: {},
+) -> tuple[Posterior, Convergence]:
+    """`published` gives further figures whose convergence counts."""
     own = observed.series if observed else []
     others = np.delete(np.arange(len(panel.series)), own)
     _check(settings, len(panel.values), len(others))
@@ -25,9 +35,15 @@ def draw_posterior(
     values = panel.values / spread
     slow = observed.slow[others] if observed else np.zeros(len(others), bool)
     data = arrange(values[:, others], values[:, own], slow, settings)
+    data.allowed[np.isin(others, observed.aside if observed else [])] = False
     model = model_of(data, settings, observed.innovation if observed else None)
     sampler = SparseSampler(model, np.argsort([*others, *own]), spread, starting_paths(data))
-    return identified(sample(sampler, settings, context), settings, own)
+
+    def pooled(chains: list[Chain]) -> tuple[Posterior, Parameters]:
+        posterior = identified(chains, settings, own)
+        return posterior, parameters_of(posterior, panel.series) | published(posterior)
+
+    return sample(sampler, settings, context, pooled)
 
 
 def _check(settings: SparseFactorSettings, dates: int, series: int) -> None:

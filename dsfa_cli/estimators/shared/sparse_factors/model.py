@@ -29,6 +29,7 @@ class Observed(NamedTuple):
     series: list[int]
     slow: Bools  # [panel series]: no loading on an observed factor
     innovation: InnovationPrior
+    aside: list[int]  # series that load on nothing
 
 
 class SparseData(NamedTuple):

@@ -36,7 +36,7 @@ def disagreement(posterior: Posterior) -> list[Text]:
             "The chains found different factors for ",
             listed(apart),
             f" (correlation down to {agreement.min():.2f}), so their loadings and paths are a blend. "
-            "Raise model.burn, or lower model.factors.",
+            "Lower model.factors.",
         )
     ]
 

@@ -128,6 +128,7 @@ class SparseSampler(Sampler[LabelledDraw]):
         saved = {
             "noise_innovation": self._by_series(drawn.noise_innovation) * self.spread**2,
             "mean_share": share.mean(),
+            "common_share": self._by_series(share, 1.0),
             "size": np.linalg.norm(loadings / self.spread[:, None], axis=0),
             "persistence": np.diag(turned_transition(drawn.transition, turn)),
         }

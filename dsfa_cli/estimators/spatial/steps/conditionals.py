@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from dsfa_cli.estimators.spatial.model import SpatialModel, SpatialState, StationData, draw_category
+from dsfa_cli.estimators.spatial.model import (
+    SpatialModel,
+    SpatialState,
+    StationData,
+    draw_category,
+    times_precision,
+)
 from dsfa_cli.numerics.gaussian import cholesky, draw_normal
 
 
@@ -12,16 +18,14 @@ def draw_surfaces(
     """One whole surface at a time. The factors are nearly orthogonal, so little is lost."""
     surfaces = state.surfaces.copy()
     paths = state.paths
-    count, series = surfaces.shape
-    products = (paths[:, None] * paths).reshape(count**2, -1) @ data.observed / state.noise
-    products = products.reshape(count, count, series)
-    shifts = paths @ data.values / state.noise
+    weighted = times_precision(paths, state.field.persistence)
+    products, shifts = weighted @ paths.T, weighted @ data.filled(state.gaps)
+    of_noise = np.linalg.inv(model.noise_covariance(state.noise, state.field))
     priors = model.geography.precision[state.cells] / state.variances[:, None, None]
     for j, precision in enumerate(priors):
-        precision.flat[:: series + 1] += products[j, j]
         surfaces[j] = 0.0
-        shift = shifts[j] - (products[j] * surfaces).sum(axis=0)
-        surfaces[j] = draw_normal(rng, cholesky(precision), shift)
+        shift = of_noise @ (shifts[j] - products[j] @ surfaces)
+        surfaces[j] = draw_normal(rng, cholesky(precision + products[j, j] * of_noise), shift)
     return state._replace(surfaces=surfaces)
 
 
@@ -57,18 +61,3 @@ def draw_persistence(
             [state.persistence_cells[: model.seasonal], draw_category(rng, log_weights)]
         )
     )
-
-
-def draw_noise(
-    rng: np.random.Generator, model: SpatialModel, data: StationData, state: SpatialState
-) -> SpatialState:
-    """The stations' variances, and then the inverse gamma that they come from."""
-    errors = (data.values - state.paths.T @ state.surfaces) * data.observed
-    shape = model.noise_shape[state.noise_cell] + 0.5 * data.observed.sum(axis=0)
-    noise = (model.noise_scale[state.noise_cell] + 0.5 * (errors**2).sum(axis=0)) / rng.gamma(shape)
-    log_weights = (
-        len(noise) * model.noise_log_constant
-        - model.noise_shape * np.log(noise).sum()
-        - model.noise_scale * (1 / noise).sum()
-    )
-    return state._replace(noise=noise, noise_cell=int(draw_category(rng, log_weights)))

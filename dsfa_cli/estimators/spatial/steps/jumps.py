@@ -37,7 +37,7 @@ class ApproximateLikelihood(NamedTuple):
 
 
 def approximate_likelihood(
-    data: StationData, smaller: SpatialState, rank: int | None
+    model: SpatialModel, data: StationData, smaller: SpatialState, rank: int | None
 ) -> ApproximateLikelihood:
     """The normal approximation to the likelihood of one more white factor.
 
@@ -47,7 +47,7 @@ def approximate_likelihood(
     if rank is None:
         return ApproximateLikelihood(np.zeros((series, series)), np.zeros(series))
     loadings = smaller.surfaces[1:]
-    implied = loadings.T @ loadings + np.diag(smaller.noise)
+    implied = loadings.T @ loadings + model.noise_covariance(smaller.noise, smaller.field)
     # The vectors V satisfy V V' = implied^-1.
     ratios, vectors = eigh(data.covariance, implied, check_finite=False)
     excess = max(ratios[-1 - rank] - 1, 0.0)
@@ -116,7 +116,7 @@ def jump(
         cell = state.cells[j]
         variance = state.variances[j]
     rank = int(rng.integers(min(DIRECTIONS, series))) if rng.random() < GUIDED else None
-    likelihood = approximate_likelihood(data, smaller, rank)
+    likelihood = approximate_likelihood(model, data, smaller, rank)
     root = cholesky(geography.precision[cell] / variance + likelihood.precision)
     if birth:
         shift = likelihood.shift if rng.random() < 0.5 else -likelihood.shift

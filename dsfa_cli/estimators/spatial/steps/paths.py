@@ -6,7 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.spatial.model import SpatialModel, SpatialState, StationData
+from dsfa_cli.estimators.spatial.model import (
+    SpatialModel,
+    SpatialState,
+    StationData,
+    times_precision,
+)
 from dsfa_cli.numerics.jit import kernel
 from dsfa_cli.numerics.linalg import factorise, solve_lower, solve_upper
 
@@ -18,20 +23,19 @@ class Collapsed(NamedTuple):
 
 
 @kernel
-def _fill_band(
-    band: Floats, gram: Floats, scaled: Floats, observed: Floats, filters: Floats, lags: int
-) -> None:
-    """`scaled` is loadings over noise sd, [factors, series], and `gram` is scaled scaled'."""
-    count, series = scaled.shape
-    for t in range(len(observed)):
+def _fill_band(band: Floats, gram: Floats, persistence: float, filters: Floats, lags: int) -> None:
+    """`gram` is loadings P loadings', with P the precision of one date's noise."""
+    count = len(gram)
+    dates = len(band) // count
+    for t in range(dates):
+        weight = (1 + persistence**2 * (0 < t < dates - 1)) / (1 - persistence**2)
         for j in range(count):
             for d in range(j + 1):
-                band[t * count + j, d] = gram[j, j - d]
-        for i in range(series):
-            if observed[t, i] == 0:
-                for j in range(count):
-                    for d in range(j + 1):
-                        band[t * count + j, d] -= scaled[j, i] * scaled[j - d, i]
+                band[t * count + j, d] = weight * gram[j, j - d]
+            for k in range(count if t and persistence else 0):
+                band[t * count + j, count + j - k] = (
+                    -persistence / (1 - persistence**2) * gram[j, k]
+                )
         row = min(t, 2)
         for j in range(count):
             for a in range(min(t, lags) + 1):
@@ -51,13 +55,14 @@ def _log_jacobians(filters: Floats, dates: int) -> float:
 
 def collapse(model: SpatialModel, data: StationData, state: SpatialState) -> Collapsed:
     """It does not read `state.paths`."""
-    sd = np.sqrt(state.noise)
     filters = model.filters_of(state.persistence_cells)
-    scaled = state.surfaces[1:] / sd
-    dates = len(data.values)
-    band = np.zeros((dates * len(scaled), model.lags * len(scaled) + 1))
-    _fill_band(band, scaled @ scaled.T, scaled, data.observed, filters, model.lags)
-    solved = (((data.values - state.surfaces[0]) * data.observed) @ (scaled / sd).T).ravel()
+    loadings, persistence, dates = state.surfaces[1:], state.field.persistence, len(data.values)
+    count = len(loadings)
+    weighted = np.linalg.solve(model.noise_covariance(state.noise, state.field), loadings.T)
+    band = np.zeros((dates * count, max(model.lags * count + 1, 2 * count * bool(persistence))))
+    _fill_band(band, loadings @ weighted, persistence, filters, model.lags)
+    seen = (data.filled(state.gaps) - state.surfaces[0]) @ weighted
+    solved = times_precision(seen.T, persistence).T.flatten()
     factorise(band)
     solve_lower(band, solved)
     log_likelihood = (

@@ -1,0 +1,126 @@
+"""From the VAR's innovations to its shocks, draw by draw: innovations = impacts shocks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.errors import EstimationError, InputError
+from dsfa_cli.estimators.favar.model import ShockDesign
+from dsfa_cli.estimators.favar.responses import by_horizon, cumulated, innovations
+from dsfa_cli.estimators.favar.settings import Settings
+from dsfa_cli.estimators.shared.sparse_factors.posterior import Posterior
+from dsfa_cli.numerics.mcmc import Arrays
+from dsfa_cli.panel.panel import Panel
+
+# Directions tried for each draw, in rounds, and the fewest draws that must find one.
+DIRECTIONS, ROUNDS, LEAST_SHARE = 500, 40, 0.25
+# An instrument needs this many values for each innovation that it is regressed on.
+VALUES_EACH = 3
+
+
+class Shocks(NamedTuple):
+    snapshots: Arrays  # the draws in which they could be identified
+    impacts: Floats  # [draws, factors, shocks], the identified shocks last
+    observed: Ints  # each identified shock's own factor
+    kept: float = 1.0  # the share of the draws
+    strength: float | None = None  # an instrument's first-stage F
+
+    @property
+    def others(self) -> int:
+        return self.impacts.shape[2] - len(self.observed)
+
+
+def recursive_impacts(innovation: Floats, observed: Ints) -> Floats:
+    """The Cholesky factor, with the observed factors ordered last."""
+    order = np.concatenate([np.delete(np.arange(innovation.shape[1]), observed), observed])
+    return np.linalg.cholesky(innovation[:, order][:, :, order])[:, np.argsort(order)]
+
+
+def identify(
+    posterior: Posterior,
+    panel: Panel,
+    design: ShockDesign,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Shocks:
+    snapshots, observed = posterior.draws.snapshots, posterior.observed_factors
+    root = recursive_impacts(snapshots["innovation"], observed)
+    if design.instrument is not None:
+        white = np.linalg.solve(root, innovations(snapshots).mT).mT
+        direction, strength = _by_instrument(
+            rng, white, panel.values[-white.shape[1] :, design.instrument], root[:, observed[-1]]
+        )
+        return Shocks(snapshots, root @ _completed(direction), observed[-1:], strength=strength)
+    if not design.signs:
+        return Shocks(snapshots, root, observed)
+    paths = by_horizon(snapshots["transition"], root, settings.sign_periods - 1)
+    restricted = [
+        sign
+        * cumulated(
+            np.einsum("dk,dksh->dsh", snapshots["loadings"][:, j], paths), design.differences[j]
+        )
+        for j, sign in ({design.observed[-1]: 1} | design.signs).items()
+    ]
+    direction = _by_signs(rng, np.concatenate(restricted, axis=2))
+    found = direction.any(axis=1)
+    if found.mean() < LEAST_SHARE:
+        raise EstimationError(
+            f"A shock with the signs of model.signs was found in only {found.mean():.0%} of the draws.",
+            "The data are against them. Restrict fewer series, or lower model.sign_periods.",
+        )
+    kept = {name: draws[found] for name, draws in snapshots.items()}
+    return Shocks(
+        kept, root[found] @ _completed(direction[found]), observed[-1:], float(found.mean())
+    )
+
+
+def _by_signs(rng: np.random.Generator, responses: Floats) -> Floats:
+    """For each draw a uniform direction among those that leave no response negative; zeros if none is found.
+
+    `responses` are to each orthogonal shock, [draws, shocks, restrictions].
+    """
+    found = np.zeros(responses.shape[:2])
+    for d, own in enumerate(responses):
+        for _ in range(ROUNDS):
+            tried = rng.standard_normal((DIRECTIONS, len(own)))
+            tried *= np.sign(tried @ own[:, :1])
+            if (passes := (tried @ own >= 0).all(axis=1)).any():
+                found[d] = tried[passes.argmax()]
+                break
+    return found
+
+
+def _by_instrument(
+    rng: np.random.Generator, white: Floats, instrument: Floats, own: Floats
+) -> tuple[Floats, float]:
+    """The instrument's coefficients on the whitened innovations point along the shock.
+
+    Each is drawn with White's covariance. `own` turns those innovations into the observed factor's.
+    """
+    seen = ~np.isnan(instrument)
+    if seen.sum() < (needed := VALUES_EACH * (white.shape[2] + 1)):
+        raise InputError(
+            f"model.instrument has {seen.sum()} values, and these factors need {needed}.",
+            "Widen the window, or lower model.factors.",
+        )
+    x, z = (
+        white[:, seen] - white[:, seen].mean(axis=1, keepdims=True),
+        instrument[seen] - instrument[seen].mean(),
+    )
+    projection = np.linalg.solve(x.mT @ x, x.mT)
+    left = z - (x @ (projection @ z)[..., None])[..., 0]
+    left *= np.sqrt(len(z) / (len(z) - x.shape[2] - 1))
+    direction = (projection @ (z + left * rng.standard_normal(left.shape))[..., None])[..., 0]
+    innovation = np.einsum("dtk,dk->dt", x, own)
+    slope = innovation @ z / (z @ z)
+    strength = (slope * (z @ z)) ** 2 / ((innovation - slope[:, None] * z) ** 2 @ z**2)
+    return direction * np.sign((direction * own).sum(axis=1, keepdims=True)), float(
+        np.median(strength)
+    )
+
+
+def _completed(direction: Floats) -> Floats:
+    """Orthogonal matrices whose last columns lie along these directions."""
+    basis, triangle = np.linalg.qr(direction[..., None], mode="complete")
+    return (basis * np.sign(triangle[:, :1]))[..., ::-1]
