@@ -2,18 +2,18 @@
 rate on Bernanke, Boivin and Eliasz's panel."""
 
 import json
-from itertools import product
 
 import pandas as pd
+from joblib import Parallel, delayed
 
 from dsfa_cli.estimators.favar.settings import Settings
 from dsfa_cli.estimators.registry import estimate
 from dsfa_cli.estimators.shared.context import Context
-from dsfa_cli.simulation.favar import RATE, Favar
+from dsfa_cli.simulation.favar import INSTRUMENT, RATE, Favar
 from dsfa_cli.simulation.registry import simulate
 from studies.common import Study
 
-VINTAGE, REPLICATIONS = "2018-05", 10
+VINTAGE, REPLICATIONS = "2018-05", 30
 SHARES = {
     "mean": 0.52,
     "GDPC1": 0.99,
@@ -24,40 +24,57 @@ SHARES = {
     "HOUST": 0.78,
     "S&P 500": 0.27,
 }
-# Each code with one difference fewer. The series with code 7 turns negative, so it has no log.
-ONE_DIFFERENCE = {3: 2, 6: 5, 7: 2}
-DESIGNS = {"orthogonal": {}, "recursive": {"slow": 0.5, "feedback": 0.4}}
-# The paper's, which is the default, and none.
-CROSS_SHRINKAGES = (0.025, 1.0)
-SHORT_CHAIN = {"chains": 1, "burn": 150, "draws": 200, "thin": 1}
+RULE = {"slow": 0.5, "feedback": 0.4}
+# With `impact`, activity reacts within the period, and the recursive order is false.
+DESIGNS = {
+    "orthogonal": ({}, {}),
+    "recursive": (RULE, {}),
+    "recursive, the paper's prior": (RULE, {"cross_shrinkage": 0.025}),
+    "recursive, where it is false": (RULE | {"impact": -0.5}, {}),
+    "instrument": (RULE | {"impact": -0.5, "instrument": 0.5}, {"instrument": INSTRUMENT}),
+    "signs": (RULE | {"impact": -0.5}, {"sign_periods": 2}),
+}
+SHORT_CHAIN = {"chains": 1, "burn": 300, "draws": 400, "thin": 1}
+# Signs are restricted for this many series, those that respond the most.
+RESTRICTED = 10
+
+
+def _responses(design: dict, model: dict, seed: int) -> pd.DataFrame:
+    """Those that are exactly zero would be covered too easily, and are left out."""
+    panel, truth = simulate(Favar(scenario="favar", horizon=8, **design), seed)
+    if "sign_periods" in model:
+        first = truth.table("responses").query("horizon < 2").groupby("series")["value"]
+        firm = first.min().clip(lower=0) + first.max().clip(upper=0)
+        model = model | {
+            "signs": {
+                name: 1 if firm[name] > 0 else -1 for name in firm.abs().nlargest(RESTRICTED).index
+            }
+        }
+    fit = estimate(
+        panel.centred(True),
+        Settings(estimator="favar", observed=RATE, **model, **SHORT_CHAIN),
+        Context(seed, 1),
+    )
+    return fit.table("responses").merge(truth.table("responses")).query("value != 0")
 
 
 def coverage(study: Study) -> None:
-    """Responses that are exactly zero would be covered too easily, and are left out."""
     rows = {}
-    for (name, design), shrinkage in product(DESIGNS.items(), CROSS_SHRINKAGES):
-        settings = Settings(
-            estimator="favar", observed=RATE, factors=2, cross_shrinkage=shrinkage, **SHORT_CHAIN
+    for name, (design, model) in DESIGNS.items():
+        both = pd.concat(
+            Parallel(-1)(delayed(_responses)(design, model, seed) for seed in range(REPLICATIONS))
         )
-        tables = []
-        for seed in range(REPLICATIONS):
-            panel, truth = simulate(Favar(scenario="favar", horizon=8, **design), seed)
-            fit = estimate(panel.centred(True), settings, Context(seed, 1))
-            tables.append(fit.table("responses").merge(truth.table("responses")))
-        both = pd.concat(tables).query("value != 0")
-        rows[f"{name}, cross_shrinkage {shrinkage:g}"] = {
+        rows[name] = {
             "68% band": both["value"].between(both["q16"], both["q84"]).mean(),
             "90% band": both["value"].between(both["q05"], both["q95"]).mean(),
+            "error over size": (both["median"] - both["value"]).abs().mean()
+            / both["value"].abs().mean(),
         }
     study.table("coverage", pd.DataFrame(rows).T)
 
 
 def common_shares(study: Study) -> None:
-    data = study.fred("qd", VINTAGE)
-    brief = ("model.burn=0", "model.draws=4", "model.chains=1", "model.horizon=1")
-    codes = study.fit("codes", *data, *(f"--set={setting}" for setting in brief)).about["tcode"]
-    changed = {name: ONE_DIFFERENCE[code] for name, code in codes.items() if code in ONE_DIFFERENCE}
-    run = study.fit("fred-qd", *data, "--set", f"data.tcodes={json.dumps(changed)}")
+    run = study.fit("fred-qd", *study.fred("qd", VINTAGE))
     ours = run.table("shares").query("source == 'common'").set_index("series")["share"]
     ours["mean"] = run.manifest["details"]["measures"]["mean_share"]
     study.table("shares", pd.DataFrame({"ours": ours.reindex(list(SHARES)), "paper": SHARES}))

@@ -1,6 +1,7 @@
 """Each constant of the bridge in turn, the others as they are shipped, on 1980-99 alone.
 
-GDP is as it was published, and is scored against its first release. The fits and the monthly forecasts do not depend on these constants, so they are made once.
+GDP is as it was published, and is scored against its first release. The fits and the
+monthly forecasts do not depend on these constants, so they are made once.
 """
 
 import json
@@ -30,7 +31,7 @@ CANDIDATES = {
     (bridge, "TREND_HALF_LIFE"): (4, 8, 16, 32, 1000),
     (bridge_equation, "PERSISTENT"): (0.7, 0.8, 0.9, 0.97),
     (bridge_equation, "MOST_ALIKE"): (8, 15, 30),
-    (bridge_equation, "BEST_FEW"): ((3, 1), (5, 2), (8, 3)),
+    (bridge_equation, "BEST_FEW"): ((2, 1), (3, 1), (3, 2), (5, 2)),
     (bridge_equation, "OWN_FREEDOM"): (0.3, 1.0, 3.0, 10.0),
     (bridge_equation, "SHARE_POWER"): (0, 1, 2, 4),
     (bridge, "ERROR_HALF_LIFE"): (10, 20, 40),

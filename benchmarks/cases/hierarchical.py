@@ -8,7 +8,11 @@ from studies.hierarchical import BLOCKS, PANEL
 
 # Every sweep is recorded.
 SCHEDULE = ("model.chains=1", "threads=1", "model.burn=0", "model.thin=1", "model.draws=3000")
-MODEL = ("model.estimator=hierarchical", "model.subblock_factors={DG: 2, ES: 2}")
+MODEL = (
+    "model.estimator=hierarchical",
+    "model.subblock_factors={DG: 2, ES: 2}",
+    "model.monitored_dates=0",
+)
 
 
 def run(data: str, folder: Path) -> None:

@@ -1,11 +1,13 @@
-# Beyeler and Kaufmann's window. Their priors are the defaults; the study removes second differences.
+# Beyeler and Kaufmann's window and prior, without second differences.
 data:
   source: fred-qd
   start: 1965Q1
   end: 2015Q2
+  recode: {3: 2, 6: 5, 7: 2}
 model:
   estimator: favar
   observed: FEDFUNDS
   factors: 7
+  cross_shrinkage: 0.025
   burn: 1000
   draws: 500

@@ -17,7 +17,7 @@ from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.shared.dynamics import EDGE, FactorRegressions
 from dsfa_cli.forecasting import bands
 from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
-from dsfa_cli.forecasting.filtering import WARM_UP, Filter
+from dsfa_cli.forecasting.filtering import WARM_UP, Filter, Filtered
 from dsfa_cli.forecasting.growth import Repairs
 from dsfa_cli.numerics.smoothing import exponential_mean, trailing_means
 
@@ -42,7 +42,7 @@ class State(NamedTuple):
     factors: Floats  # their regressors
     values: Floats  # with the gaps filled
     known: Bools
-    variance: Floats  # of the filled values, over the last dates only
+    recent: Filtered  # the last dates only
 
 
 class Growth(NamedTuple):
@@ -87,7 +87,7 @@ class Adaptive:
         known = ~np.isnan(values)
         deviations = factors - exponential_mean(factors, FACTOR_HALF_LIFE)
         regressors = trailing_means(deviations, FACTOR_WINDOWS).reshape(len(values), -1)
-        return State(regressors, np.where(known, values, filled), known, recent.variance)
+        return State(regressors, np.where(known, values, filled), known, recent)
 
     def _growth(self, values: Floats, known: Bools, twice: Bools, offset: Floats) -> Growth:
         started = np.maximum.accumulate(known, axis=0)
@@ -221,7 +221,8 @@ class Adaptive:
             passed[edge:] = np.transpose(
                 [self._ahead(j, moved, i, still, 0.0) for i in range(len(missing))]
             )
-        covariance = (passed * state.variance[-edge:, j][missing]) @ passed.T
+        filled = self.filter.edge_covariance(state.recent, j, ~known, edge)
+        covariance = passed @ filled[np.ix_(missing, missing)] @ passed.T
         root = (
             np.diff(np.diag(sd), axis=0, prepend=0.0) if self.differences[j] == 2 else np.diag(sd)
         )

@@ -17,7 +17,7 @@ from dsfa_cli.panel.stationarity import persistence_and_trend
 HALF_LIVES = (20, 40)
 # A monthly series or factor more persistent than this enters by its changes.
 PERSISTENT = 0.8
-MOST_ALIKE, BEST_FEW = 15, (5, 2)
+MOST_ALIKE, BEST_FEW = 15, (3, 1)
 PENALTIES = np.geomspace(1e-3, 30, 19)
 # The own lag is in units this many times larger, so that it is hardly shrunk.
 OWN_FREEDOM = 1.0

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.estimators.shared.dynamics import EDGE
 from dsfa_cli.forecasting.base import Basis
-from dsfa_cli.numerics.autoregression import lagged, within_radius
+from dsfa_cli.numerics.autoregression import lagged, toeplitz, within_radius
 
 NOISE_LAGS = 6
 # The noise's lag l has the prior sd 1 / (l sqrt(this)), relative to its innovation.
@@ -24,7 +24,7 @@ class Filtered(NamedTuple):
     covariance: Floats  # of the last date's factors
     noise: Floats  # [dates, series], forecast where the series is missing
     values: Floats  # the panel with its gaps filled
-    variance: Floats  # of those values, zero where they are known
+    spread: Floats  # the variance of their common parts, zero where they are known
 
 
 class Filter:
@@ -36,6 +36,10 @@ class Filter:
         self.noise_transition = np.zeros((series, NOISE_LAGS))
         self.noise_innovation = np.ones(series)
         self.persistence = np.zeros(basis.factor_count) if persistence is None else persistence
+        # A static fit's residuals are too small by what each series gave to the factors.
+        self.unseen = (
+            1 / (1 - min(basis.factor_count / series, 0.5)) if persistence is None else 1.0
+        )
         first = self.run(basis.values)
         if persistence is None:
             lag_one = (first.factors[1:] * first.factors[:-1]).sum(axis=0)
@@ -74,11 +78,11 @@ class Filter:
         values, count, phi = values[first:], self.basis.factor_count, self.persistence
         missing, known = np.isnan(values), np.nan_to_num(values)
         factors, mean, covariance = np.empty((len(values), count)), np.zeros(count), np.eye(count)
-        noise, variance = (
+        noise, spread = (
             np.zeros((NOISE_LAGS + len(values), values.shape[1])),
             np.zeros(values.shape),
         )
-        filled, unknown = known.copy(), np.zeros(values.shape[1])
+        filled = known.copy()
         for t in range(len(values)):
             loadings = self.loadings(first + t)
             size = np.maximum(
@@ -93,14 +97,30 @@ class Filter:
             )
             common, gaps = loadings @ mean, np.flatnonzero(missing[t])
             noise[NOISE_LAGS + t] = known[t] - common
-            # The share of the noise's variance that is unknown grows with each date that a series is missing.
-            unknown = missing[t] * (self.noise_innovation + (1 - self.noise_innovation) * unknown)
             if len(gaps):
                 recent = noise[t : t + NOISE_LAGS, gaps][::-1]
                 noise[NOISE_LAGS + t, gaps] = np.einsum(
                     "lj,jl->j", recent, self.noise_transition[gaps]
                 )
                 filled[t, gaps] = common[gaps] + noise[NOISE_LAGS + t, gaps]
-                spread = np.einsum("jk,jk->j", loadings[gaps] @ covariance, loadings[gaps])
-                variance[t, gaps] = spread + unknown[gaps] * size[gaps]
-        return Filtered(factors, covariance, noise[NOISE_LAGS:], filled, variance)
+                spread[t, gaps] = np.einsum("jk,jk->j", loadings[gaps] @ covariance, loadings[gaps])
+        return Filtered(factors, covariance, noise[NOISE_LAGS:], filled, spread)
+
+    def edge_covariance(self, recent: Filtered, j: int, missing: Bools, edge: int) -> Floats:
+        """Of the errors in one series' last `edge` filled values. `missing` marks its gaps, up to the last date."""
+        missing = missing[-WARM_UP:]
+        if not missing[-edge:].any():
+            return np.zeros((edge, edge))
+        system = np.eye(len(missing))
+        for lag, coefficient in enumerate(self.noise_transition[j], 1):
+            system -= coefficient * np.eye(len(missing), k=-lag) * missing[:, None]
+        carried = np.linalg.solve(system, np.diag(1.0 * missing))[-edge:]
+        size = max(self.basis.noise_variance[-1, j], self.floor[j]) * self.noise_innovation[j]
+        squares = self.loadings(len(self.basis.values))[j] ** 2
+        persistence = squares @ self.persistence / (squares.sum() + 1e-300)
+        sd = np.sqrt(recent.spread[-edge:, j].clip(0)) * missing[-edge:]
+        # The noise's mean and coefficients are estimates, whose errors last through the gap.
+        shocks = np.eye(len(missing)) + 2 / np.count_nonzero(~np.isnan(self.basis.values[:, j]))
+        return size * self.unseen * carried @ shocks @ carried.T + np.outer(sd, sd) * toeplitz(
+            persistence ** np.arange(edge)
+        )

@@ -153,7 +153,11 @@ class Regressions:
             # An error in a filled value passes into the forecast through the weight on that lag.
             passed = np.vstack([np.eye(edge), np.zeros((self.horizon, edge))])
             passed[edge:, edge - lags :] = self.weights(j)[:, -OWN_LAGS:][:, :lags][:, ::-1]
-            own = (passed * recent.variance[-edge:, j]) @ passed.T
+            own = (
+                passed
+                @ self.filter.edge_covariance(recent, j, np.isnan(values[:, j]), edge)
+                @ passed.T
+            )
             latest = self.weights(j)[:, : self.basis.factor_count]
             own[edge:, edge:] += (
                 errors + latest @ (recent.covariance * np.isnan(values[-1]).mean()) @ latest.T

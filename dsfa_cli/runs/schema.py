@@ -43,7 +43,8 @@ FACTOR_SUMMARY = Table.of(
 )
 SERIES = Table.of(
     "series",
-    "And any `unit` and `aggregation`, and the columns of `data.metadata`. An estimator may add its series' parameters. The last, `explained`, is the fitted values' R²",
+    "And any `unit` and `aggregation`, and the columns of `data.metadata`. An estimator may add "
+    "its series' parameters. The last, `explained`, is the fitted values' R²",
     *("series", "name", "group", "topic", "tcode", "center", "scale", "frequency"),
 )
 LEVELS = Table.of("levels", "The file's own values", "date", "series", "level")

@@ -68,8 +68,9 @@ def _commented(settings: list[dict[str, Any]], chosen: dict[str, Any]) -> list[s
             setting["description"], 98, initial_indent="  # ", subsequent_indent="  # "
         )
         # Giving a chain's length fixes it.
+        key = setting["key"]
         lines.append(
-            f"  {'# ' * (setting['key'] in LENGTHS)}{setting['key']}: {yaml_value(chosen.get(setting['key'], setting['default']))}"
+            f"  {'# ' * (key in LENGTHS)}{key}: {yaml_value(chosen.get(key, setting['default']))}"
         )
     return lines
 

@@ -10,6 +10,7 @@ from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.remarks import Factor, named, remark
 from dsfa_cli.estimators.shared.sparse_factors import remarks
 from dsfa_cli.estimators.shared.sparse_factors.posterior import matching_turn, relabelled
+from dsfa_cli.estimators.shared.sparse_factors.results import shortest_interval
 from dsfa_cli.estimators.shared.sparse_factors.steps.noise import NoisePrecision
 from dsfa_cli.estimators.shared.sparse_factors.steps.paths import draw_paths
 from dsfa_cli.numerics.alignment import assign, congruence
@@ -170,3 +171,13 @@ def test_a_warm_start_keeps_the_signs_of_the_factors_of_a_negated_panel(dsfa):
     np.testing.assert_allclose(loadings["mean"], loadings["loading"])
     both = loadings.merge(old.table("loadings"), on=["series", "factor"])
     assert both["loading_x"] @ both["loading_y"] < 0
+
+
+def test_the_highest_density_interval_is_the_shortest_and_may_be_the_point_zero():
+    rng = np.random.default_rng(0)
+    draws = np.column_stack(
+        [rng.exponential(size=20_000), rng.normal(1, 1, 20_000) * (rng.random(20_000) < 0.03)]
+    )
+    np.testing.assert_allclose(
+        shortest_interval(draws, 0.95), [[0, 0], [-np.log(0.05), 0]], atol=0.1
+    )

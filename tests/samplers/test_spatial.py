@@ -419,9 +419,9 @@ def test_ordinary_kriging_is_generalised_least_squares_under_the_variogram_that_
     ).panel
     places, values = panel.about.to_numpy(), panel.values[:, 1:]
     apart = distances(places, places)
+    values[0, 3] = np.nan
     nugget, sill, length = variogram(values, apart[1:, 1:])
     np.testing.assert_allclose([nugget, sill, length], [0.16, 1, 150], rtol=0.25)
-    values[0, 3] = np.nan
     seen = ~np.isnan(values[0])
     covariance = sill * np.exp(-apart / length) + nugget * np.eye(40)
     precision = np.linalg.inv(covariance[1:, 1:][np.ix_(seen, seen)])

@@ -25,7 +25,8 @@ class Settings(StaticSettings):
     lags: int = Field(1, ge=1, le=24, description="Order of the factors' VAR.")
     idiosyncratic_lags: Annotated[int, Field(ge=0, le=1)] | Literal["auto"] = Field(
         "auto",
-        description="0 for white noise, 1 for AR(1). auto fits white noise, and gives forecasts the AR(1) of any residuals that have one.",
+        description="0 for white noise, 1 for AR(1). auto fits white noise, and gives forecasts "
+        "the AR(1) of any residuals that have one.",
     )
     max_iterations: PositiveInt = Field(
         1000, description="Give up, with a warning, after this many."

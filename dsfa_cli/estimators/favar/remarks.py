@@ -52,8 +52,8 @@ def on_codes(panel: Panel, design: ShockDesign) -> list[Text]:
             )
     if (twice := design.differences > 1).any():
         warnings.append(
-            f"{listing(topics.index[twice], 4)} are differenced twice, so a shock moves their growth for ever. "
-            "data.recode: {6: 5} takes one difference."
+            f"A shock moves the growth of twice-differenced series for ever ({listing(topics.index[twice], 4)}). "
+            "data.recode: {6: 5, 7: 2} takes one difference."
         )
     return warnings
 
@@ -61,7 +61,8 @@ def on_codes(panel: Panel, design: ShockDesign) -> list[Text]:
 def on_identification(shocks: Shocks) -> list[Text]:
     if shocks.strength is not None and shocks.strength < WEAK:
         return [
-            f"The instrument is weak: its first-stage F is {shocks.strength:.1f}, below {WEAK:.0f}. The bands may be too narrow."
+            f"The instrument is weak: its first-stage F is {shocks.strength:.1f}, below "
+            f"{WEAK:.0f}. The bands may be too narrow."
         ]
     if shocks.kept < 1:
         return [

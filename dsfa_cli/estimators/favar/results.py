@@ -32,7 +32,8 @@ WATCHED_SERIES, WATCHED_HORIZONS = 30, (0.25, 1.0)
 
 RESPONSES = Table.of(
     "responses",
-    "To a shock of `model.shock_size`, or of one standard deviation; horizon 0 is the impact. In the data's units, summed "
+    "To a shock of `model.shock_size`, or of one standard deviation; horizon 0 is the impact. In "
+    "the data's units, summed "
     "`cumulated` times: as often as the series' code differenced it, and once more if "
     "`model.cumulate` names it. Bands are pointwise, from up to about 400 draws",
     *("series", "shock", "horizon", *QUANTILES, "cumulated"),

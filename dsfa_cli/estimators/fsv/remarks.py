@@ -12,6 +12,7 @@ from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.leaders import listed_leaders
 from dsfa_cli.estimators.shared.remarks import Factor, Text, remark
 from dsfa_cli.panel.panel import Panel
+from dsfa_cli.panel.stationarity import persistence_and_trend
 
 # The priors are meant for about unit variance, and bind beyond this factor either way.
 SCALE_RANGE = 5.0
@@ -19,6 +20,8 @@ SCALE_RANGE = 5.0
 JUMP = 6.0
 # A noise variance within this factor of the offset is held up by it.
 NEAR_OFFSET = 10.0
+# A series with a higher first autocorrelation is far from the model's white noise.
+PERSISTENT = 0.9
 
 
 def input_warnings(values: Floats, panel: Panel, settings: Settings) -> list[str]:
@@ -39,10 +42,16 @@ def input_warnings(values: Floats, panel: Panel, settings: Settings) -> list[str
             f"The priors suit series of about unit variance, and the typical one here has an sd of "
             f"{typical:.2g}. Set data.standardize: true, or give returns in percent."
         )
+    if (slow := persistence_and_trend(values)[0] > PERSISTENT).any():
+        warnings.append(
+            f"The model has no autocorrelation, and takes the slow swings of {listing(panel.about.index[slow], 6)} "
+            "for volatility. Difference them with data.tcodes, or leave them out."
+        )
     if (stale := stale_series(values)).any():
         warnings.append(
             f"One value repeats often in {listing(panel.about.index[stale], 5)}, which pulls loadings and "
-            "volatilities towards zero. If these are zero returns of stale prices, set model.ties: gaps."
+            "volatilities towards zero, as far as model.offset lets them. If these are zero "
+            "returns of stale prices, set model.ties: gaps."
         )
     return warnings
 

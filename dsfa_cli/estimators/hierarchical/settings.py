@@ -51,7 +51,8 @@ class Settings(SamplerSettings):
     )
     release_order: Names = Field(
         [],
-        description="Blocks in the order in which their data arrive, for monitoring. The others follow as in the panel.",
+        description="Blocks in the order in which their data arrive, for monitoring. The others "
+        "follow as in the panel.",
     )
     monitored_dates: int = Field(
         12, ge=0, le=60, description="So many of the last dates are monitored."

@@ -45,11 +45,14 @@ def share_warnings(fit: Fit, panel: Panel) -> list[str]:
         order = np.argsort(-gaps * np.sign(stated - overall), kind="stable")
         return [
             f"The factors' shares add up to {stated:.0%} of the variance, but the fitted values explain {overall:.0%}. "
-            f"The gap is widest for {named(order[np.abs(gaps[order]) > PANEL_GAP])}. series.parquet has what is explained of each."
+            f"The gap is widest for {named(order[np.abs(gaps[order]) > PANEL_GAP])}. "
+            "series.parquet has what is explained of each."
         ]
     if len(order := np.flatnonzero(gaps > SERIES_GAP)):
         return [
-            f"The stated share of variance is far above what the fit explains for {named(order[np.argsort(-gaps[order])])}. "
-            "Do not rely on their loadings. This befalls series near a unit root, or that add up to others."
+            "The stated share of variance is far above what the fit explains for "
+            f"{named(order[np.argsort(-gaps[order])])}. "
+            "Do not rely on their loadings. The usual causes are a near unit root, an identity "
+            "among series, or a few huge values."
         ]
     return []

@@ -38,7 +38,8 @@ class Settings(SamplerSettings):
     )
     noise: Literal["spatial", "independent"] = Field(
         "spatial",
-        description="spatial noise is shared by near stations and persists; independent noise, as in the paper, does neither.",
+        description="spatial noise is shared by near stations and persists; independent noise, "
+        "as in the paper, does neither.",
     )
     correlation: Literal["exponential", "matern"] = Field(
         "exponential", description="How a surface's correlation falls with distance."

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.report import drawing
 from dsfa_cli.report.drawing import Plot, band, canvas, time_axis
 from dsfa_cli.runs.run import Run
@@ -92,6 +93,22 @@ def component_map(run: Run) -> Figure:
     return figure
 
 
+def monitored(run: Run) -> Figure:
+    table = run.table("monitoring")
+    own = table[table["factor"] == _nodes(run).query("level == 'common'").index[0]]
+    figure, axes = canvas(3.0)
+    x, first = np.arange(len(own)), np.flatnonzero(own["step"] == 0)
+    for rows in np.split(x, first[1:]):
+        drawing.band(
+            axes[0, 0], rows, own["value"].to_numpy()[rows], own["sd"].to_numpy()[rows], marker="."
+        )
+    step = -(-len(first) // 12)
+    axes[0, 0].set_xticks(
+        first[::step], date_labels(pd.Index(own["date"].unique()))[::step], ha="left"
+    )
+    return figure
+
+
 def plots(run: Run) -> list[Plot]:
     shares = Plot(
         "level-shares",
@@ -121,4 +138,16 @@ def plots(run: Run) -> list[Plot]:
             partial(component_map, run),
         ),
     ]
-    return [shares, *([blocks] if (_nodes(run)["level"] == "block").any() else []), *components]
+    figures = [shares, *([blocks] if (_nodes(run)["level"] == "block").any() else []), *components]
+    if run.has("monitoring"):
+        order = ", then ".join(run.table("monitoring").query("step > 0")["released"].unique())
+        caption = f"Each date's estimate and 90% band: first with none of that date's data, then with {order}."
+        figures.append(
+            Plot(
+                "monitoring",
+                "The common factor as each block's data arrive",
+                caption,
+                partial(monitored, run),
+            )
+        )
+    return figures

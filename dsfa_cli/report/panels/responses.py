@@ -16,6 +16,10 @@ MOST_SERIES = 12
 BANDS = "Medians with 68% and 90% bands, by periods since the shock."
 
 
+def _shocks(run: Run) -> list[str]:
+    return list(run.table("factor_responses")["shock"].unique())
+
+
 def _shown(run: Run, shock: str) -> list[str]:
     shares = run.table("forecast_error_shares")
     last = shares[(shares["source"] == shock) & (shares["horizon"] == shares["horizon"].max())]
@@ -55,7 +59,7 @@ def series_responses(run: Run, shock: str) -> Figure:
 
 
 def error_shares(run: Run) -> Figure:
-    table, observed = run.table("forecast_error_shares"), run.manifest["details"]["observed"]
+    table, observed = run.table("forecast_error_shares"), _shocks(run)
     shown, sources = _shown(run, observed[-1]), [*observed, "latent", "idiosyncratic"]
     warm = (drawing.VERMILION, drawing.ORANGE, drawing.PINK, drawing.GREEN)
     colours = [*(warm[k % len(warm)] for k in range(len(observed))), drawing.SKY, "#dddddd"]
@@ -71,9 +75,32 @@ def error_shares(run: Run) -> Figure:
     return figure
 
 
+def history(run: Run, shock: str) -> Figure:
+    table, shocks = run.table("historical_decomposition"), run.table("shocks")
+    shown, observed = _shown(run, shock)[:5], run.wide("fitted", "observed")
+    figure, axes = drawing.small_multiples(len(shown) + 1, columns=2, height=1.7)
+    own = shocks[shocks["shock"] == shock].set_index("date").reindex(run.dates)
+    x = drawing.time_axis(axes[0], run.dates)
+    axes[0].fill_between(
+        x, own["q05"], own["q95"], color=drawing.VERMILION, alpha=0.25, linewidth=0
+    )
+    axes[0].plot(x, own["median"], color=drawing.VERMILION, linewidth=0.7)
+    axes[0].set(title="The shocks, in standard deviations")
+    for panel, name in zip(axes[1:], shown, strict=True):
+        drawing.time_axis(panel, run.dates)
+        panel.plot(x, observed[name] - run.about["center"][name], color=drawing.GREY, linewidth=0.6)
+        panel.plot(
+            x,
+            table["value"][(table["series"] == name) & (table["source"] == shock)],
+            color=drawing.VERMILION,
+        )
+        panel.set(title=drawing.shorten(name, 38))
+    return figure
+
+
 def plots(run: Run) -> list[Plot]:
     details, figures = run.manifest["details"], []
-    for number, shock in enumerate(details["observed"], 1):
+    for number, shock in enumerate(_shocks(run), 1):
         figures += [
             Plot(
                 f"responses-{number}",
@@ -89,6 +116,18 @@ def plots(run: Run) -> list[Plot]:
                 partial(factor_responses, run, shock),
             ),
         ]
+        if run.has("historical_decomposition"):
+            caption = (
+                "Each series less its mean in grey, and in red the part that these shocks explain."
+            )
+            figures.append(
+                Plot(
+                    f"history-{number}",
+                    f"What the shocks to {shock} did",
+                    caption,
+                    partial(history, run, shock),
+                )
+            )
     shares = Plot(
         "forecast-error-shares",
         "Sources of forecast errors",

@@ -23,6 +23,20 @@ def inclusion_map(run: Run) -> Figure:
     return figure
 
 
+def loading_intervals(run: Run) -> Figure:
+    table = run.table("inclusion").query("median != 0").sort_values("median")
+    figure, axes = drawing.small_multiples(len(run.summary), height=1.8)
+    for panel, (factor, label) in zip(axes, run.summary["label"].items(), strict=True):
+        own = table[table["factor"] == factor]
+        panel.axhline(0, color=drawing.GREY, linewidth=0.4)
+        panel.vlines(
+            range(len(own)), own["hpd_low"], own["hpd_high"], color=drawing.SKY, linewidth=0.8
+        )
+        panel.plot(range(len(own)), own["median"], ".", markersize=2.5)
+        panel.set(title=drawing.shorten(f"{factor}  {label}", 38), xticks=[])
+    return figure
+
+
 def common_shares(run: Run) -> Figure:
     shares = run.table("shares").query("source == 'common'").set_index("series")["share"]
     shares = shares.drop(run.manifest["details"].get("observed", []))
@@ -56,4 +70,15 @@ def plots(run: Run) -> list[Plot]:
         partial(common_shares, run),
     )
     sparse = len(run.summary) and run.manifest["config"]["model"]["prior"] != "normal"
-    return [inclusion, shares] if sparse else [shares]
+    figures = [inclusion, shares] if sparse else [shares]
+    if len(run.summary) and "hpd_low" in run.table("inclusion"):
+        caption = "The median loadings that are not zero, in rising order, with 95% highest density intervals."
+        figures.append(
+            Plot(
+                "loading-intervals",
+                "How well the loadings are known",
+                caption,
+                partial(loading_intervals, run),
+            )
+        )
+    return figures
