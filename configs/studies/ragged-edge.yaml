@@ -5,7 +5,6 @@ models:
   sparse-pca: {factors: 2}
   dfm: {factors: 2}
   ssl: {}
-  dss: {}
   bfa: {factors: 2}
   sparse-dfm: {factors: 2}
   favar: {factors: 2, observed: S40}

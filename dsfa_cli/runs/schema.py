@@ -31,8 +31,8 @@ RMSE = Table.of(
 )
 SHARES = Table.of(
     "shares",
-    "Of a series' variance, by factor and `idiosyncratic`. Covariances between factors are left out, "
-    "and the shares sum to one",
+    "Of a series' variance, by factor and `idiosyncratic`. They sum to one. What correlated factors "
+    "explain together is split in proportion to their own variances",
     *("series", "source", "share", "sd"),
 )
 FACTOR_SUMMARY = Table.of(

@@ -84,7 +84,7 @@ def _series(fit: Fit, panel: Panel) -> pd.DataFrame:
         scale=panel.scale,
         **fit.series_facts,
         **last,
-        explained=explained_shares(fit, panel),
+        explained=explained_shares(fit, panel.values),
     )
     return table.rename_axis("series").reset_index()
 

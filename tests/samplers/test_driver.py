@@ -159,7 +159,7 @@ def test_chains_run_on_until_they_converge_unless_their_length_is_given():
     assert found.growth > 1 and not warning
     found, warning = told(Sticky(0.98), draws=2000)
     assert found.growth == 1 and "mix slowly. This concerns A,B." in warning
-    advised = int(warning.split("model.budget to ")[1].split(",")[0])
+    advised = int(warning.split("model.budget to ")[1].split()[0])
     assert not told(Sticky(0.98), draws=2000, budget=advised)[1]
 
 

@@ -10,7 +10,7 @@ from dsfa_cli.estimators.dfm import remarks
 from dsfa_cli.estimators.dfm.model import Block
 from dsfa_cli.estimators.dfm.steps import Estimate
 from dsfa_cli.estimators.shared.dynamics import LinearDynamics
-from dsfa_cli.estimators.shared.explained import explained_shares
+from dsfa_cli.estimators.shared.explained import with_explained_shares
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.estimators.shared.persistence import persistence_of
 from dsfa_cli.estimators.shared.quarterly import MONTHLY_ESTIMATES, monthly_estimates
@@ -84,22 +84,9 @@ def summarise(
         dynamics=LinearDynamics(**model._asdict(), spans=spans),
         labels=[block.name for block in blocks for _ in block.factors] if len(blocks) > 1 else None,
     )
-    return (_shares_in_sample(fit, panel) if model.noise_persistence.any() else fit).tidied()
-
-
-def _shares_in_sample(fit: Fit, panel: Panel) -> Fit:
-    """Noise near a unit root lets the factors fit a series' changes and miss its level.
-
-    Its common part may then vary more than the series itself, so the factors are credited with
-    no more than they explain.
-    """
-    parts, noise = fit.variance_parts()
-    common, total = parts.sum(axis=1), np.nanmean(panel.values**2, axis=0)
-    credited = total * np.minimum(common / (common + noise), explained_shares(fit, panel).clip(0))
-    return replace(
-        fit,
-        parts=np.column_stack([parts * (credited / (common + 1e-300))[:, None], total - credited]),
-    )
+    return (
+        with_explained_shares(fit, panel.values) if model.noise_persistence.any() else fit
+    ).tidied()
 
 
 def with_persistent_forecasts(fit: Fit, panel: Panel) -> Fit:

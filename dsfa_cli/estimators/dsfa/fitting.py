@@ -18,6 +18,7 @@ from dsfa_cli.estimators.dsfa.steps.iteration import explain
 from dsfa_cli.estimators.dsfa.variational import variational_steps
 from dsfa_cli.estimators.shared.changes import with_changes
 from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.explained import with_explained_shares
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.quarterly import checked_spans
 from dsfa_cli.numerics.em import Outcome, converge
@@ -55,11 +56,13 @@ def _check_scales(panel: Panel) -> list[str]:
 
 def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
     if (spans := checked_spans(panel)) is None:
-        return _monthly(panel, settings, context)
-    part, previous = monthly_part(panel, context.previous, np.flatnonzero(~spans.any(axis=1)))
-    return with_quarterly(
-        _monthly(part, settings, replace(context, previous=previous)), panel, spans
-    )
+        fit = _monthly(panel, settings, context)
+    else:
+        part, previous = monthly_part(panel, context.previous, np.flatnonzero(~spans.any(axis=1)))
+        fit = with_quarterly(
+            _monthly(part, settings, replace(context, previous=previous)), panel, spans
+        )
+    return with_explained_shares(fit, panel.values).tidied(signs=False)
 
 
 def _monthly(panel: Panel, settings: Settings, context: Context) -> Fit:

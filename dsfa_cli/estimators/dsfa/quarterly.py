@@ -174,4 +174,4 @@ def with_quarterly(fit: Fit, panel: Panel, spans: Floats) -> Fit:
             )
         },
         dynamics=replace(dynamics, spans=spans),
-    ).tidied(signs=False)
+    )

@@ -90,7 +90,10 @@ def assumption(panel: Panel, design: ShockDesign, shocks: Shocks, settings: Sett
     shocked = listing(design.shocks)
     slow = int(design.slow.sum())
     if design.instrument is not None:
-        main = f"{panel.series[design.instrument]} is correlated with the shock to {shocked} and with no other (first-stage F {shocks.strength:.1f})."
+        main = (
+            f"{panel.series[design.instrument]} is correlated with the shock to {shocked} "
+            f"and with no other (first-stage F {shocks.strength:.1f})."
+        )
     elif design.signs:
         moves = (
             f"does not {'lower' if sign > 0 else 'raise'} {panel.series[j]}"

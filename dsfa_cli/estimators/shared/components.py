@@ -11,6 +11,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
+from dsfa_cli.estimators.shared.explained import with_explained_shares
 from dsfa_cli.estimators.shared.factor_count import RESIDUAL_FLOOR, Criterion, factor_counts
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.numerics.alignment import column_signs
@@ -126,7 +127,7 @@ def projection_fit(values: Floats, factors: Floats, loadings: Floats, fitted: Fl
     projection = np.linalg.pinv(loadings)
     covariance = (projection * noise) @ projection.T
     spread = np.sqrt(noise + np.einsum("jk,jk->j", loadings @ covariance, loadings))
-    return Fit(
+    fit = Fit(
         loadings=Loadings.dense(loadings),
         factors=factors,
         factor_sd=np.broadcast_to(np.sqrt(np.diag(covariance)), factors.shape),
@@ -134,3 +135,4 @@ def projection_fit(values: Floats, factors: Floats, loadings: Floats, fitted: Fl
         fitted=fitted,
         fitted_sd=np.broadcast_to(spread, values.shape),
     )
+    return with_explained_shares(fit, values)

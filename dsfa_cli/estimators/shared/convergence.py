@@ -71,7 +71,7 @@ def convergence_warnings(
     else:
         # Twice what would just reach the limit, since a small effective size is itself a rough figure.
         needed = growth * 2 ** math.ceil(math.log2(max(2 * POOR_ESS / np.fmax(least, 1.0), 2)))
-        advice = f"They mix slowly.{concerns} Set model.budget to {min(needed, 1024)}, which runs them on until they converge."
+        advice = f"They mix slowly.{concerns} Set model.budget to {min(needed, 1024)} to let them run on."
     return [
         remark(
             f"The chains have not converged for {len(poor)} of {counted(len(table), 'parameter')} (",

@@ -1,5 +1,7 @@
 """The share of variance that a fit states, held against the share that it explains."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dsfa_cli.arrays import Floats
@@ -9,12 +11,27 @@ from dsfa_cli.panel.panel import Panel
 
 # A stated share may be this far from the explained one over the panel, and for one series this far above it.
 PANEL_GAP, SERIES_GAP = 0.05, 0.3
+# A series that loads on a factor keeps its row in the table of shares.
+LEAST_SHARE = 1e-9
 
 
-def explained_shares(fit: Fit, panel: Panel) -> Floats:
+def explained_shares(fit: Fit, values: Floats) -> Floats:
     """Each series' R^2 over the cells seen. It is negative if its mean would do better."""
-    return 1 - np.nanmean((panel.values - fit.fitted) ** 2, axis=0) / np.nanmean(
-        panel.values**2, axis=0
+    return 1 - np.nanmean((values - fit.fitted) ** 2, axis=0) / np.nanmean(values**2, axis=0)
+
+
+def with_explained_shares(fit: Fit, values: Floats) -> Fit:
+    """Credit each series' factors together with what they explain of it, in the proportions that their loadings give.
+
+    Squared loadings alone overstate that where factors are correlated, or where noise near a unit
+    root lets the factors fit a series' changes and miss its level.
+    """
+    parts, total = fit.variance_parts()[0], np.nanmean(values**2, axis=0)
+    common = parts.sum(axis=1)
+    credited = total * explained_shares(fit, values).clip(LEAST_SHARE, 1) * (common > 0)
+    return replace(
+        fit,
+        parts=np.column_stack([parts * (credited / (common + 1e-300))[:, None], total - credited]),
     )
 
 
@@ -28,7 +45,7 @@ def share_warnings(fit: Fit, panel: Panel) -> list[str]:
         (parts.sum(axis=1) + noise)[own],
         panel.about.index[own],
     )
-    explained = explained_shares(fit, panel)[own]
+    explained = explained_shares(fit, panel.values)[own]
     overall = np.average(explained, weights=np.nanmean(panel.values**2, axis=0)[own])
     stated, gaps = common.sum() / total.sum(), common / total - explained
 
@@ -42,11 +59,15 @@ def share_warnings(fit: Fit, panel: Panel) -> list[str]:
         )
 
     if abs(stated - overall) > PANEL_GAP:
+        why = (
+            " Where a factor has few series, their fitted values follow their own noise too."
+            * bool(stated < overall)
+        )
         order = np.argsort(-gaps * np.sign(stated - overall), kind="stable")
         return [
             f"The factors' shares add up to {stated:.0%} of the variance, but the fitted values explain {overall:.0%}. "
             f"The gap is widest for {named(order[np.abs(gaps[order]) > PANEL_GAP])}. "
-            "series.parquet has what is explained of each."
+            "series.parquet has what is explained of each.{why}"
         ]
     if len(order := np.flatnonzero(gaps > SERIES_GAP)):
         return [
