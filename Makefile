@@ -9,7 +9,7 @@ export DSFA_CACHE_DIR ?= $(CURDIR)/data
 # FILE=path uses a FRED-MD file of your own in place of a download.
 DATA := $(if $(FILE),--data "$(FILE)")
 
-.PHONY: demo fred nowcast test test-oldest lint docs bench reproduce clean
+.PHONY: demo fred nowcast test test-oldest test-upgrade test-stress lint docs bench reproduce clean
 
 demo: $(VENV)/.core
 	$(DSFA) demo -o runs/demo
@@ -31,6 +31,14 @@ test-oldest:
 	$(PYTHON) tests/oldest_versions.py > $(VENV)-oldest/constraints.txt
 	$(VENV)-oldest/bin/python -m pip install --quiet --constraint $(VENV)-oldest/constraints.txt --editable '.[test]'
 	NUMBA_CACHE_DIR=$(abspath $(VENV)-oldest)/kernels $(VENV)-oldest/bin/pytest $(PYTEST_FLAGS)
+
+test-upgrade: $(VENV)/.test
+	$(BIN)/python -m tests.stress.upgrade
+
+test-stress: $(VENV)/.test
+	$(BIN)/python -m tests.stress.damage
+	$(BIN)/python -m tests.stress.oversized
+	$(BIN)/python -m tests.stress.kills
 
 docs: $(VENV)/.core
 	$(BIN)/python docs/make_reference.py

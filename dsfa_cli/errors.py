@@ -34,6 +34,12 @@ class TryLaterError(DsfaError):
     exit_status = 3
 
 
+class StaleError(DsfaError):
+    """The newest run is older than the user allows."""
+
+    exit_status = 4
+
+
 class DsfaWarning(UserWarning):
     """In Python, what the command prints as a warning."""
 

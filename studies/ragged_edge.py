@@ -60,6 +60,7 @@ def coverage(estimator: str, seed: int, settings: dict) -> dict[str, float]:
 def run(study: Study) -> None:
     rows = {}
     for name, settings in yaml.safe_load(study.config.read_text("utf-8"))["models"].items():
+        del settings["estimator"]
         if settings_class(name).dynamics_type is not None:
             settings |= SHORT_CHAIN if "chains" in settings_class(name).model_fields else {}
             rows[name] = pd.DataFrame(

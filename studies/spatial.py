@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from dsfa_cli.estimators.registry import estimate
 from dsfa_cli.estimators.shared.context import Context
@@ -26,7 +27,6 @@ FOLDS = 4
 KEPT, UNSEEN, REPLICATIONS = 10, 20, 4
 DESIGNS = {
     "three factors": {},
-    "one factor and a field": {"factors": 1, "field_sd": 1.0},
     "one factor and a persistent field": {"factors": 1, "field_sd": 1.0, "field_persistence": 0.7},
 }
 POWERS = {"daily mean": 0, "inverse distance": 1, "inverse squared distance": 2}
@@ -42,34 +42,40 @@ def weighted_means(
     return pd.DataFrame(means, ozone.index, held)
 
 
-def small_networks(study: Study) -> None:
-    rows = []
+def _interpolated(frame: pd.DataFrame, places: pd.DataFrame, kept: pd.Index, seed: int) -> dict:
+    unseen = frame.drop(columns=kept)
+    panel = replace(Panel.of(frame[kept], places), elsewhere=places.loc[unseen.columns])
+    fit = estimate(panel.centred(True), Settings(estimator="spatial"), Context(seed, 1))
+    cells = fit.table("interpolation").assign(observed=unseen.to_numpy().ravel()).dropna()
+    errors = (
+        cells[["mean", "unblended", "kriging"]]
+        .sub(cells["observed"], axis=0)
+        .rename(columns={"mean": "spatial"})
+    )
+    inside = cells["observed"].between(cells["q05"], cells["q95"]).mean()
+    return {
+        **(errors**2).mean() ** 0.5,
+        "coverage": inside,
+        "factors": fit.factor_count,
+        "converged": fit.converged,
+    }
+
+
+def small_networks(study: Study, ozone: pd.DataFrame, places: pd.DataFrame) -> None:
+    cases = [
+        ("a third of the ozone stations", ozone, places, ozone.columns[k::3], 0) for k in range(3)
+    ]
     for (name, design), seed in product(DESIGNS.items(), range(REPLICATIONS)):
         panel = simulate(
             Stations(scenario="stations", series=KEPT + UNSEEN, dates=120, gaps=0.03, **design),
             seed,
         ).panel
-        seen = replace(
-            Panel.of(panel.frame().iloc[:, :KEPT], panel.about), elsewhere=panel.about[KEPT:]
-        )
-        fit = estimate(seen.centred(True), Settings(estimator="spatial"), Context(seed))
-        cells = fit.table("interpolation").assign(observed=panel.values[:, KEPT:].ravel()).dropna()
-        errors = (
-            cells[["mean", "kriging"]]
-            .sub(cells["observed"], axis=0)
-            .rename(columns={"mean": "spatial"})
-        )
-        inside = cells["observed"].between(cells["q05"], cells["q95"]).mean()
-        rows.append(
-            {
-                "design": name,
-                **(errors**2).mean() ** 0.5,
-                "coverage": inside,
-                "factors": fit.factor_count,
-                "converged": fit.converged,
-            }
-        )
-    study.table("small-networks", pd.DataFrame(rows).groupby("design", sort=False).mean())
+        cases.append((name, panel.frame(), panel.about, panel.about.index[:KEPT], seed))
+    rows = pd.DataFrame(
+        Parallel(-1)(delayed(_interpolated)(*case[1:]) for case in cases),
+        [case[0] for case in cases],
+    )
+    study.table("small-networks", rows.groupby(level=0, sort=False).mean())
 
 
 def run(study: Study) -> None:
@@ -91,7 +97,9 @@ def run(study: Study) -> None:
         parts.append(part.dropna(subset="observed").assign(fold=fold))
         folds[fold] = {"factors": len(fit.summary), "converged": fit.manifest["converged"]}
     cells = pd.concat(parts, ignore_index=True)
-    squares = cells[["spatial", "kriging", *POWERS]].sub(cells["observed"], axis=0) ** 2
+    squares = (
+        cells[["spatial", "unblended", "kriging", *POWERS]].sub(cells["observed"], axis=0) ** 2
+    )
     inside = cells["observed"].between(cells["q05"], cells["q95"])
 
     def scores(by: pd.Series) -> pd.DataFrame:
@@ -101,4 +109,4 @@ def run(study: Study) -> None:
     study.table("folds", scores(cells["fold"]).join(pd.DataFrame(folds).T))
     study.table("rmse", scores(pd.Series(np.full(len(cells), "all"))))
     study.dsfa("report", fit.path)
-    small_networks(study)
+    small_networks(study, ozone, places)

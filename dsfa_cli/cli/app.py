@@ -2,8 +2,6 @@
 
 import atexit
 import gc
-import io
-import sys
 from typing import Annotated
 
 import typer
@@ -26,8 +24,10 @@ from dsfa_cli.cli import (
     simulate,
     transform,
 )
+from dsfa_cli.cli.process import run_as_process
 
 app = typer.Typer(
+    rich_markup_mode=None,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -50,7 +50,7 @@ for command in (
     simulate.score,
     settings.estimators,
 ):
-    app.command()(command)
+    app.command(short_help=command.__doc__)(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -74,11 +74,8 @@ def dsfa(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # Under cron the locale may be plain ASCII.
-            stream.reconfigure(errors="backslashreplace")
     # Importing the numerical libraries makes a million objects that live to the end. Searching them
     # for garbage, then and again on exit, would take a fifth of a short command.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    app(prog_name="dsfa")
+    run_as_process(lambda: app(prog_name="dsfa"))

@@ -20,6 +20,10 @@ def compare(
     dask: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run the fits on this Dask scheduler.")
     ] = None,
+    dask_wait: Annotated[
+        float,
+        Option(min=0, metavar="SECONDS", help="Give up once it has had no workers for so long."),
+    ] = 60,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -33,7 +37,7 @@ def compare(
         from dsfa_cli.workflows.jobs import Pool
 
         settings = load_comparison(config, screen.notes, data, overrides or (), output)
-        run = workflow.compare(settings, Pool(jobs, dask), screen.listener)
+        run = workflow.compare(settings, Pool(jobs, dask, dask_wait), screen.listener)
         scores = run.table("rmse")
         parts = [
             part

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 OptionalConfig = Annotated[
-    Path | None, Argument(metavar="[CONFIG]", help="A YAML config.", show_default=False)
+    Path | None, Argument(metavar="CONFIG", help="A YAML config.", show_default=False)
 ]
 RequiredConfig = Annotated[
     Path, Argument(metavar="CONFIG", help="A YAML config.", show_default=False)

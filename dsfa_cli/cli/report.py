@@ -54,7 +54,7 @@ def report(
         screen.listener.progress(0, None, "drawing the report")
         page = report_page(Run(run), dates or (), series or (), truth, against)
         page.write(output)
-        files = page.write_figures(figures, file_format.value) if figures else []
+        files = page.write_figures(figures, file_format.value, screen.notes) if figures else []
         facts = {
             "output": str(output.absolute()),
             "figures": [str(file.absolute()) for file in files],

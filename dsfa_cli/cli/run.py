@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Context, Option
 
+from dsfa_cli import __version__
 from dsfa_cli.cli import options
 from dsfa_cli.cli.terminal import terminal
 
@@ -20,6 +21,14 @@ def run(
     cold: Annotated[
         bool, Option("--cold", help="Fit afresh; only the factors' names carry over.")
     ] = False,
+    max_age: Annotated[
+        float | None,
+        Option(
+            min=0,
+            metavar="DAYS",
+            help="Exit with status 4 if there is no new run and the latest is older.",
+        ),
+    ] = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -32,11 +41,13 @@ def run(
         from dsfa_cli.workflows.refit import refit
 
         settings = load_config(config, screen.notes, data, overrides or (), output)
-        done = refit(settings, screen.listener, force, cold)
+        done = refit(settings, screen.listener, force, cold, max_age)
         facts = run_facts(done.run) | {"fitted": done.fitted, "changes": done.changes}
         if not done.fitted:
             did = "Made the forecasts and report again" if done.redrawn else "Nothing to do"
-            screen.result(facts, f"{did}: {shown(done.run.path)} is up to date.")
+            made = done.run.manifest["package_version"]
+            older = f" It was fitted by dsfa {made}; --cold fits it again." * (made != __version__)
+            screen.result(facts, f"{did}: {shown(done.run.path)} is up to date.{older}")
             return
         screen.result(
             facts,

@@ -12,7 +12,7 @@ from dsfa_cli.cli.terminal import table, terminal
 def init(
     context: Context,
     file: Annotated[
-        Path, Argument(metavar="[FILE]", help="The config to write; - prints it.")
+        Path, Argument(metavar="FILE", help="The config to write; - prints it.")
     ] = Path("dsfa.yaml"),
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="The same as FILE.")
@@ -42,9 +42,7 @@ def init(
 
 def estimators(
     context: Context,
-    name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="Show this one's settings.")
-    ] = None,
+    name: Annotated[str | None, Argument(metavar="NAME", help="Show this one's settings.")] = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:

@@ -21,6 +21,14 @@ from dsfa_cli.workflows.listener import Listener, Notes
 UNWRAPPED_WIDTH = 200
 LEAST_TEXT_WIDTH = 26
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# What libraries say when they cannot be loaded, or cannot start a thread, for want of address space.
+_NO_MEMORY = (
+    "failed to map segment",
+    "Cannot allocate memory",
+    "can't start new thread",
+    "Could not find/load shared object",
+    "Failed to launch worker thread",
+)
 _CONTROL_CHARACTERS = {code: "?" for code in (*range(32), *range(127, 160)) if code != ord("\n")}
 
 
@@ -122,8 +130,6 @@ def terminal(context: typer.Context, as_json: bool, quiet: bool) -> Iterator[Ter
     screen = Terminal(as_json or before.get("as_json", False), quiet or before.get("quiet", False))
     try:
         yield screen
-    except BrokenPipeError:
-        raise
     except Exception as cause:
         if os.environ.get("DSFA_DEBUG"):
             raise
@@ -137,8 +143,14 @@ def terminal(context: typer.Context, as_json: bool, quiet: bool) -> Iterator[Ter
 def _as_users_error(error: Exception) -> DsfaError:
     if isinstance(error, DsfaError):
         return error
-    if isinstance(error, MemoryError):
-        return EstimationError("Memory ran out.", "Use fewer factors, series or dates.")
+    if (
+        isinstance(error, MemoryError)
+        or getattr(error, "errno", None) == errno.ENOMEM
+        or any(words in str(error) for words in _NO_MEMORY)
+    ):
+        return EstimationError(
+            "Memory ran out.", "Use fewer factors, series or dates, or raise the limit (ulimit -v)."
+        )
     if isinstance(error, OSError):
         message = f"{error.filename or 'A file could not be written'}: {error.strerror or error}."
         if error.errno in _NO_ROOM:

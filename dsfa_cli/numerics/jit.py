@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from dsfa_cli.numerics.clock import set_aside, stopwatch
@@ -9,6 +10,8 @@ from dsfa_cli.numerics.clock import set_aside, stopwatch
 _importing = stopwatch()
 import numba  # noqa: E402
 from numba.core import event  # noqa: E402
+
+from dsfa_cli.numerics.kernel_cache import KernelCache  # noqa: E402
 
 set_aside(_importing())
 
@@ -44,10 +47,13 @@ event.register("numba:compiler_lock", _CompilerTime())
 
 def kernel(function: F) -> F:
     """Compile on first use, release the GIL, and cache the machine code where that is possible."""
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the install folder nor the user's cache can be written.
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    if function.__module__.startswith("dsfa_cli."):
+        with suppress(
+            RuntimeError
+        ):  # Neither the install folder nor the user's cache can be written.
+            compiled._cache = KernelCache(function)
+    return cast(F, compiled)
 
 
 def inlined(function: F) -> F:

@@ -10,9 +10,10 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from dsfa_cli.arrays import Floats
+from dsfa_cli.machine import available_cores
 from dsfa_cli.numerics.moments import Moments, Tally, pooled
 from dsfa_cli.numerics.schedule import Schedule
-from dsfa_cli.numerics.threads import available_cores, process_pool
+from dsfa_cli.numerics.threads import process_pool
 from dsfa_cli.progress import Progress, no_progress
 
 State = TypeVar("State")

@@ -1,13 +1,16 @@
 """Threads for kernels that release the GIL, and processes for all else."""
 
 import os
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
+from dsfa_cli.machine import available_cores
 from dsfa_cli.numerics.clock import set_aside, stopwatch
 
 Arguments = ParamSpec("Arguments")
@@ -16,6 +19,8 @@ Result = TypeVar("Result")
 
 # Beyond this, the sequential factor smoother is all that is left of an iteration.
 MOST_USEFUL_THREADS = 8
+# A worker process looks this often whether its parent lives.
+WATCH_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -31,12 +36,6 @@ class Workers:
         return list(self.pool.map(function, tasks))
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 @contextmanager
 def workers(threads: int | None = None) -> Iterator[Workers]:
     count = threads or min(available_cores(), MOST_USEFUL_THREADS)
@@ -44,11 +43,27 @@ def workers(threads: int | None = None) -> Iterator[Workers]:
         yield Workers(count, pool if count > 1 else None)
 
 
+def _end_with(parent: int) -> None:
+    """Run in each worker. A parent that is killed outright cannot stop them itself."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def process_pool(count: int, **options: str) -> Any:
     """joblib's workers, each held to one thread so that together they do not oversubscribe the cores."""
     from joblib import Parallel, parallel_config
 
-    with parallel_config("loky", inner_max_num_threads=1):
+    with parallel_config(
+        "loky", inner_max_num_threads=1, initializer=_end_with, initargs=(os.getpid(),)
+    ):
         return Parallel(count, batch_size=1, max_nbytes=None, **options)
 
 

@@ -1,10 +1,12 @@
 """The bytes that `data.source` and `data.add` name."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from dsfa_cli.errors import InputError
 from dsfa_cli.files import read_bytes
 from dsfa_cli.panel import limits
 from dsfa_cli.panel.fred.download import Progress
@@ -48,4 +50,14 @@ def _read_one(
         if settings.vintage not in ("latest", vintage) and settings.layout != "vintages":
             notes.append(f"data.vintage is {settings.vintage}, but {path} is used as it is.")
     content = read_bytes(path, limits.PANEL_BYTES)
-    return content, Origin(str(path), hashlib.sha256(content).hexdigest(), vintage)
+    sha256 = hashlib.sha256(content).hexdigest()
+    if (
+        path.with_name("entry.json").exists()
+        and re.fullmatch("[0-9a-f]{16}", path.stem)
+        and path.stem != sha256[:16]
+    ):
+        raise InputError(
+            f"{path}: is damaged: it no longer has the hash that names it.",
+            "Restore it, or fetch it again.",
+        )
+    return content, Origin(str(path), sha256, vintage)

@@ -1,15 +1,18 @@
 """What the figures share: the style, the axes of time and of series, and turning one into bytes."""
 
 import io
+import re
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
@@ -61,20 +64,49 @@ class Plot(NamedTuple):
     draw: Callable[[], Figure]
 
 
-@contextmanager
-def _style() -> Iterator[None]:
-    with mpl.rc_context(), warnings.catch_warnings():
-        mpl.rcdefaults()
-        mpl.rcParams.update(_STYLE)
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
+class Picture(NamedTuple):
+    content: bytes
+    missing: str  # the characters that no font has
 
 
-def render(plot: Plot, file_format: str, dpi: int = 140) -> bytes:
+def _draw(plot: Plot, file_format: str, dpi: int, style: dict[Any, Any]) -> Picture:
     buffer = io.BytesIO()
-    with _style():
+    with mpl.rc_context(), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph")
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE | style)
         plot.draw().savefig(buffer, format=file_format, dpi=dpi)
-    return buffer.getvalue()
+    codes = [re.match(r"Glyph (\d+)", str(warning.message)) for warning in caught]
+    return Picture(
+        buffer.getvalue(), "".join(sorted({chr(int(code[1])) for code in codes if code}))
+    )
+
+
+@cache
+def _fonts_with(characters: str) -> list[str]:
+    """Installed families that between them have as many of these as any do."""
+    families, left = [], set(map(ord, characters))
+    for font in font_manager.fontManager.ttflist:
+        if (
+            left
+            and font.style == "normal"
+            and not font.name.replace(" ", "").startswith("LastResort")
+        ):
+            with suppress(OSError, RuntimeError):
+                if has := left & font_manager.get_font(font.fname).get_charmap().keys():
+                    families.append(font.name)
+                    left -= has
+    return families
+
+
+def render(plot: Plot, file_format: str, dpi: int = 140) -> Picture:
+    """Characters that the usual font lacks come from another. In SVG the viewer finds them."""
+    picture = _draw(plot, file_format, dpi, {})
+    if picture.missing and (others := _fonts_with(picture.missing)):
+        picture = _draw(plot, file_format, dpi, {"font.family": ["DejaVu Sans", *others]})
+    if picture.missing and file_format == "svg":
+        return _draw(plot, file_format, dpi, {"svg.fonttype": "none"})._replace(missing="")
+    return picture
 
 
 def canvas(

@@ -60,12 +60,19 @@ class Page(NamedTuple):
         with replacing(output) as partial:
             partial.write_text(text, encoding="utf-8")
 
-    def write_figures(self, folder: Path, file_format: str) -> list[Path]:
-        paths = []
+    def write_figures(self, folder: Path, file_format: str, notes: list[str]) -> list[Path]:
+        paths, missing = [], set()
         for plot in (plot for group in self.figures.values() for plot in group):
             paths.append(folder / f"{plot.name}.{file_format}")
             with replacing(paths[-1]) as partial:
-                partial.write_bytes(render(plot, file_format, PRINT_DPI))
+                picture = render(plot, file_format, PRINT_DPI)
+                partial.write_bytes(picture.content)
+            missing |= set(picture.missing)
+        if missing:
+            notes.append(
+                f"No installed font has {listing(sorted(missing))}, so the figures show boxes. "
+                "Install one, such as Noto Sans CJK, or use --format svg."
+            )
         return paths
 
 
@@ -164,4 +171,8 @@ def _templates() -> jinja2.Environment:
 
 
 def _picture(plot: Plot) -> str:
-    return "data:image/png;base64," + base64.b64encode(render(plot, "png")).decode()
+    """Where no font here has a name's characters, the reader's browser draws them."""
+    picture, kind = render(plot, "png"), "png"
+    if picture.missing:
+        picture, kind = render(plot, "svg"), "svg+xml"
+    return f"data:image/{kind};base64,{base64.b64encode(picture.content).decode()}"

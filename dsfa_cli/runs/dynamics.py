@@ -1,6 +1,8 @@
 """A fit's dynamics in a run folder: an entry in the manifest, and its arrays in `state.npz`."""
 
+import io
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.shared.dynamics import Dynamics
 
 STATE_FILE = "state.npz"
-UNREADABLE = (OSError, ValueError, EOFError, zipfile.BadZipFile)
+UNREADABLE = (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
 def write_dynamics(folder: Path, dynamics: Dynamics | None) -> dict[str, Any] | None:
@@ -23,6 +25,6 @@ def write_dynamics(folder: Path, dynamics: Dynamics | None) -> dict[str, Any] | 
     return entry
 
 
-def read_arrays(folder: Path) -> dict[str, Floats]:
-    with np.load(folder / STATE_FILE, allow_pickle=False) as arrays:
+def read_arrays(content: bytes) -> dict[str, Floats]:
+    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
         return dict(arrays)

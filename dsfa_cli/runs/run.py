@@ -18,8 +18,9 @@ from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.selection import find_series, locate_period
+from dsfa_cli.runs.checksums import damaged, is_intact
 from dsfa_cli.runs.dynamics import STATE_FILE, UNREADABLE, read_arrays
-from dsfa_cli.runs.manifest import read_manifest
+from dsfa_cli.runs.manifest import MANIFEST, read_manifest
 
 
 class Run:
@@ -44,21 +45,40 @@ class Run:
         return self
 
     def has(self, name: str) -> bool:
-        return (self._folder / f"{name}.parquet").is_file()
+        file = f"{name}.parquet"
+        return file in self.manifest["files"] or (self._folder / file).is_file()
+
+    def read(self, name: str) -> bytes:
+        """A file's content, once it has passed its checksum."""
+        try:
+            content = (self._folder / name).read_bytes()
+        except (FileNotFoundError, IsADirectoryError, ValueError):
+            raise self._damaged(name) from None
+        if not is_intact(content, name, self.manifest):
+            raise self._damaged(name)
+        return content
+
+    def verify(self) -> "Run":
+        """Check every file of the fit. One without a checksum must at least open."""
+        for name in self.manifest["files"]:
+            self.read(name)
+            if "checksums" not in self.manifest and name.endswith(".parquet"):
+                self.table(name.removesuffix(".parquet"), categories=True)
+        if "checksums" not in self.manifest and self.manifest["kind"] == "fit":
+            _ = self.dynamics
+        return self
 
     def table(self, name: str, categories: bool = False) -> pd.DataFrame:
         """`NAME.parquet`. With `categories`, text takes far less memory."""
+        file = pa.BufferReader(self.read(f"{name}.parquet"))
         try:
-            with (self._folder / f"{name}.parquet").open("rb") as file:
-                labels = [
-                    c
-                    for c in ("series", "factor")
-                    if categories and c in pq.read_schema(file).names
-                ]
-                frame: pd.DataFrame = (
-                    pq.ParquetFile(file, read_dictionary=labels).read().to_pandas()
-                )
-        except (OSError, pa.ArrowException):
+            labels = [
+                c for c in ("series", "factor") if categories and c in pq.read_schema(file).names
+            ]
+            frame: pd.DataFrame = pq.ParquetFile(file, read_dictionary=labels).read().to_pandas()
+        except MemoryError:
+            raise
+        except (OSError, ValueError, pa.ArrowException):
             raise self._damaged(f"{name}.parquet") from None
         return frame
 
@@ -88,8 +108,14 @@ class Run:
     @cached_property
     def settings(self) -> ModelSettings:
         """Of a fit's model."""
-        kind = settings_class(self.estimator)
-        return kind.model_validate(kind.earlier_values | self.manifest["config"]["model"])
+        try:
+            kind = settings_class(self.estimator)
+            return kind.model_validate(kind.earlier_values | self.manifest["config"]["model"])
+        except (KeyError, ValueError):
+            raise InputError(
+                f"{self.path / MANIFEST}: has a model or settings that this dsfa does not know.",
+                f"It is from dsfa {self.manifest['package_version']}. Upgrade to that, or restore the file.",
+            ) from None
 
     @cached_property
     def dynamics(self) -> Dynamics | None:
@@ -97,7 +123,9 @@ class Run:
         if self.settings.dynamics_type is None:
             return None
         try:
-            arrays = read_arrays(self._folder) if STATE_FILE in self.manifest["files"] else {}
+            arrays = (
+                read_arrays(self.read(STATE_FILE)) if STATE_FILE in self.manifest["files"] else {}
+            )
             if (entry := self.manifest.get("dynamics")) is None:
                 facts = {str(name): column.to_numpy() for name, column in self.summary.items()}
                 stored = Unversioned(arrays, facts, self.manifest["config"]["model"])
@@ -108,7 +136,7 @@ class Run:
                     f"Upgrade to dsfa {self.manifest['package_version']} or later.",
                 )
             return kind(**entry["fields"], **arrays)
-        except (*UNREADABLE, TypeError):
+        except (*UNREADABLE, TypeError, KeyError):
             raise self._damaged(STATE_FILE) from None
 
     @property
@@ -132,9 +160,7 @@ class Run:
         return self.manifest["kind"] == "fit" and self.settings.windowed
 
     def _damaged(self, name: str) -> InputError:
-        return InputError(
-            f"{self.path / name}: is missing or damaged.", "Restore it, or make the run again."
-        )
+        return damaged(self.path / name)
 
     @property
     def estimator(self) -> str:

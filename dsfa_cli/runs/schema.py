@@ -43,9 +43,10 @@ FACTOR_SUMMARY = Table.of(
 )
 SERIES = Table.of(
     "series",
-    "And any `unit` and `aggregation`, and the columns of `data.metadata`. An estimator may add "
+    "Before the last come any `unit` and `aggregation`, and after `topic` the columns of "
+    "`data.metadata`. An estimator may add "
     "its series' parameters. The last, `explained`, is the fitted values' R²",
-    *("series", "name", "group", "topic", "tcode", "center", "scale", "frequency"),
+    *("series", "name", "group", "topic", "tcode", "center", "scale", "frequency", "explained"),
 )
 LEVELS = Table.of("levels", "The file's own values", "date", "series", "level")
 OUTLIERS = Table.of("outliers", "What the outlier rule removed", "date", "series", "value")

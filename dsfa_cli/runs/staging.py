@@ -17,7 +17,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from dsfa_cli.errors import InputError, listing
-from dsfa_cli.files import flush_to_disk
+from dsfa_cli.files import copy_access, flush_to_disk, move
 from dsfa_cli.runs.manifest import MANIFEST, peek_manifest, read_manifest
 from dsfa_cli.runs.schema import DERIVED_TABLES
 
@@ -49,8 +49,11 @@ def check_target(target: Path, kind: str) -> None:
 
 
 @contextmanager
-def staged(target: Path, kind: str) -> Iterator[Path]:
-    """Yield an empty folder, which becomes `target` if the block succeeds."""
+def staged(target: Path, kind: str, like: Path | None = None) -> Iterator[Path]:
+    """Yield an empty folder, which becomes `target` if the block succeeds.
+
+    It takes the permissions of the folder that it replaces, or else of `like`.
+    """
     target = target.resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
     clear_leftovers(target.parent, glob.escape(target.name))
@@ -67,6 +70,9 @@ def staged(target: Path, kind: str) -> Iterator[Path]:
                 if file.is_file():
                     flush_to_disk(file)
             check_target(target, kind)
+            if model := target if target.exists() else like:
+                for path in (*new.rglob("*"), new):
+                    copy_access(model / path.relative_to(new), path)
             _keep_users_files(target, new)
             _swap_in(new, target)
     finally:
@@ -93,7 +99,7 @@ def _discard(scratch: Path) -> None:
 def copy_run(source: Path, target: Path) -> None:
     """The run and what was derived from it, without the user's own files."""
     manifest = read_manifest(source)
-    with staged(target, manifest["kind"]) as folder:
+    with staged(target, manifest["kind"], like=source) as folder:
         copy_files(source, folder, [*manifest["files"], MANIFEST, *DERIVED])
 
 
@@ -125,6 +131,7 @@ def _keep_users_files(target: Path, new: Path) -> None:
         (new / name).parent.mkdir(parents=True, exist_ok=True)
         if path.is_dir() and not path.is_symlink():
             (new / name).mkdir(exist_ok=True)
+            copy_access(path, new / name)
         elif (new / name).exists():
             raise InputError(
                 f"{path}: is not dsfa's, but the run has a file of that name.", "Move it."
@@ -134,11 +141,12 @@ def _keep_users_files(target: Path, new: Path) -> None:
 
 
 def _swap_in(new: Path, target: Path) -> None:
+    """Where folders cannot be exchanged, a kill between the two steps is undone by `clear_leftovers`."""
     if target.exists():
         if _exchange(new, target):
             return
-        target.rename(new.with_name("old"))
-    new.rename(target)
+        move(target, new.with_name("old"))
+    move(new, target)
 
 
 def _exchange(first: Path, second: Path) -> bool:

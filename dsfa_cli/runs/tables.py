@@ -15,6 +15,7 @@ from dsfa_cli.estimators.shared.explained import explained_shares
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.files import spreadsheet_text
 from dsfa_cli.panel.panel import Panel
+from dsfa_cli.runs import checksums
 from dsfa_cli.runs.labels import factor_summary
 
 # Dates are written this many cells at a time, so that a long table is never in memory whole.
@@ -89,7 +90,7 @@ def _series(fit: Fit, panel: Panel) -> pd.DataFrame:
     return table.rename_axis("series").reset_index()
 
 
-def write_frame(path: Path, frame: pd.DataFrame) -> None:
+def write_frame(path: Path, frame: pd.DataFrame, own_checksum: bool = False) -> None:
     """Text columns get one type, whatever the version of pandas and even if they are empty."""
     table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
     textual = (pa.null(), pa.large_string())
@@ -99,8 +100,12 @@ def write_frame(path: Path, frame: pd.DataFrame) -> None:
             for f in table.schema
         ]
     )
-    with path.open("wb") as file:
-        pq.write_table(table.cast(schema), file)
+    with path.open("wb") as file, pq.ParquetWriter(file, schema) as writer:
+        writer.write_table(table.cast(schema))
+        if own_checksum:
+            writer.add_key_value_metadata({checksums.OWN_KEY: checksums.BLANK})
+    if own_checksum:
+        checksums.stamp_table(path)
 
 
 def write_wide(path: Path, frame: pd.DataFrame) -> None:

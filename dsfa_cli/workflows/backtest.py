@@ -37,7 +37,7 @@ def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Lis
         check_forecasts(model)
     releases = load_releases(config, settings, listener)
     panel = releases[-1].prepared.panel
-    check_models(config, panel.values.shape)
+    bytes_each = check_models(config, panel.values.shape)
     targets = [
         panel.series[series_position(panel, word, "evaluation.targets")]
         for word in settings.targets
@@ -73,7 +73,7 @@ def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Lis
                 f"models.{name} has the label of a baseline.", "Give the model another label."
             )
         jobs[name] = Job([name, shared], partial(baseline_record, name, *common))
-    results = dict(zip(jobs, run(list(jobs.values())), strict=True))
+    results = dict(zip(jobs, run(list(jobs.values()), bytes_each), strict=True))
     listener.notes.extend(
         f"{label} failed: {r['error']}" for label, r in results.items() if "error" in r
     )

@@ -85,7 +85,7 @@ def _against_truth(
 ) -> Findings:
     scenario, standardize = config.simulation, config.data.standardize
     assert scenario is not None
-    check_models(config, simulate(scenario, config.seed).panel.values.shape)
+    bytes_each = check_models(config, simulate(scenario, config.seed).panel.values.shape)
     shared = [
         scenario.model_dump(mode="json", exclude={"replications"}),
         evaluation.model_dump(),
@@ -99,7 +99,9 @@ def _against_truth(
         for label, model in config.models.items()
         for r in range(scenario.replications)
     }
-    return _averaged(dict(zip(jobs, run(list(jobs.values())), strict=True)), None, listener)
+    return _averaged(
+        dict(zip(jobs, run(list(jobs.values()), bytes_each), strict=True)), None, listener
+    )
 
 
 def _on_hidden_cells(
@@ -107,7 +109,7 @@ def _on_hidden_cells(
 ) -> Findings:
     prepared, origin = load_data(config, listener, keep_outliers=True)
     panel = prepared.panel
-    check_models(config, panel.values.shape)
+    bytes_each = check_models(config, panel.values.shape)
     wanted = [
         series_position(panel, word, "evaluation.series")
         for word in evaluation.series or _targets(config) or panel.series
@@ -145,7 +147,7 @@ def _on_hidden_cells(
         for label, model in config.models.items()
         for r, data in enumerate(splits)
     }
-    results = dict(zip(jobs, run(list(jobs.values())), strict=True))
+    results = dict(zip(jobs, run(list(jobs.values()), bytes_each), strict=True))
     return _averaged(results, describe_input(origin, panel), listener)
 
 
@@ -160,7 +162,7 @@ def _on_placebos(
     prepared, origin = load_data(config, listener)
     panel = nearly_complete(prepared.panel, evaluation, listener.notes)
     panel = panel.centred(config.data.standardize)
-    check_models(config, panel.values.shape)
+    bytes_each = check_models(config, panel.values.shape)
     shared = [
         origin.sha256,
         recipe(config, ("models", "evaluation")),
@@ -174,7 +176,7 @@ def _on_placebos(
         for label, model in config.models.items()
         for r in range(evaluation.replications)
     }
-    results = dict(zip(jobs, run(list(jobs.values())), strict=True))
+    results = dict(zip(jobs, run(list(jobs.values()), bytes_each), strict=True))
     return _averaged(results, describe_input(origin, panel), listener)
 
 

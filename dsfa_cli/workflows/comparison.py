@@ -85,6 +85,6 @@ def load_comparison(
     return draft.check(Comparison, common_sections(draft) | sections)
 
 
-def check_models(config: Comparison, shape: tuple[int, ...]) -> None:
-    for model in config.models.values():
-        check_memory(model, *shape)
+def check_models(config: Comparison, shape: tuple[int, ...]) -> int:
+    """Returns the bytes that the largest fit needs."""
+    return max((check_memory(model, *shape) for model in config.models.values()), default=0)

@@ -18,7 +18,7 @@ from dsfa_cli.workflows.yaml_source import Key, parse_yaml
 
 S = TypeVar("S", bound=BaseModel)
 # Sections whose keys are the user's own words, which may have dots in them.
-_OPEN_SECTIONS = ("tcodes", "aggregation", "subblock_factors")
+_OPEN_SECTIONS = ("tcodes", "aggregation", "subblock_factors", "signs")
 
 
 class Draft:

@@ -58,7 +58,7 @@ def write_forecasts(
         tables[PREDICTIVE_LIKELIHOOD.name] = predictive_likelihood(run, later, horizon, notes)
     for name, rows in tables.items():
         with replacing(run.path / f"{name}.parquet") as partial:
-            write_frame(partial, rows)
+            write_frame(partial, rows, own_checksum=True)
     return result.reset_index(drop=True)
 
 

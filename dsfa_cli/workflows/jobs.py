@@ -3,16 +3,20 @@
 import hashlib
 import json
 import shutil
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from dsfa_cli import __version__
 from dsfa_cli.errors import DsfaError, EstimationError, InputError, TryLaterError
 from dsfa_cli.files import replacing
-from dsfa_cli.numerics.threads import available_cores, process_pool
+from dsfa_cli.machine import available_cores
+from dsfa_cli.numerics.threads import process_pool
 from dsfa_cli.workflows.listener import Listener
+from dsfa_cli.workflows.memory import affordable_jobs
 
 CONNECT_SECONDS = 10
 _RESUME_HINT = "Run the same command again: the finished fits are kept."
@@ -30,12 +34,14 @@ class Job(NamedTuple):
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-RunJobs = Callable[[Sequence[Job]], list[Result]]
+# Called with the jobs, and the bytes that the largest needs.
+RunJobs = Callable[[Sequence[Job], int], list[Result]]
 
 
 class Pool(NamedTuple):
     jobs: int | None = None  # None takes the cores that there are
     dask: str | None = None  # a scheduler's address
+    wait: float = 60.0  # seconds for which it may have no workers
 
 
 def _attempt(position: int, work: Callable[[], Any]) -> tuple[int, Result]:
@@ -69,7 +75,9 @@ class Journal:
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
-def run_jobs(jobs: Sequence[Job], pool: Pool, journal: Journal, listener: Listener) -> list[Result]:
+def run_jobs(
+    jobs: Sequence[Job], bytes_each: int, pool: Pool, journal: Journal, listener: Listener
+) -> list[Result]:
     results = {i: result for i, job in enumerate(jobs) if (result := journal.read(job)) is not None}
     if results:
         listener.notes.append(
@@ -77,7 +85,14 @@ def run_jobs(jobs: Sequence[Job], pool: Pool, journal: Journal, listener: Listen
         )
     todo = [(i, job.work) for i, job in enumerate(jobs) if i not in results]
     listener.progress(len(results), len(jobs), "fitting")
-    for i, result in _on_dask(todo, pool.dask) if pool.dask else _locally(todo, pool.jobs):
+    if pool.dask:
+        finished = _on_dask(todo, pool.dask, pool.wait, listener.notes)
+    else:
+        count = max(1, min(pool.jobs or available_cores(), len(todo)))
+        finished = _locally(
+            todo, affordable_jobs(count, bytes_each, pool.jobs is not None, listener.notes)
+        )
+    for i, result in finished:
         if "value" in result:  # A failure may have been the machine's, so it is tried again.
             journal.write(jobs[i], result)
         results[i] = result
@@ -85,10 +100,7 @@ def run_jobs(jobs: Sequence[Job], pool: Pool, journal: Journal, listener: Listen
     return [results[i] for i in range(len(jobs))]
 
 
-def _locally(
-    todo: list[tuple[int, Callable[[], Any]]], jobs: int | None
-) -> Iterator[tuple[int, Result]]:
-    count = max(1, min(jobs or available_cores(), len(todo)))
+def _locally(todo: list[tuple[int, Callable[[], Any]]], count: int) -> Iterator[tuple[int, Result]]:
     parallel = process_pool(count, return_as="generator_unordered")
     try:
         yield from parallel((_attempt, job, {}) for job in todo)
@@ -99,10 +111,10 @@ def _locally(
 
 
 def _on_dask(
-    todo: list[tuple[int, Callable[[], Any]]], address: str
+    todo: list[tuple[int, Callable[[], Any]]], address: str, patience: float, notes: list[str]
 ) -> Iterator[tuple[int, Result]]:
     try:
-        from distributed import Client, as_completed
+        from distributed import Client, wait
     except ImportError:
         raise InputError(
             "--dask needs Dask, which is not installed.", "Install dsfa with its `dask` extra."
@@ -116,10 +128,30 @@ def _on_dask(
             f"No Dask scheduler answers at {address}.", "Check the address, or leave out --dask."
         ) from None
     with client:
-        futures = [client.submit(_attempt, *job, pure=False) for job in todo]
+        waiting, staffed = (
+            {client.submit(_attempt, *job, pure=False) for job in todo},
+            time.monotonic(),
+        )
         try:
-            for future in as_completed(futures, loop=client.loop):
-                yield future.result()
+            while waiting:
+                with client.as_current(), suppress(TimeoutError):
+                    wait(waiting, timeout=1, return_when="FIRST_COMPLETED")
+                done = {future for future in waiting if future.done()}
+                yield from (future.result() for future in done)
+                waiting -= done
+                if done or client.nthreads():
+                    staffed = time.monotonic()
+                    continue
+                notes.append(
+                    f"The Dask scheduler at {address} has no workers. Waiting up to {patience:g} s for one."
+                )
+                if time.monotonic() - staffed > patience:
+                    raise TryLaterError(
+                        f"No worker joined the Dask scheduler at {address}.",
+                        f"Start one with `dask worker {address}`, or raise --dask-wait. {_RESUME_HINT}",
+                    )
+        except DsfaError:
+            raise
         except Exception as error:
             raise TryLaterError(
                 f"The Dask cluster failed: {error}.",

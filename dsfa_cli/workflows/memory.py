@@ -1,13 +1,12 @@
 """Refusing, before it starts, a fit that cannot fit in memory."""
 
 import os
-import re
 import sys
-from pathlib import Path
 
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.files import MEGABYTE
+from dsfa_cli.machine import own_memory, shared_memory
 
 # Python, the libraries and the compiled kernels.
 BASE_BYTES = 300 * MEGABYTE
@@ -19,33 +18,43 @@ def needed_bytes(settings: ModelSettings, dates: int, series: int) -> int:
     return BASE_BYTES + 8 * (PANEL_COPIES * dates * series + settings.working_cells(dates, series))
 
 
-def available_bytes() -> int | None:
-    """The least of the machine's memory, its container's and the process's; or DSFA_MEMORY_MB."""
+def _declared() -> int | None:
     if text := os.environ.get("DSFA_MEMORY_MB"):
         if not text.isdecimal():
             raise InputError(
                 f"DSFA_MEMORY_MB is '{text}'.", "Set it to a whole number of megabytes."
             )
         return int(text) * MEGABYTE
-    if sys.platform == "win32":
-        return None
-    import resource
-
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    for name, pattern, unit in (
-        ("/proc/meminfo", r"MemAvailable:\s*(\d+)", 1024),
-        ("/sys/fs/cgroup/memory.max", r"^(\d+)", 1),
-        ("/sys/fs/cgroup/memory/memory.limit_in_bytes", r"^(\d+)", 1),
-    ):
-        if os.access(name, os.R_OK) and (found := re.search(pattern, Path(name).read_text())):
-            limits.append(int(found[1]) * unit + (BASE_BYTES if unit > 1 else 0))
-    return min(limit for limit in limits if limit > 0)
+    return None
 
 
-def check_memory(settings: ModelSettings, dates: int, series: int) -> None:
+def available_bytes() -> int:
+    """DSFA_MEMORY_MB, or else the least that the machine, the control group and `ulimit` allow."""
+    declared = _declared()
+    return min(shared_memory(), own_memory() or sys.maxsize) if declared is None else declared
+
+
+def affordable_jobs(count: int, bytes_each: int, asked: bool, notes: list[str]) -> int:
+    """How many fits may run at once. A number that was `asked` for is not lowered, but refused."""
+    available = _declared() or shared_memory()
+    if count <= (most := max(1, (available - BASE_BYTES) // max(bytes_each, 1))):
+        return count
+    problem = (
+        f"{count} fits at once need about {(BASE_BYTES + count * bytes_each) // MEGABYTE:,} MB of memory, "
+        f"and {available // MEGABYTE:,} MB are available."
+    )
+    if asked:
+        raise InputError(
+            problem, f"Lower --jobs to {most}. DSFA_MEMORY_MB sets the amount available."
+        )
+    notes.append(f"{problem} Running with --jobs {most}.")
+    return most
+
+
+def check_memory(settings: ModelSettings, dates: int, series: int) -> int:
+    """Returns the bytes needed."""
     needed, available = needed_bytes(settings, dates, series), available_bytes()
-    if available is not None and needed > available:
+    if needed > available:
         keys = [
             f"model.{key}"
             for key in ("factors", "lags", "draws")
@@ -57,3 +66,4 @@ def check_memory(settings: ModelSettings, dates: int, series: int) -> None:
             f"Lower {' or '.join(keys) or 'the size'}, or narrow data.series, data.start and data.end. "
             "DSFA_MEMORY_MB sets the amount available.",
         )
+    return needed

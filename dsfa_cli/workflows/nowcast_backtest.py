@@ -43,7 +43,7 @@ def nowcast_backtest(
     settings = asked.as_backtest()
     releases = load_releases(config, settings, listener)
     last = releases[-1].prepared
-    check_models(config, last.panel.values.shape)
+    bytes_each = check_models(config, last.panel.values.shape)
     about = last.panel.about.reindex(columns=["aggregation", "tcode"])
     targets = [
         last.panel.series[series_position(last.panel, word, "evaluation.targets")]
@@ -78,7 +78,7 @@ def nowcast_backtest(
         )
         for model in config.models.values()
     ]
-    results = dict(zip(config.models, run(jobs), strict=True))
+    results = dict(zip(config.models, run(jobs, bytes_each), strict=True))
     listener.notes.extend(
         f"{label} failed: {r['error']}" for label, r in results.items() if "error" in r
     )

@@ -1,24 +1,35 @@
 """`dsfa run`: fetch, fit, report, then move `latest`. Safe to repeat, to overlap and to kill."""
 
 import json
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from dsfa_cli.errors import InputError, TryLaterError
+from dsfa_cli.errors import InputError, StaleError, TryLaterError
+from dsfa_cli.files import move
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.source import read_source
 from dsfa_cli.runs.labels import headline_series
-from dsfa_cli.runs.manifest import Manifest, is_whole, peek_manifest, save_manifest
+from dsfa_cli.runs.latest import LATEST, check_latest, point_latest
+from dsfa_cli.runs.manifest import (
+    FORMAT_VERSION,
+    Manifest,
+    add_checksum,
+    peek_manifest,
+    read_manifest,
+    save_manifest,
+)
 from dsfa_cli.runs.quarters import quarterly_series
 from dsfa_cli.runs.run import Run
-from dsfa_cli.runs.schema import NOWCAST_HISTORY
+from dsfa_cli.runs.schema import FACTOR_SUMMARY, FITTED, FORECASTS, NOWCAST_HISTORY
 from dsfa_cli.runs.staging import (
     CHANGES_FILE,
+    DERIVED,
     REPORT_FILE,
     check_target,
     clear_leftovers,
@@ -41,8 +52,7 @@ from dsfa_cli.workflows.fit import (
 from dsfa_cli.workflows.listener import Listener
 from dsfa_cli.workflows.warm_start import Ancestor
 
-LATEST, LOCK, SUPERSEDED = "latest", ".lock", "superseded"
-_NEXT_LINK = ".latest.new"
+LOCK, SUPERSEDED, DAMAGED = ".lock", "superseded", "damaged"
 
 
 class Refit(NamedTuple):
@@ -52,40 +62,123 @@ class Refit(NamedTuple):
     redrawn: bool = False  # the forecasts and the report of an up-to-date fit were made again
 
 
-def refit(config: Config, listener: Listener, force: bool = False, cold: bool = False) -> Refit:
+def refit(
+    config: Config,
+    listener: Listener,
+    force: bool = False,
+    cold: bool = False,
+    max_age: float | None = None,
+) -> Refit:
+    """With `max_age`, in days, it fails if `latest` is then older, whatever else went wrong."""
     output = default_output(config)
     _check_output(config, output)
-    with _locked(output):
-        clear_leftovers(output)
-        clear_leftovers(output / SUPERSEDED)
-        contents, origin = read_source(config.data, listener.notes, listener.downloading)
-        runs = _runs_in(output)
-        for name, manifest in runs.items():
-            same = manifest["input"]["sha256"] == origin.sha256 and made_by(manifest, config)
-            if same and origin.vintage in (None, name) and not (force or cold):
-                redrawn = manifest["config"].get("forecast") != config.resolved().get("forecast")
-                if redrawn:
-                    _forecast_again(output / name, manifest, config, listener.notes)
-                elif not (output / name / REPORT_FILE).exists():
-                    _report(Run(output / name), config, None, listener.notes)
-                _point_latest(output, name, runs, listener.notes)
-                return Refit(Run(output / name), False, redrawn=redrawn)
-        codes = next(iter(runs.values()), {}).get(AUTO_CODES)
-        data = parse_data(contents, origin, config, listener, earlier_codes=None if cold else codes)
-        target = output / _folder_name(data)
+    try:
+        with _locked(output):
+            done = _refit(config, output, listener, force, cold)
+    except TryLaterError as error:
+        _check_age(output, max_age, error.message)
+        raise
+    if not done.fitted:
+        _check_age(output, max_age, "The source has no newer data.")
+    return done
+
+
+def _check_age(output: Path, max_age: float | None, cause: str) -> None:
+    if max_age is None:
+        return
+    hint = f"{cause} Mend that, or raise --max-age."
+    if not (output / LATEST).exists():
+        raise StaleError(f"{output / LATEST}: there is no run yet.", hint)
+    created = datetime.fromisoformat(read_manifest(output / LATEST)["created"])
+    if (days := (datetime.now(UTC) - created.astimezone(UTC)) / timedelta(days=1)) > max_age:
+        raise StaleError(
+            f"{output / LATEST}: is {days:.1f} days old, and --max-age is {max_age:g}.", hint
+        )
+
+
+def _refit(config: Config, output: Path, listener: Listener, force: bool, cold: bool) -> Refit:
+    notes = listener.notes
+    clear_leftovers(output)
+    clear_leftovers(output / SUPERSEDED)
+    contents, origin = read_source(config.data, notes, listener.downloading)
+    runs = _runs_in(output)
+    for name, manifest in runs.items():
+        same = manifest["input"]["sha256"] == origin.sha256 and made_by(manifest, config)
+        if (
+            same
+            and origin.vintage in (None, name)
+            and not (force or cold)
+            and not _damage(output / name)
+        ):
+            asked = manifest["config"].get("forecast") != config.resolved().get("forecast")
+            if redrawn := asked or _lacks_derived(Run(output / name), config):
+                _forecast_again(output / name, manifest, config, notes)
+            _point_latest(output, name, runs, notes)
+            return Refit(Run(output / name), False, redrawn=redrawn)
+    codes = next(iter(runs.values()), {}).get(AUTO_CODES)
+    data = parse_data(contents, origin, config, listener, earlier_codes=None if cold else codes)
+    target = output / _folder_name(data)
+    if not (damage := _damage(target)):
         check_target(target, "fit")
-        ancestor = _ancestor(output, runs, target.name, config, cold)
-        fitted = fit_data(config, data, listener, ancestor)
-        with staged(target, "fit") as folder:
-            write_run(folder, fitted, listener.notes)
-            listener.progress(0, None, "drawing the report")
-            changes = _report(
-                Run(folder), config, ancestor.run if ancestor else None, listener.notes
-            )
-            if target.name in runs and runs[target.name]["input"]["sha256"] != origin.sha256:
-                _set_aside(target, runs[target.name], listener.notes)
-        _point_latest(output, target.name, runs, listener.notes)
-        return Refit(Run(target), True, changes)
+    ancestor = _ancestor(output, runs, target.name, config, cold, notes)
+    fitted = fit_data(config, data, listener, ancestor)
+    like = ancestor.run.path if ancestor else None
+    if damage:
+        like = _set_damaged_aside(target, damage, notes)
+    with staged(target, "fit", like) as folder:
+        write_run(folder, fitted, notes)
+        listener.progress(0, None, "drawing the report")
+        changes = _report(Run(folder), config, ancestor.run if ancestor else None, notes)
+        if (
+            not damage
+            and target.name in runs
+            and runs[target.name]["input"]["sha256"] != origin.sha256
+        ):
+            _set_aside(target, runs[target.name], notes)
+    _point_latest(output, target.name, runs, notes)
+    return Refit(Run(target), True, changes)
+
+
+def _damage(folder: Path) -> str | None:
+    """What is wrong with a run of ours. A folder of the user's, or of a later format, is not damaged."""
+    manifest = peek_manifest(folder)
+    if manifest is None and not all(
+        (folder / f"{table.name}.parquet").exists() for table in (FITTED, FACTOR_SUMMARY)
+    ):
+        return None
+    if manifest is not None and manifest["format_version"] > FORMAT_VERSION:
+        return None
+    try:
+        Run(folder).verify()
+    except InputError as error:
+        return error.message
+    return None
+
+
+def _set_damaged_aside(target: Path, damage: str, notes: list[str]) -> Path:
+    folder = target.parent / DAMAGED
+    folder.mkdir(exist_ok=True)
+    kept = next(
+        path for number in count(1) if not (path := folder / f"{target.name}-{number}").exists()
+    )
+    move(target, kept)
+    notes.append(f"{damage} The run was fitted again, and the damaged one is kept in {kept}.")
+    return kept
+
+
+def _lacks_derived(run: Run, config: Config) -> bool:
+    """Whether the report, or what it was drawn from, is missing or damaged."""
+    needed = [REPORT_FILE, *([f"{FORECASTS.name}.parquet"] if config.forecast else [])]
+    try:
+        for name in (name for name in DERIVED if name in needed or (run.path / name).exists()):
+            if name.endswith(".parquet"):
+                run.table(name.removesuffix(".parquet"))
+            elif name == CHANGES_FILE:
+                run.read(name)
+        page = (run.path / REPORT_FILE).read_bytes()
+    except (InputError, FileNotFoundError):
+        return True
+    return b"\0" in page or not page.rstrip().endswith(b"</html>")
 
 
 def _forecast_again(target: Path, manifest: Manifest, config: Config, notes: list[str]) -> None:
@@ -94,7 +187,9 @@ def _forecast_again(target: Path, manifest: Manifest, config: Config, notes: lis
     if config.forecast is not None:
         stored["forecast"] = config.resolved()["forecast"]
     with staged(target, "fit") as folder:
-        copy_files(target, folder, [*manifest["files"], CHANGES_FILE])
+        copy_files(target, folder, manifest["files"])
+        with suppress(InputError):
+            (folder / CHANGES_FILE).write_bytes(Run(target).read(CHANGES_FILE))
         save_manifest(folder, manifest | {"config": stored, "recipe": recipe(config)})
         _report(Run(folder), config, _predecessor(target, manifest), notes)
 
@@ -105,7 +200,11 @@ def _predecessor(target: Path, manifest: Manifest) -> Run | None:
         return None
     folder = target.with_name(Path(link["run"]).name)
     found = _runs_in(target.parent).get(folder.name) if folder != target else None
-    return Run(folder) if found and found["input"]["sha256"] == link["sha256"] else None
+    return (
+        Run(folder)
+        if found and found["input"]["sha256"] == link["sha256"] and not _damage(folder)
+        else None
+    )
 
 
 def _report(
@@ -122,7 +221,7 @@ def _report(
         series = config.forecast.series or headline_series(run.about)
         write_forecasts(run, config.forecast.horizon, notes)
     if (nowcasts := with_history(run, previous, notes)) is not None:
-        write_frame(run.path / f"{NOWCAST_HISTORY.name}.parquet", nowcasts)
+        write_frame(run.path / f"{NOWCAST_HISTORY.name}.parquet", nowcasts, own_checksum=True)
         series = list(dict.fromkeys([*quarterly_series(run)[:1], *series]))
     if previous is not None:
         try:
@@ -132,7 +231,8 @@ def _report(
             changes = changes_since(previous, run, [])
         del changes["new"]["path"]  # It is the scratch folder's.
         (run.path / CHANGES_FILE).write_text(json.dumps(changes, indent=2), "utf-8")
-    report_page(run, series=series).write(run.path / REPORT_FILE)
+        add_checksum(run.path, CHANGES_FILE)
+    report_page(Run(run.path), series=series).write(run.path / REPORT_FILE)
     return changes
 
 
@@ -146,10 +246,7 @@ def _check_output(config: Config, output: Path) -> None:
             f"{output}: is a single run or a file, but `dsfa run` keeps a run for each vintage in it.",
             "Choose another folder with -o or `output`.",
         )
-    if (output / LATEST).exists() and not (output / LATEST).is_symlink():
-        raise InputError(
-            f"{output / LATEST}: is not a link, so dsfa will not replace it.", "Move it."
-        )
+    check_latest(output)
 
 
 @contextmanager
@@ -167,10 +264,13 @@ def _locked(output: Path) -> Iterator[None]:
 
 
 def _runs_in(output: Path) -> dict[str, Manifest]:
-    """The whole fits in the folder, newest vintage first."""
-    folders = (path for path in sorted(output.iterdir(), reverse=True) if not path.is_symlink())
-    found = ((path, peek_manifest(path)) for path in folders)
-    return {p.name: m for p, m in found if m and m["kind"] == "fit" and is_whole(p, m)}
+    """The fits in the folder whose manifests are whole, newest vintage first."""
+    found = {}
+    for path in sorted(output.iterdir(), reverse=True):
+        if not path.is_symlink() and path.name != LATEST and not path.name.startswith("."):
+            with suppress(InputError):
+                found[path.name] = read_manifest(path)
+    return {name: manifest for name, manifest in found.items() if manifest["kind"] == "fit"}
 
 
 def _folder_name(data: Data) -> str:
@@ -182,15 +282,22 @@ def _folder_name(data: Data) -> str:
 
 
 def _ancestor(
-    output: Path, runs: dict[str, Manifest], name: str, config: Config, cold: bool
+    output: Path, runs: dict[str, Manifest], name: str, config: Config, cold: bool, notes: list[str]
 ) -> Ancestor | None:
-    """The newest run up to this vintage. Later data, or another config, give it only names."""
-    if not runs:
-        return None
+    """The newest whole run up to this vintage. Later data, or another config, give it only names."""
     if name[4:5] == "-":
-        chosen = next((other for other in runs if other <= name), min(runs))
+        order = [other for other in runs if other <= name] + sorted(
+            other for other in runs if other > name
+        )
     else:
-        chosen = max(runs, key=lambda other: runs[other]["created"])
+        order = sorted(runs, key=lambda other: runs[other]["created"], reverse=True)
+    for chosen in order:
+        if not (damage := _damage(output / chosen)):
+            break
+        if chosen != name:
+            notes.append(f"{damage} The fit does not start from that run.")
+    else:
+        return None
     later = name[4:5] == "-" and chosen > name
     names_only = cold or later or not same_estimates(runs[chosen], config)
     next_number = max(manifest["next_factor_number"] for manifest in runs.values())
@@ -207,11 +314,8 @@ def _set_aside(target: Path, manifest: Manifest, notes: list[str]) -> None:
 
 
 def _point_latest(output: Path, name: str, runs: dict[str, Manifest], notes: list[str]) -> None:
-    link, fresh = output / LATEST, output / _NEXT_LINK
-    fresh.unlink(missing_ok=True)
-    if link.is_symlink() and os.readlink(link) == name:
-        return
-    if name[4:5] == "-" and runs and max(runs) > name:
-        notes.append(f"{link} now points at {name}, though {max(runs)} is a newer vintage.")
-    fresh.symlink_to(name, target_is_directory=True)
-    fresh.replace(link)
+    moved = point_latest(output, name, read_manifest(output / name)["files"])
+    if moved and name[4:5] == "-" and runs and max(runs) > name:
+        notes.append(
+            f"{output / LATEST} now points at {name}, though {max(runs)} is a newer vintage."
+        )

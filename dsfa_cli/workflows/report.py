@@ -52,7 +52,7 @@ def report_page(
         and kind.takes_new_data
     ):
         told = [name for name in quarterly_series(run)[:1] if name in old.about.index]
-    changes = changes_since(old, run, told) if old else _stored_changes(run.path / CHANGES_FILE)
+    changes = changes_since(old, run, told) if old else _stored_changes(run)
     return compose(
         run,
         Choices(
@@ -71,10 +71,11 @@ def _nowcasts(run: Run, old: Run | None) -> pd.DataFrame | None:
     return with_history(run, old, [])
 
 
-def _stored_changes(path: Path) -> dict[str, Any] | None:
+def _stored_changes(run: Run) -> dict[str, Any] | None:
+    path = run.path / CHANGES_FILE
     try:
-        return json.loads(path.read_bytes()) if path.exists() else None
-    except ValueError:
+        return json.loads(run.read(CHANGES_FILE)) if path.exists() else None
+    except (ValueError, InputError):
         raise InputError(
             f"{path}: is damaged.", "Delete it, or name the earlier run with --against."
         ) from None

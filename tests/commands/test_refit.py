@@ -11,17 +11,32 @@ import pandas as pd
 import pytest
 from filelock import FileLock
 
-from dsfa_cli.runs.manifest import is_whole, save_manifest
+from dsfa_cli.runs.manifest import save_manifest
 from dsfa_cli.runs.run import Run
 from dsfa_cli.workflows.config import load_config
 from dsfa_cli.workflows.fit import made_by, recipe, same_estimates
+from tests import windows
 from tests.fred_site import vintage_file
 
 RUN = ("run", "c.yaml")
+ROOT = {"PYTHONPATH": str(Path(__file__).parents[2])}
+
+
+@pytest.fixture(autouse=True)
+def without_figures(monkeypatch):
+    """They take most of a small run's time, and have tests of their own."""
+    monkeypatch.setattr("dsfa_cli.report.page._picture", lambda plot: "")
+
+
+@pytest.fixture(params=["posix", "windows"])
+def system(request, monkeypatch):
+    if request.param == "windows":
+        windows.impose(monkeypatch.setattr)
+    return request.param
 
 
 @pytest.fixture
-def first_month(site, dsfa):
+def first_month(site, dsfa, system):
     Path("c.yaml").write_text("model: {factors: 6}\noutput: out\n")
     site.publish_vintage("2026-01")
     dsfa(*RUN)
@@ -29,23 +44,23 @@ def first_month(site, dsfa):
 
 
 def listing(folder="out"):
-    return sorted(name for name in os.listdir(folder) if name != ".lock")
+    return sorted(name for name in os.listdir(folder) if name not in (".lock", ".latest-is-a-copy"))
 
 
 def latest():
-    run = Run("out/latest")
-    assert is_whole(run.path, run.manifest) and Path("out/latest/report.html").exists()
+    run = Run("out/latest").verify()
+    assert Path("out/latest/report.html").exists()
     return run.manifest["input"]["vintage"]
 
 
-def test_month_after_month(site, dsfa, first_month):
+def test_month_after_month(site, dsfa, first_month, system):
     written = Path("out/latest/manifest.json").stat().st_mtime_ns
     assert "Nothing to do" in dsfa(*RUN).stdout
     assert Path("out/latest/manifest.json").stat().st_mtime_ns == written
 
     site.publish_vintage("2026-02")
     facts = dsfa.json(*RUN)
-    assert latest() == os.readlink("out/latest") == "2026-02"
+    assert latest() == "2026-02" and Path("out/latest").is_symlink() == (system == "posix")
     assert facts["changes"]["data"]["new_dates"] == ["2026-01"]
     assert not Run("out/latest").manifest["warm_start"]["names_only"]
     assert Run("out/latest").summary["label"].equals(first_month.summary["label"])
@@ -153,6 +168,9 @@ def test_a_full_disk_leaves_latest_whole(site, dsfa, first_month, monkeypatch):
 KILL_AT = """
 import os, pkgutil, signal, sys
 from dsfa_cli.cli.app import main
+if sys.argv.pop(1) == "windows":
+    from tests import windows
+    windows.impose(setattr)
 module, _, name = sys.argv.pop(1).rpartition(".")
 setattr(pkgutil.resolve_name(module), name, lambda *_: os.kill(os.getpid(), signal.SIGKILL))
 main()
@@ -168,10 +186,16 @@ main()
         "workflows.refit._point_latest",
     ],
 )
-def test_after_a_kill_latest_is_whole_and_the_next_call_clears_up(site, dsfa, first_month, moment):
+def test_after_a_kill_latest_is_whole_and_the_next_call_clears_up(
+    site, dsfa, first_month, system, moment
+):
     site.publish_vintage("2026-02")
     assert (
-        subprocess.run([sys.executable, "-c", KILL_AT, f"dsfa_cli.{moment}", *RUN]).returncode == -9
+        subprocess.run(
+            [sys.executable, "-c", KILL_AT, system, f"dsfa_cli.{moment}", *RUN],
+            env=os.environ | ROOT,
+        ).returncode
+        == -9
     )
     assert latest() == "2026-01"
     dsfa(*RUN)
@@ -212,3 +236,57 @@ def test_a_run_from_when_average_was_the_default_is_still_of_its_config():
     manifest = {"recipe": recipe(silent), "config": written.resolved()}
     assert made_by(manifest, written) and same_estimates(manifest, silent)
     assert not made_by(manifest | {"config": silent.resolved()}, written)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [("fitted.parquet", ()), ("loadings.parquet", ("--force",)), ("manifest.json", ())],
+)
+def test_a_damaged_run_is_set_aside_and_fitted_again(dsfa, first_month, name, flags):
+    before, path = first_month.table("fitted"), first_month.path / name
+    path.write_bytes(path.read_bytes()[:200])
+    facts = dsfa.json(*RUN, *flags)
+    assert facts["fitted"] and name in facts["warnings"][-1] and latest() == "2026-01"
+    assert Path("out/damaged/2026-01-1", name).stat().st_size == 200
+    pd.testing.assert_frame_equal(Run("out/latest").table("fitted"), before)
+
+
+def test_a_damaged_report_is_redrawn_and_a_damaged_run_is_no_start(site, dsfa, first_month):
+    Path("out/2026-01/report.html").write_text("<html>")
+    assert "report again" in dsfa(*RUN).stdout
+    assert Path("out/latest/report.html").stat().st_size > 1000
+    Path("out/2026-01/variances.parquet").write_text("")
+    site.publish_vintage("2026-02")
+    assert "does not start from that run" in dsfa.json(*RUN)["warnings"][0]
+    assert latest() == "2026-02"
+
+
+def test_a_lasting_failure_is_status_4_once_latest_is_too_old(site, dsfa, first_month):
+    dsfa(*RUN, "--max-age", "45")
+    save_manifest(first_month.path, first_month.manifest | {"created": "2020-01-01T00:00:00+00:00"})
+    assert "no newer data" in dsfa.error(*RUN, "--max-age", "45", status=4)
+    site.links.clear(), site.answers.clear()
+    assert "could not be fetched" in dsfa.error(*RUN, "--max-age", "45", status=4)
+    dsfa(*RUN, "--max-age", "1e6", status=3)
+
+
+def test_permissions_stay_narrow_from_run_to_run(site, dsfa, first_month):
+    first_month.path.chmod(0o700), (first_month.path / "fitted.parquet").chmod(0o600)
+    dsfa(*RUN, "--force")
+    site.publish_vintage("2026-02")
+    dsfa(*RUN)
+    for folder in map(Path, ("out/2026-01", "out/2026-02")):
+        assert [path.stat().st_mode & 0o777 for path in (folder, folder / "fitted.parquet")] == [
+            0o700,
+            0o600,
+        ]
+
+
+def test_a_link_gives_way_to_a_copy_once_links_are_refused(site, dsfa, first_month, monkeypatch):
+    windows.impose(monkeypatch.setattr)
+    site.publish_vintage("2026-02")
+    dsfa(*RUN)
+    assert (
+        latest() == "2026-02"
+        and Run("out/2026-01").verify().manifest["input"]["vintage"] == "2026-01"
+    )

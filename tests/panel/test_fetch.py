@@ -213,3 +213,59 @@ def test_every_real_vintage_passes_the_checks(dsfa, fred):
     for path in fred.glob("*.csv"):
         found = dsfa.json("fetch", "--from", path)["vintages"][0]
         assert path.name == f"fred-{found['dataset']}-{found['vintage']}.csv"
+
+
+def answering(status, wait=None):
+    def answer(handler):
+        handler.send_response(status)
+        if wait is not None:
+            handler.send_header("Retry-After", wait)
+        handler.end_headers()
+
+    return answer
+
+
+class Always(dict):
+    def __init__(self, answer):
+        self.get = lambda *_: answer
+
+
+@pytest.mark.parametrize(
+    ("answer", "most"),
+    [
+        (answering(403), 2),
+        (answering(429), 3),
+        (answering(503), 6),
+        (answering(429, "3600"), 1),
+        (answering(503, "Fri, 01 Jan 2100 00:00:00 GMT"), 1),
+    ],
+)
+def test_a_site_that_refuses_is_left_alone(site, dsfa, answer, most):
+    site.answers = Always(answer)
+    assert "answered with status" in dsfa.error("fetch", "--vintage", "2015-01..2019-12", status=3)
+    assert len(site.requests) == most
+
+
+def test_a_short_wait_is_honoured(site, dsfa, monkeypatch):
+    waits, answers = (
+        [],
+        iter([answering(429, "7"), lambda handler: reply(handler, vintage_file("2026-03"))]),
+    )
+    monkeypatch.setattr("dsfa_cli.panel.fred.download.time.sleep", waits.append)
+    site.publish_vintage("2026-03", lambda handler: next(answers)(handler))
+    dsfa("fetch")
+    assert waits == [7]
+
+
+def test_the_user_agent_can_be_set_and_a_stall_is_retried_with_pythons_own(site, dsfa, monkeypatch):
+    monkeypatch.setenv("DSFA_USER_AGENT", "macro desk")
+    monkeypatch.setenv("DSFA_TIMEOUT", "0.5")
+    agents = []
+
+    def choosy(handler):
+        agents.append(handler.headers["User-Agent"])
+        reply(handler, vintage_file("2026-03")) if "urllib" in agents[-1] else site.hang(handler)
+
+    site.publish_vintage("2026-03", choosy)
+    dsfa("fetch")
+    assert agents[0] == "macro desk" and agents[1].startswith("Python-urllib/")

@@ -23,17 +23,17 @@ def test_responses_are_powers_of_the_companion_matrix():
     rng = np.random.default_rng(0)
     transition = rng.normal(0, 0.3, (3, 6))
     impact = np.tril(rng.uniform(0.5, 1, (3, 3)))[[0, 2, 1]]  # the middle factor reacts to all
-    impacts = recursive_impacts((impact @ impact.T)[None], np.array([1]))
+    impacts = recursive_impacts((impact @ impact.T)[None], np.array([1]), np.ones(3, bool))
     expected = np.linalg.matrix_power(companion(transition), 5)[:3, :3] @ impact
     np.testing.assert_allclose(by_horizon(transition[None], impacts, 5)[0, ..., 5], expected)
 
 
-@pytest.mark.parametrize("design", [{}, {"slow": 0.5, "feedback": 0.4}])
-def test_the_bands_cover_the_true_responses(design):
+@pytest.mark.parametrize(("design", "factors"), [({}, 2), ({"slow": 0.5, "feedback": 0.4}, 4)])
+def test_the_bands_cover_the_true_responses_even_with_factors_to_spare(design, factors):
     tables = []
     for seed in range(4):
         panel, truth = scenario("favar", seed, series=30, horizon=8, gaps=0.02, **design)
-        result = fit(panel, "favar", standardize=True, **SHORT)
+        result = fit(panel, "favar", standardize=True, **SHORT | {"factors": factors})
         tables.append(result.table("responses").merge(truth.table("responses")))
     both = pd.concat(tables).query("value != 0")
     assert both["value"].between(both["q05"], both["q95"]).mean() > 0.7

@@ -403,7 +403,7 @@ def test_from_simulation_to_report(dsfa, tmp_path):
     dsfa("fit", "--data", "s/panel.csv", "--estimator", "spatial", *flags, "-o", "run")
     run = Run("run")
     table = run.table("interpolation")
-    assert list(table) == ["date", "series", "mean", "sd", "q05", "q95", "kriging"]
+    assert list(table) == ["date", "series", "mean", "sd", "q05", "q95", "kriging", "unblended"]
     assert (list(table["date"]), set(table["series"])) == (list(run.dates), {"S2"})
     assert table["mean"].mean() == pytest.approx(10, abs=2)
     np.testing.assert_allclose(run.table("shares").groupby("series")["share"].sum(), 1)

@@ -17,7 +17,7 @@ from dsfa_cli.errors import EstimationError
 from dsfa_cli.estimators.bfa.model import Prior, StaticData, StaticState
 from dsfa_cli.estimators.bfa.sampler import run_sweeps, scattered
 from dsfa_cli.estimators.shared.context import Context
-from dsfa_cli.numerics.threads import available_cores
+from dsfa_cli.machine import available_cores
 
 # In each direction: the fewest that give a usable spread.
 RUNS = 4

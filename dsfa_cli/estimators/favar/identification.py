@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.errors import EstimationError, InputError
 from dsfa_cli.estimators.favar.model import ShockDesign
 from dsfa_cli.estimators.favar.responses import by_horizon, cumulated, innovations
@@ -31,10 +31,20 @@ class Shocks(NamedTuple):
         return self.impacts.shape[2] - len(self.observed)
 
 
-def recursive_impacts(innovation: Floats, observed: Ints) -> Floats:
-    """The Cholesky factor, with the observed factors ordered last."""
-    order = np.concatenate([np.delete(np.arange(innovation.shape[1]), observed), observed])
-    return np.linalg.cholesky(innovation[:, order][:, :, order])[:, np.argsort(order)]
+def recursive_impacts(innovation: Floats, observed: Ints, slow: Bools) -> Floats:
+    """The Cholesky factor in the order slow, observed, the rest. The observed factors' columns come last."""
+    latent = np.delete(np.arange(len(slow)), observed)
+    order = np.concatenate([latent[slow[latent]], observed, latent[~slow[latent]]])
+    position = np.argsort(order)
+    return np.linalg.cholesky(innovation[:, order][:, :, order])[:, position][
+        :, :, position[[*latent, *observed]]
+    ]
+
+
+def slow_factors(posterior: Posterior, design: ShockDesign) -> Bools:
+    """Those that move slow series. Any other, and above all an empty one, could take the shock for its own."""
+    rows = design.slow if design.slow.any() else slice(None)
+    return posterior.support[rows].any(axis=0)
 
 
 def identify(
@@ -45,7 +55,7 @@ def identify(
     rng: np.random.Generator,
 ) -> Shocks:
     snapshots, observed = posterior.draws.snapshots, posterior.observed_factors
-    root = recursive_impacts(snapshots["innovation"], observed)
+    root = recursive_impacts(snapshots["innovation"], observed, slow_factors(posterior, design))
     if design.instrument is not None:
         white = np.linalg.solve(root, innovations(snapshots).mT).mT
         direction, strength = _by_instrument(
@@ -62,7 +72,12 @@ def identify(
         )
         for j, sign in ({design.observed[-1]: 1} | design.signs).items()
     ]
-    direction = _by_signs(rng, np.concatenate(restricted, axis=2))
+    # An empty factor's shock moves nothing, and any share of it would only make the shock smaller.
+    used = np.append(
+        np.delete(np.arange(root.shape[1]) < posterior.kept, observed), [True] * len(observed)
+    )
+    direction = np.zeros(root.shape[:2])
+    direction[:, used] = _by_signs(rng, np.concatenate(restricted, axis=2)[:, used])
     found = direction.any(axis=1)
     if found.mean() < LEAST_SHARE:
         raise EstimationError(

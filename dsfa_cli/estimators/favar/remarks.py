@@ -105,10 +105,15 @@ def assumption(panel: Panel, design: ShockDesign, shocks: Shocks, settings: Sett
             "The bands span all such shocks, and the median is no single one of them."
         )
     else:
-        main = f"a shock to {shocked} moves no latent factor within the period, " + (
-            f"while {shocked} may react to them at once."
-            if design.identification == "recursive"
-            else "and is uncorrelated with their innovations."
+        main = (
+            f"within the period, a shock to {shocked} moves no latent factor"
+            + " of the slow series" * (design.identification == "recursive" and bool(slow))
+            + ", "
+            + (
+                f"while {shocked} may react to them at once."
+                if design.identification == "recursive"
+                else "and is uncorrelated with their innovations."
+            )
         )
     parts = [f"Identifying assumption: {main}"]
     if design.identification in ("recursive", "orthogonal"):

@@ -67,7 +67,7 @@ def share_warnings(fit: Fit, panel: Panel) -> list[str]:
         return [
             f"The factors' shares add up to {stated:.0%} of the variance, but the fitted values explain {overall:.0%}. "
             f"The gap is widest for {named(order[np.abs(gaps[order]) > PANEL_GAP])}. "
-            "series.parquet has what is explained of each.{why}"
+            f"series.parquet has what is explained of each.{why}"
         ]
     if len(order := np.flatnonzero(gaps > SERIES_GAP)):
         return [

@@ -1,8 +1,8 @@
 """The bases of the `model` section of a config."""
 
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from dsfa_cli.estimators.shared.dynamics import Dynamics, FactorRegressions
 from dsfa_cli.numerics.schedule import Schedule
@@ -18,6 +18,8 @@ PORTABLE = frozenset(
 
 # By default chains grow to at most this many times their scheduled length.
 BUDGET = 8
+# At a microsecond a sweep, on the smallest of panels, these are minutes; on FRED-MD, days.
+MOST_SWEEPS = 100_000_000
 LENGTHS = frozenset({"draws", "burn", "thin"})
 
 
@@ -110,6 +112,14 @@ class SamplerSettings(ModelSettings):
         description="Chains double in length until they converge, up to this many times the schedule. "
         f"By default {BUDGET}, or 1 if draws, burn or thin is given.",
     )
+
+    @model_validator(mode="after")
+    def _within_reach(self) -> Self:
+        if (sweeps := self.schedule.sweeps) > MOST_SWEEPS:
+            raise ValueError(
+                f"asks for {sweeps:,} sweeps, and the limit is {MOST_SWEEPS:,}: lower burn, draws or thin"
+            )
+        return self
 
     @property
     def most_growth(self) -> int:

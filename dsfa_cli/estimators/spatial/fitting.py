@@ -70,7 +70,9 @@ def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
         fit = results.with_factor_count(fit, jumping.saved["factors"], most, settings)
         convergence = convergence.after(counted_chains)
     if len(network.elsewhere):
-        table = interpolate(rng, model, (jumping or draws).snapshots, network, panel.dates)
+        table = interpolate(
+            rng, model, (jumping or draws).snapshots, network, panel.dates, settings.kriging_weight
+        )
         fit = results.with_interpolation(fit, table, network, averaged=jumping is not None)
     return with_diagnostics(fit, convergence, panel.series, FEWER_OR_NO_COPIES).tidied(signs=False)
 

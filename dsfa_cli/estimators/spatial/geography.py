@@ -20,8 +20,11 @@ EARTH_RADIUS_KM = 6371.0
 # The grid of ranges in units of the prior's scale. IG(2, 1) has under 0.2% of its mass outside.
 SHORTEST = 0.1
 LONGEST = 24.0
-# exp(-3) is 0.05, so with this many ranges across the network correlation fades halfway.
-RANGES_ACROSS = 6.0
+# The network's width over the prior's scale. The paper's 6 expects ranges so short that a few stations
+# cannot overrule it, and a slope across the whole map is then missed.
+RANGES_ACROSS = 1.5
+# The noise's range, as a share of that width.
+FIELD_SHARES = (0.02, 6.0)
 
 
 def distances(first: Floats, second: Floats) -> Floats:
@@ -69,7 +72,7 @@ class Geography:
         for cell, nugget in enumerate(nuggets):
             own = nugget * np.eye(len(apart))
             precision[cell] = np.linalg.inv((1 - nugget) * shared[step[cell]] + own + ratios[cell])
-        field_ranges = np.geomspace(lengths[0], lengths[-1], FIELD_RANGES)
+        field_ranges = apart.max() * np.geomspace(*FIELD_SHARES, FIELD_RANGES)
         return cls(
             stations,
             smoothness,

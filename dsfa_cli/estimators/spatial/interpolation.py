@@ -67,6 +67,7 @@ def interpolate(
     snapshots: Arrays,
     network: Network,
     dates: pd.Index,
+    kriging_weight: float,
 ) -> pd.DataFrame:
     """What a new station would have measured. Its level, loadings and noise are all unknown."""
     cell = snapshots["noise_cell"].astype(np.int64)
@@ -92,17 +93,20 @@ def interpolate(
             bounds = [mixture_quantile(means, spread + noise[:, None], p) for p in (0.05, 0.95)]
             columns.append([means.mean(axis=0), sd, *bounds])
     centre, sd, low, high = network.unit * np.array(columns).transpose(1, 2, 0).reshape(4, -1)
+    kriging = (
+        network.unit * ordinary_kriging(network.values, network.stations, places.to_numpy()).ravel()
+    )
+    origin = network.origin + kriging_weight * np.nan_to_num(kriging - centre)
     return pd.DataFrame(
         {
             "date": dates.repeat(len(places)),
             "series": np.tile(places.index.to_numpy(object), len(dates)),
-            "mean": centre + network.origin,
+            "mean": centre + origin,
             "sd": sd,
-            "q05": low + network.origin,
-            "q95": high + network.origin,
-            "kriging": ordinary_kriging(network.values, network.stations, places.to_numpy()).ravel()
-            * network.unit
-            + network.origin,
+            "q05": low + origin,
+            "q95": high + origin,
+            "kriging": kriging + network.origin,
+            "unblended": centre + network.origin,
         }
     )
 

@@ -58,7 +58,8 @@ FACTOR_COUNT = Table.of(
 INTERPOLATION = Table.of(
     "interpolation",
     "What a station at each place without data would have measured, noise included, in the units "
-    "of `dsfa transform`. `kriging` is ordinary kriging of each date by itself, for comparison",
+    "of `dsfa transform`. `kriging` is ordinary kriging of each date by itself, and `unblended` "
+    "the model's own mean. `mean` blends the two by `model.kriging_weight`",
     "date",
     "series",
     "mean",
@@ -66,6 +67,7 @@ INTERPOLATION = Table.of(
     "q05",
     "q95",
     "kriging",
+    "unblended",
 )
 PLACES = Table.of("places", "The places interpolated", "series", "lon", "lat")
 OUTPUTS = SAMPLER_OUTPUTS | Outputs(

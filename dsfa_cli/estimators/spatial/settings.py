@@ -22,7 +22,7 @@ class Settings(SamplerSettings):
     """Dynamic factors whose loadings are Gaussian processes over a map, with interpolation."""
 
     dynamics_type = DrawnDynamics
-    earlier_values: ClassVar = {"noise": "independent"}
+    earlier_values: ClassVar = {"noise": "independent", "kriging_weight": 0.0}
 
     factors: PositiveInt | Literal["auto"] = Field(
         "auto", description="How many autoregressive factors, or auto for reversible jumps."
@@ -41,6 +41,13 @@ class Settings(SamplerSettings):
         description="spatial noise is shared by near stations and persists; independent noise, "
         "as in the paper, does neither.",
     )
+    kriging_weight: float = Field(
+        0.5,
+        ge=0,
+        le=1,
+        description="The weight of ordinary kriging in an interpolated mean. A few stations tell "
+        "little of each surface, and the blend is steadier.",
+    )
     correlation: Literal["exponential", "matern"] = Field(
         "exponential", description="How a surface's correlation falls with distance."
     )
@@ -50,19 +57,19 @@ class Settings(SamplerSettings):
     range_prior_scale: float | None = Field(
         None,
         ge=1e-6,
-        description="b in the IG(2, b) prior of a range, in km. By default a sixth of the largest "
-        "distance, at which an exponential correlation is 0.05 halfway across the network.",
+        description="b in the IG(2, b) prior of a range, in km. By default two thirds of the largest "
+        "distance; the paper has a sixth.",
     )
     nuggets: Annotated[list[Nugget], Listed] = Field(
-        [0.005, 0.05, 0.15, 0.35, 0.7],
+        [0.01, 0.04, 0.08, 0.15, 0.3],
         min_length=1,
         description="The equally likely shares of a surface's variance that are a place's own.",
     )
     surface_prior_shape: PositiveFloat = Field(
-        1.0, description="a in the IG(a, b) prior of a surface's variance."
+        1.5, description="a in the IG(a, b) prior of a surface's variance."
     )
     surface_prior_scale: PositiveFloat = Field(
-        0.005, description="b in the same, as a share of the stations' mean variance."
+        0.05, description="b in the same, as a share of the stations' mean variance."
     )
     mean_prior_ratios: Annotated[list[Annotated[float, Field(ge=0, le=1e4)]], Listed] = Field(
         [1.0, 100.0],

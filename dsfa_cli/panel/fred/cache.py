@@ -8,6 +8,7 @@ import hashlib
 import json
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,16 +38,29 @@ def _folder(dataset: str, vintage: str) -> Path:
     return cache_folder() / f"fred-{dataset}" / vintage
 
 
+def _inspect(dataset: str, vintage: str) -> Cached | Path:
+    """The current copy of a vintage, or else the file that is missing or damaged."""
+    path = _folder(dataset, vintage) / "entry.json"
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        sha256 = json.loads(path.read_bytes())["sha256"]
+        copy = path.with_name(f"{sha256[:16]}.csv")
+        if not copy.exists() and any(path.parent.glob("*.csv")):
+            return path
+        found = hashlib.sha256(copy.read_bytes()).hexdigest() if copy.exists() else ""
+        if found == sha256:
+            return Cached(dataset, vintage, copy, sha256)
+        return path if found[:16] == sha256[:16] else copy
+    return path
+
+
 def look_up(dataset: str, vintage: str) -> Cached | None:
-    """The current copy of a vintage, unless there is none or it no longer has its hash."""
-    folder = _folder(dataset, vintage)
-    try:
-        sha256 = json.loads((folder / "entry.json").read_bytes())["sha256"]
-        path = folder / f"{sha256[:16]}.csv"
-        intact = hashlib.sha256(path.read_bytes()).hexdigest() == sha256
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-    return Cached(dataset, vintage, path, sha256) if intact else None
+    found = _inspect(dataset, vintage)
+    return found if isinstance(found, Cached) else None
+
+
+def damaged_file(dataset: str, vintage: str) -> Path | None:
+    found = _inspect(dataset, vintage)
+    return found if isinstance(found, Path) and any(found.parent.glob("[!.]*")) else None
 
 
 def newest(dataset: str) -> str | None:

@@ -8,11 +8,13 @@ from dsfa_cli.errors import InputError, TryLaterError, listing
 from dsfa_cli.panel import limits
 from dsfa_cli.panel.fred import cache, landing
 from dsfa_cli.panel.fred.download import (
+    Client,
     DownloadError,
     NotThereError,
+    PostponedError,
     Progress,
+    RefusedError,
     UnreachableError,
-    download,
 )
 from dsfa_cli.panel.fred.importing import admit_all, archive_members
 from dsfa_cli.panel.fred.vintages import (
@@ -44,10 +46,19 @@ def fetch(
             f"The first is {FIRST_VINTAGE[dataset]}.",
         )
     found = {} if refresh else {v: copy for v in wanted if (copy := cache.look_up(dataset, v))}
+    broken = {
+        v: path for v in wanted if v not in found and (path := cache.damaged_file(dataset, v))
+    }
     found |= site.named([vintage for vintage in wanted if vintage not in found])
     if absent := [vintage for vintage in wanted if vintage not in found]:
+        for path in (broken[vintage] for vintage in absent if vintage in broken):
+            raise InputError(
+                f"{path}: is damaged, and the vintage could not be fetched again.",
+                "Run again when the site answers, or import the file with `dsfa fetch --from FILE`.",
+            )
         others = f" The other {len(found)} are in the cache." if found else ""
         raise site.failure(f"{title(dataset)} {listing(absent)} could not be fetched.{others}")
+    notes.extend(f"{path}: was damaged, and has been fetched again." for path in broken.values())
     return [found[vintage] for vintage in wanted]
 
 
@@ -58,15 +69,17 @@ class _Site:
         self.dataset, self.notes, self.progress = dataset, notes, progress
         self.this_month = f"{datetime.date.today():%Y-%m}"
         self.problems: list[str] = []
-        self.silences = 0
+        self.client, self.silences, self.refused = Client(), 0, False
 
     @cached_property
     def links(self) -> landing.Links:
         url = landing.landing_url()
         try:
-            page = download(url, limits.PAGE_BYTES, lambda *_: None)
+            page = self.client.download(url, limits.PAGE_BYTES, lambda *_: None)
         except DownloadError as error:
             self.silences += isinstance(error, UnreachableError)
+            # A page may be closed to programs while the files are open, so one of those is still tried.
+            self.refused = isinstance(error, PostponedError)
             self.problems.append(str(error))
             return landing.Links()
         links = landing.read_links(page.content, page.url, self.dataset)
@@ -109,7 +122,7 @@ class _Site:
                     f"{vintage} is the newest found by guessing file names."
                 )
                 return found
-            if len(self.problems) > known:
+            if len(self.problems) > known or self.refused:
                 break
         return None
 
@@ -167,10 +180,10 @@ class _Site:
 
     def _get(self, url: str, most_bytes: int) -> bytes | None:
         """The file, or None. A guess that is simply not there is no problem worth reporting."""
-        if self.silences >= MOST_SILENCES:
+        if self.refused or self.silences >= MOST_SILENCES:
             return None
         try:
-            content, _, sized = download(url, most_bytes, self.progress)
+            content, _, sized = self.client.download(url, most_bytes, self.progress)
             self.silences = 0
             if content.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
                 raise NotThereError(
@@ -180,6 +193,7 @@ class _Site:
                 raise DownloadError(f"{url} is cut off mid-line")
         except DownloadError as error:
             self.silences += isinstance(error, UnreachableError)
+            self.refused = isinstance(error, RefusedError)
             linked = url in self.links.archives or any(
                 url in urls for urls in self.links.files.values()
             )

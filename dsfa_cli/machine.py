@@ -1,0 +1,59 @@
+"""The cores and the memory that this process may use, under a container, Slurm or systemd too."""
+
+import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+CGROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def _settings(controller: str, *names: str) -> Iterator[list[int]]:
+    """The numbers in these files, for the process's own control group and each one above it.
+
+    joblib and psutil look at the root alone, where a scheduler's limits do not show.
+    """
+    try:
+        lines = MEMBERSHIP.read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, group in (line.split(":", 2) for line in lines):
+        if controller in controllers.split(",") or not controllers:
+            own = Path(group.lstrip("/"))
+            for folder in (CGROUPS / controllers / part for part in (own, *own.parents)):
+                with suppress(OSError, ValueError):  # Absent, or "max".
+                    yield [
+                        int(word) for name in names for word in (folder / name).read_text().split()
+                    ]
+
+
+def available_cores() -> int:
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    quotas = [
+        *_settings("cpu", "cpu.max"),
+        *_settings("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us"),
+    ]
+    return min([cores, *(math.ceil(quota / period) for quota, period in quotas if quota > 0)])
+
+
+def shared_memory() -> int:
+    """Bytes for this process and its workers together, with what it holds already."""
+    import psutil
+
+    free = psutil.virtual_memory().available + psutil.Process().memory_info().rss
+    limits = [*_settings("memory", "memory.max"), *_settings("memory", "memory.limit_in_bytes")]
+    return int(min([free, *(limit for (limit,) in limits)]))
+
+
+def own_memory() -> int | None:
+    """Bytes that `ulimit` allows each process."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min((limit for limit in limits if limit > 0), default=None)
