@@ -6,6 +6,9 @@ from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
+# Of replications or starts, each of which is a fit.
+MOST_REPEATS = 100_000
+
 
 class Section(BaseModel):
     """Typed settings. An unknown key is an error, and a field's description is its manual."""

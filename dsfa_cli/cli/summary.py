@@ -64,9 +64,9 @@ def describe_run(run: Run) -> list[str | Table]:
             )
     statements = [f"\n{sentence}" for sentence in manifest["details"].get("statements", [])]
     if run.change_test and not factors.empty:
-        told = events(run)
-        lines += [f"\n{headline(run)}", *event_lines(told[:MOST_EVENTS])]
-        if len(told) > MOST_EVENTS:
+        told = events(run, run.changes[run.changes["event"] <= MOST_EVENTS])
+        lines += [f"\n{headline(run)}", *event_lines(told)]
+        if run.changes["event"].nunique() > MOST_EVENTS:
             lines.append(f"`dsfa changes {shown(run.path)}` lists them all.")
     return [*lines, *statements, f"\nWrote {shown(run.path)}"]
 

@@ -13,7 +13,7 @@ from dsfa_cli.forecasting.student import Z_90
 from dsfa_cli.panel.cleaning import clean
 from dsfa_cli.panel.codes import find_outliers
 from dsfa_cli.panel.panel import Panel
-from dsfa_cli.settings import Names
+from dsfa_cli.settings import MOST_REPEATS, Names
 
 
 class Holdout(Evaluation):
@@ -28,7 +28,9 @@ class Holdout(Evaluation):
     length: PositiveInt = Field(
         6, description="The dates in a run, or the most that a series lacks at the edge."
     )
-    replications: PositiveInt = Field(5, description="How many times cells are drawn to be hidden.")
+    replications: PositiveInt = Field(
+        5, le=MOST_REPEATS, description="How many times cells are drawn to be hidden."
+    )
     series: Names | None = Field(
         None,
         description="Hide cells of these series only; by default the models' targets, or else all.",

@@ -11,12 +11,15 @@ from dsfa_cli.estimators.shared.change_table import STRUCTURAL_CHANGES
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.evaluation.base import ALL, Evaluation, Score, Trial, timed_fit
 from dsfa_cli.panel.panel import Panel
+from dsfa_cli.settings import MOST_REPEATS
 
 
 class Placebo(Evaluation):
     """Count the changes told in the panel, with its rows shuffled, and with its phases turned."""
 
-    replications: PositiveInt = Field(5, description="How many copies of each kind are drawn.")
+    replications: PositiveInt = Field(
+        5, le=MOST_REPEATS, description="How many copies of each kind are drawn."
+    )
     most_missing: float = Field(
         0.05, ge=0, lt=1, description="A series that lacks more than this share is left out."
     )

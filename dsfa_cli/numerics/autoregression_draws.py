@@ -15,24 +15,10 @@ from scipy.linalg import cholesky, solve_triangular
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.numerics.autoregression import lagged, spectral_radius
 from dsfa_cli.numerics.jit import inlined, kernel
-from dsfa_cli.numerics.linalg import draw_banded
+from dsfa_cli.numerics.linalg import dot, draw_banded
 
 # Draws of a VAR before the current one is kept. Any number leaves the posterior as it is.
 STATIONARY_TRIES = 10
-
-
-@kernel
-def dot(left: Floats, right: Floats) -> float:
-    """In four running sums, which the processor can advance side by side."""
-    a = b = c = d = 0.0
-    for i in range(len(left) // 4):
-        a += left[4 * i] * right[4 * i]
-        b += left[4 * i + 1] * right[4 * i + 1]
-        c += left[4 * i + 2] * right[4 * i + 2]
-        d += left[4 * i + 3] * right[4 * i + 3]
-    for i in range(len(left) // 4 * 4, len(left)):
-        a += left[i] * right[i]
-    return (a + b) + (c + d)
 
 
 @inlined

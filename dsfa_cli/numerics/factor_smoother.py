@@ -17,6 +17,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.threads import ALONE, Workers
 
 # Rows are padded to a multiple of this many numbers, the widest vector register.
 VECTOR = 8
@@ -44,13 +45,15 @@ class FactorPosterior(NamedTuple):
     log_evidence: float  # of the data with these factors, over that with none
 
 
-def smooth_factors(data: Information, prior: FactorPrior, active: Bools) -> FactorPosterior:
+def smooth_factors(
+    data: Information, prior: FactorPrior, active: Bools, workers: Workers = ALONE
+) -> FactorPosterior:
     """Smooth the factors. Where `active` [factors, dates] is false, data say nothing of one."""
     factors, dates = active.shape
     if not factors:
         return FactorPosterior(data.shift, data.precision, data.link, data.shift, 0.0)
-    blocks = _blocks(data.precision, active, 0)
-    links = _blocks(data.link, active, 1)
+    workers = workers.for_long(data.link.size, 4)
+    blocks, links = workers.map(lambda lag: _blocks(data[lag], active, lag), (0, 1))
     width = blocks.shape[2]
     shift = np.zeros((dates, width))
     shift[:, :factors] = (data.shift * active).T
@@ -62,12 +65,13 @@ def smooth_factors(data: Information, prior: FactorPrior, active: Bools) -> Fact
     mean = shift.copy()
     volume = _eliminate(blocks, links, mean, factors)
     _substitute(blocks, links, mean)
+    links[0] = 0.0
     volume += np.log(prior.shock_variance).sum() + dates * np.linalg.slogdet(prior.correlation)[1]
-    covariance = _dates_last(blocks, factors)
+    covariance, lag_covariance = workers.map(lambda own: _dates_last(own, factors), (blocks, links))
     return FactorPosterior(
         np.ascontiguousarray(mean[:, :factors].T),
         covariance,
-        _dates_last(links, factors),
+        lag_covariance,
         np.einsum("kkt->kt", covariance).copy(),
         0.5 * float(np.vdot(shift, mean) - volume),
     )
@@ -133,7 +137,10 @@ def _dates_first(J: Floats, active: Bools, lag: int, blocks: Floats) -> None:
     for start in range(0, T, TILE):
         stop = min(start + TILE, T)
         tile = blocks[start:stop]
-        tile[:] = 0.0
+        for t in range(len(tile)):
+            for k in range(tile.shape[1]):
+                for m in range(tile.shape[2]):
+                    tile[t, k, m] = 0.0
         for k in range(K):
             for m in range(k + 1):
                 line = J[k, m, start:stop]
@@ -141,10 +148,10 @@ def _dates_first(J: Floats, active: Bools, lag: int, blocks: Floats) -> None:
                     tile[t, k, m] = tile[t, m, k] = line[t]
         for t in range(max(start, lag), stop):
             for k in range(K):
-                if not active[k, t]:
-                    blocks[t, k] = 0.0
-                if not active[k, t - lag]:
-                    blocks[t, :, k] = 0.0
+                for m in range(0 if active[k, t] else K):
+                    blocks[t, k, m] = 0.0
+                for m in range(0 if active[k, t - lag] else K):
+                    blocks[t, m, k] = 0.0
 
 
 @kernel
@@ -185,11 +192,10 @@ def _eliminate(S: Floats, L: Floats, x: Floats, K: int) -> float:
     """
     T, width = x.shape
     gain, passed = np.empty((width, width)), np.empty((width, width))
-    row, pivots = np.empty(width), np.empty((2, width))
+    row, pivots = np.zeros(width), np.empty((2, width))
     total = 0.0
     for t in range(T):
         block, link = S[t, :width], L[t, :width]
-        row[:] = 0.0
         if t > 0:
             np.dot(link, x[t - 1], row)
             np.dot(link, S[t - 1, :width], gain)
@@ -224,7 +230,6 @@ def _substitute(S: Floats, L: Floats, x: Floats) -> None:
                 S[t - 1, k, m] += spread[k, m]
             for m in range(width):
                 gain[k, m] = -cross[k, m]
-    L[0] = 0.0
 
 
 @kernel

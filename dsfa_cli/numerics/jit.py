@@ -20,7 +20,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 # The numpy error model drops the test before each division, which would stop loops from being
 # vectorised. Of the fast-math flags only fused multiply-add is taken: NaN keeps its meaning and
 # sums keep their order.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "no_cfunc_wrapper": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+}
 
 
 class _CompilerTime(event.Listener):

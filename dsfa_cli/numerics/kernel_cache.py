@@ -19,6 +19,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _ROOT = Path(__file__).parents[2]
@@ -91,13 +92,18 @@ class _Files:
         """Nothing that is stored can be stale."""
 
 
-class KernelCache(FunctionCache):  # type: ignore[misc]
+class KernelCache(FunctionCache):
     def __init__(self, function: Any) -> None:
-        super().__init__(function)
+        super().__init__(function)  # type: ignore[no-untyped-call]
         module = function.__module__
         name = f"{module.rpartition('.')[2]}.{function.__name__}.{sys.implementation.cache_tag}"
-        self._cache_file = _Files(Path(self.cache_path), name, stamp(module))
+        self._cache_file = _Files(Path(self.cache_path), name, stamp(module))  # type: ignore[assignment]
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Without first importing all that the compiler could need, as numba would: only its runtime."""
+        rtsys.initialize(target_context)  # type: ignore[no-untyped-call]
+        return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # A full disk costs only the time to compile again.
-            super().save_overload(sig, data)
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]

@@ -147,3 +147,17 @@ def _subtract_product(values: Floats, first: Floats, second: Floats) -> None:
 def _divide(values: Floats, by: Floats) -> None:
     for n in range(len(values)):
         values[n] /= by[n]
+
+
+@kernel
+def dot(left: Floats, right: Floats) -> float:
+    """In four running sums, which the processor can advance side by side."""
+    a = b = c = d = 0.0
+    for i in range(len(left) // 4):
+        a += left[4 * i] * right[4 * i]
+        b += left[4 * i + 1] * right[4 * i + 1]
+        c += left[4 * i + 2] * right[4 * i + 2]
+        d += left[4 * i + 3] * right[4 * i + 3]
+    for i in range(len(left) // 4 * 4, len(left)):
+        a += left[i] * right[i]
+    return (a + b) + (c + d)

@@ -19,6 +19,8 @@ Result = TypeVar("Result")
 
 # Beyond this, the sequential factor smoother is all that is left of an iteration.
 MOST_USEFUL_THREADS = 8
+# Handing work to a thread costs about as much as a pass over half this many numbers.
+CELLS_PER_THREAD = 40_000
 # A worker process looks this often whether its parent lives.
 WATCH_SECONDS = 0.2
 
@@ -34,6 +36,22 @@ class Workers:
         if self.pool is None or len(tasks) < 2:
             return [function(task) for task in tasks]
         return list(self.pool.map(function, tasks))
+
+    def for_long(self, cells: int, tasks: int) -> "Workers":
+        """These, if each of the tasks that share the cells is worth a thread."""
+        return self if cells >= tasks * CELLS_PER_THREAD else ALONE
+
+    def split(self, function: Callable[[slice], object], rows: int, cells: int) -> None:
+        """Call it on stretches of the rows, side by side if there are enough cells to be worth a thread."""
+        parts = max(1, min(self.count, cells // CELLS_PER_THREAD))
+        first, *rest = (slice(rows * n // parts, rows * (n + 1) // parts) for n in range(parts))
+        started = [self.pool.submit(function, own) for own in rest] if self.pool else []
+        function(first)
+        for future in started:
+            future.result()
+
+
+ALONE = Workers()
 
 
 @contextmanager

@@ -204,7 +204,9 @@ def date_labels(dates: pd.Index) -> list[str]:
     """Dates as short as they can be written without loss, for people to read."""
     if not isinstance(dates, pd.DatetimeIndex):
         return [str(label) for label in dates]
-    if not (dates == dates.normalize()).all():
+    moments = dates.tz_localize(None).to_numpy()
+    days = moments.astype("datetime64[D]")
+    if (moments != days).any():
         return list(dates.strftime("%Y-%m-%d %H:%M:%S"))
-    monthly = (dates.day == 1).all() or dates.is_month_end.all()
-    return list(dates.strftime("%Y-%m" if monthly else "%Y-%m-%d"))
+    monthly = any((own == own.astype("datetime64[M]")).all() for own in (days, days + 1))
+    return list(np.datetime_as_string(days, "M" if monthly else "D").tolist())

@@ -73,7 +73,7 @@ def _counts_time(whole: np.ndarray, digits: int) -> bool:
 
 def _periods(years: np.ndarray, parts: np.ndarray, a_year: int) -> tuple[float, list[str]] | None:
     """How evenly they are spaced and the dates, if `parts` are months or quarters."""
-    number = np.round(parts).astype(int)
+    number = np.round(parts.clip(-1, 100)).astype(int)
     valid = (np.abs(parts - number) < 0.07) & (number >= 1) & (number <= a_year)
     if not valid.all() or not _within(years):
         return None

@@ -1,7 +1,6 @@
 """Whether a series trends or has seasons, and the code that makes it stationary."""
 
 import numpy as np
-from scipy.special import fdtrc
 
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.panel.codes import OUTLIER_RANGES, find_outliers
@@ -112,8 +111,8 @@ def seasonal(values: Floats, season: np.ndarray) -> Bools:
     share = between / (np.einsum("tj,tj->j", centred, centred) + 1e-300)
     first, second = ((counts > 0).sum(axis=0) - 1).clip(1), (counts - 1).clip(0).sum(axis=0).clip(1)
     ratio = share / first / (np.maximum(1 - share, 1e-12) / second)
-    return (
-        (share > SEASONAL_SHARE)
-        & (second >= 2 * first)
-        & (fdtrc(first, second, ratio) < SEASONAL_P)
-    )
+    if not (strong := (share > SEASONAL_SHARE) & (second >= 2 * first)).any():
+        return strong
+    from scipy.special import fdtrc
+
+    return strong & (fdtrc(first, second, ratio) < SEASONAL_P)

@@ -1,6 +1,7 @@
 """A `Fit` as the long tables of a run folder."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,17 @@ def write_fit_tables(
 ) -> None:
     """`names` has one name for each factor. `model` is None for the truth of a simulation."""
     series, factors, dates = _text(panel.series), _text(names), pa.array(panel.dates)
-    _write_pieces(folder / "loadings.parquet", _loading_pieces(fit, dates, series, factors))
+    with ThreadPoolExecutor(1) as pool:
+        pieces = _loading_pieces(fit, dates, series, factors)
+        largest = pool.submit(_write_pieces, folder / "loadings.parquet", pieces)
+        _write_others(folder, fit, panel, names, model)
+        largest.result()
+
+
+def _write_others(
+    folder: Path, fit: Fit, panel: Panel, names: Sequence[str], model: str | None
+) -> None:
+    dates = pa.array(panel.dates)
     write_long(
         folder / "factors.parquet",
         dates,
@@ -157,9 +168,17 @@ def _numbers(values: Floats) -> pa.Array:
 def _write_pieces(path: Path, pieces: Iterator[pa.Table]) -> None:
     first = next(pieces)
     labels = [name for name in ("date", "series", "factor") if name in first.column_names]
+    # Numbers with all their digits do not compress.
+    packed = {name: "snappy" if name in labels else "none" for name in first.column_names}
     with (
         path.open("wb") as file,
-        pq.ParquetWriter(file, first.schema, use_dictionary=labels) as writer,
+        pq.ParquetWriter(
+            file,
+            first.schema,
+            use_dictionary=labels,
+            write_statistics=labels[:1],
+            compression=packed,
+        ) as writer,
     ):
         writer.write_table(first)
         for piece in pieces:

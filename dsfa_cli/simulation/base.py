@@ -11,7 +11,7 @@ from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.panel import limits
 from dsfa_cli.panel.panel import Panel
-from dsfa_cli.settings import Section
+from dsfa_cli.settings import MOST_REPEATS, Section
 
 # Monthly dates from 1990 would pass the year 2999 beyond this; longer panels have row numbers.
 MOST_MONTHS = 12_000
@@ -26,7 +26,9 @@ class Scenario(Section):
     """The `simulation` section of a config. A subclass's docstring describes its scenario."""
 
     scenario: str
-    replications: PositiveInt = Field(10, description="How many panels a comparison draws.")
+    replications: PositiveInt = Field(
+        10, le=MOST_REPEATS, description="How many panels a comparison draws."
+    )
     gaps: float = Field(0.0, ge=0, lt=1, description="Share of cells left missing at random.")
 
     def generate(self, rng: np.random.Generator) -> Simulation:

@@ -72,7 +72,7 @@ def test_sparse_sums_match_dense_algebra():
     )
     np.testing.assert_allclose(common, expected)
 
-    a, c = moments.potentials(np.arange(6), np.full(6, 1), paths, data, given)
+    a, c = moments.potentials(np.arange(6), np.full(6, 1), moments.Rows.of(paths, 6), data, given)
     x = np.einsum("jta,a->jt", difference, m[1])
     xx = np.einsum("alb,jta,jtb->ljt", second[1], difference, difference)
     np.testing.assert_allclose(a, w * xx[1])

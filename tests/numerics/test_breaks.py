@@ -72,7 +72,9 @@ def test_the_test_keeps_its_size_with_weights_that_know_nothing(null):
         weight = np.full(DATES, 1 / noise.var())
         fit = fit_piecewise(Regression(x + noise, x[None], weight, np.array([0])), [])
         p_values.append(
-            best_step(within_blocks(x, fit.weight), weight, fit.weight, fit.residuals, True).p_value
+            best_step(
+                within_blocks(x[None], fit.weight)[0], weight, fit.weight, fit.residuals, True
+            ).p_value
         )
     assert np.mean(np.array(p_values) < 0.05) <= (0.12 if null == "persistent" else 0.08)
     assert min(p_values) > 1e-5

@@ -14,6 +14,7 @@ from dsfa_cli.simulation.registry import SCENARIOS, scenario_class
 from dsfa_cli.workflows.comparison import EVALUATIONS
 
 HUGE, SECONDS, CAP = 10**12, 10, 3 * 2**30
+DATA = ["--data=s/panel.csv", "--set=data.metadata=s/metadata.csv", "-o", "out"]
 NEEDED = {
     "target": "S01",
     "observed": "S01",
@@ -32,18 +33,17 @@ def _keys(kind):
     ]
 
 
-def _flags(section, kind, key):
-    values = {name: value for name, value in NEEDED.items() if name in kind.model_fields} | {
-        key: HUGE
-    }
+def _flags(section, kind, *keys):
+    values = {
+        name: value for name, value in NEEDED.items() if name in kind.model_fields
+    } | dict.fromkeys(keys, HUGE)
     return [f"--set={section}.{name}={value}" for name, value in values.items()]
 
 
 def cases():
-    data = ["--data=s/panel.csv", "--set=data.metadata=s/metadata.csv", "-o", "out"]
     for name in ESTIMATORS:
         for key in _keys(kind := settings_class(name)):
-            yield ["fit", f"--estimator={name}", *data, *_flags("model", kind, key)]
+            yield ["fit", f"--estimator={name}", *DATA, *_flags("model", kind, key)]
     for name in SCENARIOS:
         yield from (
             ["simulate", name, "-o", "sim", f"--set={key}={HUGE}"]
@@ -53,7 +53,7 @@ def cases():
         source = (
             ["--set=simulation={scenario: breaks, series: 12, dates: 40, factors: 2}"]
             if name == "truth"
-            else data[:2]
+            else DATA[:2]
         )
         for key in _keys(kind):
             yield [
@@ -75,11 +75,11 @@ def cases():
     ]
 
 
-def status(command):
+def status(command, seconds=SECONDS):
     if child := os.fork():
         return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
-    signal.alarm(SECONDS)
+    signal.alarm(seconds)
     os.dup2(os.open("errors.txt", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 2)
     os._exit(app([*command, "--quiet"], standalone_mode=False) or 0)
 
@@ -88,6 +88,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         Path("c.yaml").write_text("models: {dsfa: {}}\n")
         status(["simulate", "stations", "--set=series=12", "--set=dates=60", "-o", "s"])
+        for name in ESTIMATORS:  # Compiling is not what is on trial.
+            status(["fit", f"--estimator={name}", *DATA, *_flags("model", settings_class(name))], 0)
         found = [
             (status(command), command, Path("errors.txt").read_text()[-200:]) for command in cases()
         ]

@@ -12,6 +12,7 @@ from dsfa_cli.estimators.shared.fit import Fit
 
 # The fit sees the data in steps of about a millionth of their scale.
 RESOLUTION = 2.0**-20
+TIE_BREAKERS = 12
 
 
 class Canonical(NamedTuple):
@@ -52,6 +53,13 @@ def canonical_form(values: Floats) -> Canonical:
     data are brought to unit scale and rounded, and the series sorted by their values.
     """
     scale = float(np.sqrt(np.nanmean(values**2)))
-    rounded = np.round(values.T / (scale * RESOLUTION)) * RESOLUTION
-    order = np.lexsort(np.nan_to_num(rounded, nan=np.inf).T)
+    rounded = values.T / (scale * RESOLUTION)
+    np.rint(rounded, out=rounded)
+    rounded *= RESOLUTION
+    # The last dates nearly always settle the order.
+    for dates in (rounded.T[-TIE_BREAKERS:], rounded.T):
+        keys = np.nan_to_num(dates, nan=np.inf)
+        order = np.lexsort(keys)
+        if (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0).all():
+            break
     return Canonical(Observations.with_gaps(rounded[order]), order, scale)

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.dsfa.model import (
     Approximation,
     Explained,
@@ -27,48 +27,77 @@ from dsfa_cli.estimators.dsfa.steps.moments import (
     differenced_mean,
     potentials,
 )
+from dsfa_cli.estimators.dsfa.steps.paths import batches
 from dsfa_cli.estimators.shared.changes import LEAST_CHANGE, Change, Verdict, passing_changes
 from dsfa_cli.numerics.breaks.regression import Regression, calibrated
+from dsfa_cli.numerics.breaks.search import least_p_value
 from dsfa_cli.numerics.breaks.shapes import Shape, date_interval
 from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.threads import Workers
 
 # A series is never taken to be more than this share of what is known of its own fitted value.
 MOST_LEVERAGE = 0.999
 # About how many levels the data can tell apart, of those at which a factor may stand while off.
 LEVEL_CHOICES = 20
+# Of the regressors that are made in one call.
+CELLS_AT_ONCE = 200_000
 
 
 def find_changes(
     state: Approximation, problem: Problem, explained: Explained, rate: float
 ) -> Verdict:
-    data, series = explained.data, state.shape[0]
-    steady = replace(state, paths=_held_constant(state.paths, explained))
+    data, (series, dates), workers = explained.data, state.shape, problem.workers
+    count = len(state.factors)
+    steady = replace(state, paths=_held_constant(state.paths, explained, workers))
     versions = [
         (Rows.of(state.paths, series), explained.moments),
-        (Rows.of(steady.paths, series), masked(infer_factors(steady, data), steady)),
+        (Rows.of(steady.paths, series), masked(infer_factors(steady, data, workers), steady)),
     ]
+    least = LEAST_CHANGE * np.sqrt(problem.data.variance)
 
-    def regression(j: int, rows: Rows, moments: FactorMoments) -> Regression:
-        regressors = np.empty_like(moments.mean)
-        residuals, leverage = _leave_out(j, rows, data, moments, regressors)
+    def regressions(first: int, last: int, rows: Rows, moments: FactorMoments) -> list[Regression]:
+        regressors = np.empty((last - first, count, dates))
+        residuals, leverage = data.values[first:last].copy(), np.zeros((last - first, dates))
+        _leave_out(first, rows, data, moments, regressors, residuals, leverage)
         # The fit's weights for outliers go by its own paths, and would side with them.
-        weight = calibrated(data.weight[j] / state.noise.weight[j] * (1 - leverage), residuals)
-        own = rows.factor[rows.starts[j] : rows.starts[j + 1]]
-        least = LEAST_CHANGE * float(np.sqrt(problem.data.variance[j]))
-        return Regression(data.values[j], regressors, weight, own, least)
+        weight = calibrated(
+            data.weight[first:last] / state.noise.weight[first:last] * (1 - leverage), residuals
+        )
+        return [
+            Regression(
+                data.values[j], x, own, rows.factor[rows.starts[j] : rows.starts[j + 1]], least[j]
+            )
+            for j, x, own in zip(range(first, last), regressors, weight, strict=True)
+        ]
 
+    def screened(first: int) -> list[float]:
+        return [
+            least_p_value(*own)
+            for own in regressions(first, min(first + step, series), *versions[0])
+        ]
+
+    step = max(1, CELLS_AT_ONCE // (dates * max(count, 1)))
     return passing_changes(
-        lambda j: [regression(j, *version) for version in versions],
-        (series, len(state.factors)),
+        lambda j: [regressions(j, j + 1, *version)[0] for version in versions],
+        (series, count),
         rate,
         _off_spells(state, problem, explained),
+        np.concatenate(workers.map(screened, range(0, series, step))),
     )
 
 
-def _held_constant(paths: Paths, explained: Explained) -> Paths:
-    precision, _ = potentials(paths.series, paths.factor, paths, explained.data, explained.moments)
-    level = (precision * paths.mean).sum(axis=1) / (precision.sum(axis=1) + 1e-300)
-    return Paths.constant(paths.series, paths.factor, level, precision.shape[1])
+def _held_constant(paths: Paths, explained: Explained, workers: Workers) -> Paths:
+    given, dates = Rows.of(paths, len(explained.shocks)), paths.mean.shape[1]
+
+    def levels(rows: Ints) -> Floats:
+        precision, _ = potentials(
+            paths.series[rows], paths.factor[rows], given, explained.data, explained.moments
+        )
+        return (precision * paths.mean[rows]).sum(axis=1) / (precision.sum(axis=1) + 1e-300)
+
+    level = np.concatenate([[], *workers.map(levels, batches(np.arange(len(paths.series))))])
+    mean = np.repeat(level[:, None], dates, axis=1)
+    return Paths(paths.series, paths.factor, paths.inclusion, mean, np.zeros(mean.shape))
 
 
 def _off_spells(state: Approximation, problem: Problem, explained: Explained) -> list[list[Change]]:
@@ -83,7 +112,7 @@ def _off_spells(state: Approximation, problem: Problem, explained: Explained) ->
     costs = spells.regime_costs(dates)
     costs[-1] = costs[:, -1] = 0.0
     found: list[list[Change]] = []
-    for k, evidence in spells.regimes(state, explained, problem.features).items():
+    for k, evidence in spells.regimes(state, explained, problem.features, problem.workers).items():
         on, gains = state.factors.active[k], evidence.gains(0.0, rent=0.0)
         bounds = [0, *(np.flatnonzero(on[1:] != on[:-1]) + 1).tolist(), dates]
         loadings = state.paths.mean[state.paths.factor == k]
@@ -112,32 +141,39 @@ def _off_spells(state: Approximation, problem: Problem, explained: Explained) ->
 
 @kernel
 def _leave_out(
-    j: int, rows: Rows, data: Whitened, moments: FactorMoments, x: Floats
-) -> tuple[Floats, Floats]:
-    """Fill x with each date's differenced factors, had that date's value of series j not been seen.
+    first: int,
+    rows: Rows,
+    data: Whitened,
+    moments: FactorMoments,
+    regressors: Floats,
+    errors: Floats,
+    leverages: Floats,
+) -> None:
+    """For series `first` and on: each date's differenced factors x, had that date's value of the series not been seen.
 
     With V their covariance, e the series' residual and h = W b' V b, that is x - V b W e / (1 - h).
-    Returns e / (1 - h), which is the residual then, and h.
+    `errors` hold the values, and are left with e / (1 - h), the residual then. `leverages` gain h.
     """
-    count, dates = x.shape
-    carry, W = data.carry[j], data.weight[j]
-    spread, covariance = np.zeros((count, dates)), np.empty(dates)
-    residuals, leverage = data.values[j].copy(), np.zeros(dates)
-    own = range(rows.starts[j], rows.starts[j + 1])
-    for k in range(count):
-        differenced_mean(moments.mean[k], carry, x[k])
+    count, dates = regressors.shape[1:]
+    covariance = np.empty(dates)
+    for n in range(len(regressors)):
+        j, x, residuals, leverage = first + n, regressors[n], errors[n], leverages[n]
+        carry, W = data.carry[j], data.weight[j]
+        spread = np.zeros((count, dates))
+        own = range(rows.starts[j], rows.starts[j + 1])
+        for k in range(count):
+            differenced_mean(moments.mean[k], carry, x[k])
+            for i in own:
+                differenced_covariance(moments, k, rows.factor[i], carry, covariance)
+                for t in range(dates):
+                    spread[k, t] += covariance[t] * rows.mean[i, t]
         for i in own:
-            differenced_covariance(moments, k, rows.factor[i], carry, covariance)
             for t in range(dates):
-                spread[k, t] += covariance[t] * rows.mean[i, t]
-    for i in own:
+                residuals[t] -= rows.mean[i, t] * x[rows.factor[i], t]
+                leverage[t] += W[t] * rows.mean[i, t] * spread[rows.factor[i], t]
         for t in range(dates):
-            residuals[t] -= rows.mean[i, t] * x[rows.factor[i], t]
-            leverage[t] += W[t] * rows.mean[i, t] * spread[rows.factor[i], t]
-    for t in range(dates):
-        leverage[t] = min(leverage[t], MOST_LEVERAGE)
-        residuals[t] /= 1 - leverage[t]
-    for k in range(count):
-        for t in range(dates):
-            x[k, t] -= spread[k, t] * W[t] * residuals[t]
-    return residuals, leverage
+            leverage[t] = min(leverage[t], MOST_LEVERAGE)
+            residuals[t] /= 1 - leverage[t]
+        for k in range(count):
+            for t in range(dates):
+                x[k, t] -= spread[k, t] * W[t] * residuals[t]

@@ -5,12 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.dsfa import remarks
+from dsfa_cli.estimators.dsfa import remarks, widening
 from dsfa_cli.estimators.dsfa.canonical import RESOLUTION, Canonical, canonical_form
 from dsfa_cli.estimators.dsfa.changes import find_changes
-from dsfa_cli.estimators.dsfa.mode import fit_mode
-from dsfa_cli.estimators.dsfa.model import Approximation, Features, Problem
-from dsfa_cli.estimators.dsfa.quarterly import monthly_part, with_quarterly
+from dsfa_cli.estimators.dsfa.model import WIDE, Approximation, Features, Problem
 from dsfa_cli.estimators.dsfa.results import summarise
 from dsfa_cli.estimators.dsfa.settings import Settings
 from dsfa_cli.estimators.dsfa.start import cold_start, usual_loadings, warm_start, was_plain
@@ -21,6 +19,7 @@ from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.explained import with_explained_shares
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.quarterly import checked_spans
+from dsfa_cli.estimators.shared.remarks import Text
 from dsfa_cli.numerics.em import Outcome, converge
 from dsfa_cli.numerics.threads import workers
 from dsfa_cli.panel.panel import Panel
@@ -58,37 +57,45 @@ def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
     if (spans := checked_spans(panel)) is None:
         fit = _monthly(panel, settings, context)
     else:
+        from dsfa_cli.estimators.dsfa.quarterly import monthly_part, with_quarterly
+
         part, previous = monthly_part(panel, context.previous, np.flatnonzero(~spans.any(axis=1)))
         fit = with_quarterly(
             _monthly(part, settings, replace(context, previous=previous)), panel, spans
         )
-    return with_explained_shares(fit, panel.values).tidied(signs=False)
+    return with_explained_shares(fit, panel.values).tidied()
 
 
 def _monthly(panel: Panel, settings: Settings, context: Context) -> Fit:
     check_size(panel)
-    warnings = _check_scales(panel)
+    warnings: list[Text] = [*_check_scales(panel)]
+    fit: Fit | None
     canonical = canonical_form(panel.values)
     context.progress(0, None, "starting")
     with workers(context.threads) as pool:
         problem = Problem(canonical.data, _features(settings), pool)
         if settings.inference == "map":
+            from dsfa_cli.estimators.dsfa.mode import fit_mode
+
             fit, state, outcome = fit_mode(canonical, settings, context)
             explained = explain(state, problem)
         else:
             state, outcome = _approximate(canonical, problem, settings, context)
             explained = explain(state, problem)
-            fit = summarise(state, problem, explained, canonical, settings)
-    context.progress(outcome.iterations, None, "testing for changes")
-    verdict = find_changes(state, problem, explained, settings.false_discovery_rate)
+            fit = None
+        context.progress(outcome.iterations, None, "testing for changes")
+        verdict = find_changes(state, problem, explained, settings.false_discovery_rate)
+        warnings += remarks.warnings(state, problem, explained, outcome, settings)
+    explained = explained._replace(data=None, shocks=None)  # type: ignore[arg-type]  # for the memory
+    fit = fit or summarise(state, problem, explained, canonical, settings)
     fit = replace(
         fit,
         converged=outcome.converged,
         iterations=outcome.iterations,
-        warnings=[*warnings, *remarks.warnings(state, problem, explained, outcome, settings)],
+        warnings=warnings,
         details={"last_change": outcome.estimate},
     )
-    return with_changes(fit, panel, canonical.restored_verdict(verdict)).tidied()
+    return with_changes(fit, panel, canonical.restored_verdict(verdict))
 
 
 def _features(settings: Settings) -> Features:
@@ -107,13 +114,24 @@ def _approximate(
     canonical: Canonical, problem: Problem, settings: Settings, context: Context
 ) -> tuple[Approximation, Outcome[float]]:
     previous, features = context.previous, problem.features
-    most = settings.factors
+    most, series = settings.factors, len(canonical.order)
     warm = previous is not None and (features.plain or not was_plain(previous))
     if previous is not None and warm:
         state = warm_start(canonical, previous, most, features)
     else:
         # A plain fit's switches and spells are largely its way of fitting persistent noise.
         guess = None if previous is None else usual_loadings(canonical, previous, most)
-        state = cold_start(canonical.data, most, features, guess)
+        if warm := series > WIDE:
+            rows = widening.sampled(series)
+            sample = replace(problem, data=problem.data.take(rows))
+            state = cold_start(sample.data, most, features, None if guess is None else guess[rows])
+            converge(
+                variational_steps(state, sample, most, settings.tolerance, False),
+                settings.max_iterations,
+                context.progress,
+            )
+            state = widening.widened(state, explain(state, sample).moments, problem)
+        else:
+            state = cold_start(canonical.data, most, features, guess)
     steps = variational_steps(state, problem, most, settings.tolerance, warm)
     return state, converge(steps, settings.max_iterations, context.progress)

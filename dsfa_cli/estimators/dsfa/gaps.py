@@ -17,10 +17,11 @@ def predict_cells(noise: Noise, problem: Problem, common: Common) -> tuple[Float
     own = noise.variance(problem.features)
     variance = common.variance + own
     j, t = np.nonzero(~data.observed & (noise.persistence != 0)[:, None])
-    last, following = (dates[t, j] for dates in neighbours(data.observed.T))
+    gappy, row = np.unique(j, return_inverse=True)
+    last, following = (dates[t, row] for dates in neighbours(data.observed[gappy].T))
     back, ahead, explained = noise_bridge(noise.persistence[j], t, last, following)
-    residual = data.values - mean
-    mean[j, t] += back * residual[j, last] + ahead * residual[j, following]
+    before, after = (data.values[j, date] - mean[j, date] for date in (last, following))
+    mean[j, t] += back * before + ahead * after
     spread = common.variance[j, t].copy()
     spread += back**2 * common.variance[j, last] + ahead**2 * common.variance[j, following]
     spread -= 2 * back * (last == t - 1) * common.covariance[j, t]

@@ -6,15 +6,14 @@
 s and u follow the discount model, and the weights lambda and kappa make the shocks Student's t.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.numerics.factor_smoother import FactorPosterior, FactorPrior
-from dsfa_cli.numerics.state_space import neighbours
 from dsfa_cli.numerics.switching_paths import PathPrior
 from dsfa_cli.numerics.threads import Workers
 
@@ -22,6 +21,8 @@ from dsfa_cli.numerics.threads import Workers
 SWITCHES_PER_PATH = 0.5
 # The least noise variance, as a share of the series' own: keeps near-identities finite.
 NOISE_FLOOR = 0.001
+# With more series than this, the start and the trials of new factors use only some of them.
+WIDE = 600
 
 
 class Features(NamedTuple):
@@ -63,13 +64,15 @@ class Observations(NamedTuple):
     def with_gaps(cls, values: Floats) -> Self:
         values = np.ascontiguousarray(values)
         observed = ~np.isnan(values)
+        known = np.where(observed, values, 0.0)
         linked = observed & lagged(observed)
         series, date = np.nonzero(observed & ~linked)
-        last = neighbours(observed.T)[0][date, series]
+        stop_series, stop = np.nonzero(observed & ~np.roll(linked, -1, axis=1))
+        last = np.where(series == np.append(-1, stop_series[:-1]), np.roll(stop, 1), -1)
         return cls(
-            np.nan_to_num(values),
+            known,
             observed,
-            np.nanmean(values**2, axis=1),
+            np.einsum("jt,jt->j", known, known) / observed.sum(axis=1),
             linked,
             (series, date),
             np.where(last < 0, np.inf, date - last),
@@ -110,10 +113,6 @@ class Whitened(NamedTuple):
     values: Floats  # z = y[t] - r y[t-1], both less the intercept
     carry: Floats  # r: rho, or zero after a gap
     weight: Floats  # W, the precision of z's noise; zero in gaps
-
-    def shocks(self, common: "Common") -> Floats:
-        """z less its fitted value; zero in gaps."""
-        return (self.values - common.mean + self.carry * common.before) * (self.weight > 0)
 
 
 class FactorMoments(NamedTuple):
@@ -168,7 +167,19 @@ class Paths:
     def take(self, rows: Ints | Bools) -> "Paths":
         return Paths(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    @classmethod
+    def stacked(cls, parts: Sequence["Paths"]) -> "Paths":
+        """From parts whose series follow one another."""
+        return Paths(
+            *(
+                np.concatenate([getattr(part, field.name) for part in parts])
+                for field in fields(cls)
+            )
+        )
+
     def joined(self, other: "Paths") -> "Paths":
+        if not len(other.series):
+            return self
         keys = np.append(self.factor, other.factor), np.append(self.series, other.series)
         place, count = np.argsort(np.lexsort(keys)), len(self.series)
 
@@ -277,10 +288,13 @@ class Approximation:
         """A copy with the factors that `other` fitted to this state's residuals, and its noise."""
         paths = replace(other.paths, factor=other.paths.factor + len(self.factors))
         factors = replace(other.factors, identity=other.factors.identity + self.next_identity)
+        count = len(self.factors)
+        correlation = np.pad(self.correlation, (0, len(factors)))
+        correlation[count:, count:] = other.correlation
         return Approximation(
             self.paths.joined(paths),
             self.factors.joined(factors),
-            block_diag(self.correlation, other.correlation),
+            correlation,
             other.noise,
             self.slab_variance,
             self.next_identity + other.next_identity,

@@ -26,5 +26,7 @@ def warnings(
 def _hides_broad_factor(state: Approximation, problem: Problem, explained: Explained) -> bool:
     """Whether the residuals hold a factor that would be broad."""
     noise_share = state.noise.variance(problem.features).mean(axis=1) / problem.data.variance
-    shares = (p.loadings**2 * np.minimum(noise_share, 1.0) for p in propose(explained))
+    shares = (
+        p.loadings**2 * np.minimum(noise_share, 1.0) for p in propose(explained, problem.workers)
+    )
     return any(is_broad(share[:, None])[0] for share in shares)

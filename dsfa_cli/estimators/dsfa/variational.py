@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools
+from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.estimators.dsfa import schedule
 from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Problem
 from dsfa_cli.estimators.dsfa.steps import dissolving, factors, merging, shearing, structure
@@ -31,11 +31,11 @@ def variational_steps(
     births_left = MOST_BIRTH_ROUNDS
     while True:
         turn = next(turns)
+        explained = None  # Its memory is wanted for the next.
         explained = iterate(state, problem, turn.extra)
-        fitted = explained.common.mean + state.noise.intercept[:, None]
+        fitted = explained.common.mean, state.noise.intercept.copy()
         if previous is not None:
-            size = np.abs(explained.common.mean).sum() if len(state.factors) else np.inf
-            changes.append(min(float(np.abs(fitted - previous).sum() / (size + 1e-300)), 1.0))
+            changes.append(_relative_move(previous, fitted, problem) if len(state.factors) else 0.0)
         previous = fitted
         change = float(np.mean(changes or [1.0]))
         status = f"{len(state.factors)} factors, change {change:.4f}"
@@ -58,6 +58,23 @@ def variational_steps(
         state.keep_factors(kept)
         yield Step(change, settled and still, status)
         factors.expand(state, second[kept], problem.features)
+
+
+def _relative_move(
+    old: tuple[Floats, Floats], new: tuple[Floats, Floats], problem: Problem
+) -> float:
+    """Each is a common component and the intercepts. The first is overwritten."""
+    sums = np.empty((2, len(new[1])))
+
+    def add(rows: slice) -> None:
+        own = old[0][rows]
+        own += (old[1] - new[1])[rows, None]
+        own -= new[0][rows]
+        sums[0, rows] = np.abs(own, out=own).sum(axis=1)
+        sums[1, rows] = np.abs(new[0][rows], out=own).sum(axis=1)
+
+    problem.workers.split(add, len(new[1]), new[0].size // 4)
+    return min(float(sums[0].sum() / (sums[1].sum() + 1e-300)), 1.0)
 
 
 def _reshape(
@@ -84,5 +101,5 @@ def _worth_keeping(
     kept = np.bincount(state.paths.factor, minlength=len(state.factors)) >= 2
     if judging:
         kept &= structure.breadth(state).max(axis=1) >= 2
-        kept &= structure.net_evidence(state, explained, problem.features) > 0
+        kept &= structure.net_evidence(state, explained, problem.features, problem.workers) > 0
     return kept

@@ -31,7 +31,9 @@ def _verdict(fit: Fit, panel: Panel, rate: float) -> Verdict:
     (target,) = fit.targets
     observed = ~np.isnan(panel.values[:, target])
     values = np.nan_to_num(panel.values[:, target])
-    weight = calibrated(observed / fit.fitted_sd[:, target] ** 2, values - fit.fitted[:, target])
+    (weight,) = calibrated(
+        (observed / fit.fitted_sd[:, target] ** 2)[None], (values - fit.fitted[:, target])[None]
+    )
     least = LEAST_CHANGE * float(values[observed].std())
     regressors = np.ascontiguousarray(fit.factors.T)
     regression = Regression(values, regressors, weight, np.arange(fit.factor_count), least)

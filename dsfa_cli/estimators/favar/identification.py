@@ -44,7 +44,7 @@ def recursive_impacts(innovation: Floats, observed: Ints, slow: Bools) -> Floats
 def slow_factors(posterior: Posterior, design: ShockDesign) -> Bools:
     """Those that move slow series. Any other, and above all an empty one, could take the shock for its own."""
     rows = design.slow if design.slow.any() else slice(None)
-    return posterior.support[rows].any(axis=0)
+    return posterior.support[rows].sum(axis=0) > 0
 
 
 def identify(

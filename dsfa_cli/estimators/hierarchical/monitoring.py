@@ -57,7 +57,7 @@ def monitor(
         autocovariances(-polynomial[:, 1:], length) * variance[:, None]
         for polynomial, variance in zip(snapshots["polynomial"], snapshots["variance"], strict=True)
     ) / len(snapshots["variance"])
-    covariance = toeplitz(own)
+    covariance = toeplitz(np.asarray(own))
     shifts = np.array([np.eye(len(values), length, lead - lag) for lag in range(len(reach))])
 
     def design(row: int) -> Floats:

@@ -98,7 +98,9 @@ def dynamics(tree: Tree, snapshots: Arrays, scale: Floats, settings: Settings) -
     lags = max(1, *settings.factor_lags)
     draws = len(snapshots["variance"])
     noise_lags = settings.idiosyncratic_lags
-    reach = np.array([np.hstack(tree.reach(draw)[:, count:]) for draw in snapshots["loadings"]])
+    reach = np.array(
+        [np.hstack(list(tree.reach(draw)[:, count:])) for draw in snapshots["loadings"]]
+    )
     size, states, noise = reach.shape[2], [], []
     for paths, tail, loadings in zip(
         snapshots["factors"], snapshots["tail"], snapshots["loadings"], strict=True
@@ -242,7 +244,7 @@ def summarise(
 def _lag_tables(
     tree: Tree, loadings: Moments, series: list[str], scale: Floats
 ) -> dict[Table, pd.DataFrame]:
-    count, lags = tree.factor_count, np.arange(tree.lags) + 1
+    count, lags = tree.factor_count, range(1, tree.lags + 1)
     mean, sd = (
         np.dstack([tree.dense(values, lag) for lag in lags])
         for values in (loadings.mean, loadings.sd)

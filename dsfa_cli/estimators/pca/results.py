@@ -31,9 +31,9 @@ OUTPUTS = Outputs((CRITERION_VALUES, FACTOR_COUNTS))
 
 def fit_of(panel: Panel, found: Components, settings: Settings) -> Fit:
     """The factors stay in the order of their eigenvalues."""
-    criteria = information_criteria(found.eigenvalues, *panel.values.shape, found.most)
-    axes = {"criterion": CRITERIA[:3], "factors": np.arange(found.most + 1)}
     dates, series = panel.values.shape
+    criteria = information_criteria(found.eigenvalues, dates, series, found.most)
+    axes = {"criterion": CRITERIA[:3], "factors": np.arange(found.most + 1)}
     most = max(min(settings.max_factors, series - 1, dates - 2), 0)
     counts = factor_counts(found.eigenvalues, dates, series, most)
     picks = ", ".join(f"{name} {count}" for name, count in counts.items())

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.estimators.shared.change_table import CHANGE_TEST, STRUCTURAL_CHANGES
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.numerics.breaks.scores import LEAST_SIDE
-from dsfa_cli.numerics.breaks.search import Versions, find_steps, q_values
+from dsfa_cli.numerics.breaks.search import Versions, find_steps, q_values, suspects_among
 from dsfa_cli.numerics.breaks.shapes import Shape, describe
 from dsfa_cli.panel.panel import Panel
 
@@ -52,13 +52,18 @@ def passing_changes(
     shape: tuple[int, int],
     rate: float,
     spells: Sequence[list[Change]] = (),
+    first_p_values: Floats | None = None,
 ) -> Verdict:
     """Test every series on every factor, in one family with the `spells` in which a factor is off.
 
-    A spell is the changes at its ends, which have one p-value.
+    A spell is the changes at its ends, which have one p-value. `first_p_values` are each
+    series' `least_p_value`, and spare the search in those that cannot pass.
     """
     further = [ends[0].shape.p_value for ends in spells]
-    found = find_steps(versions_of, shape, rate, further)
+    suspects = None
+    if first_p_values is not None:
+        suspects = suspects_among(first_p_values, shape[0] * shape[1], rate, len(further))
+    found = find_steps(versions_of, shape, rate, further, suspects)
     p_values = [*further, *(step.p_value for own in found.steps.values() for step in own)]
     q_value = dict(zip(p_values, q_values(np.array(p_values), found.hypotheses), strict=True))
     changes = [
@@ -78,10 +83,14 @@ def with_changes(fit: Fit, panel: Panel, verdict: Verdict) -> Fit:
     """The verdict's series, factors and loadings must be the fit's."""
     changes = verdict.changes
     spread = np.nanstd(panel.values, axis=0, ddof=1)
-    size = np.array([_size(fit, change, spread) for change in changes], float)
+    live = fit.loadings.over(len(fit.factors)) != 0
+    active = np.array([live[fit.loadings.factor == k].any(axis=0) for k in range(fit.factor_count)])
+    size = np.array([_size(fit, change, spread, active) for change in changes], float)
     event = _events(changes, size)
     shapes = pd.DataFrame([change.shape for change in changes], columns=Shape._fields)
-    series = [None if change.series is None else panel.series[change.series] for change in changes]
+    series = [
+        None if change.series is None else panel.about.index[change.series] for change in changes
+    ]
     table = pd.DataFrame(
         {
             "kind": pd.Series([change.kind for change in changes], dtype="string"),
@@ -110,7 +119,7 @@ def with_changes(fit: Fit, panel: Panel, verdict: Verdict) -> Fit:
     )
 
 
-def _size(fit: Fit, change: Change, spread: Floats) -> float:
+def _size(fit: Fit, change: Change, spread: Floats, active: Bools) -> float:
     """How much the change adds to or takes from its series, in their standard deviations.
 
     A loading can be large where its factor hardly moves. So the factor counts by its own standard
@@ -122,12 +131,13 @@ def _size(fit: Fit, change: Change, spread: Floats) -> float:
         slice(shape.date, shape.stretch.stop) if rises else slice(shape.stretch.start, shape.date)
     )
     own = loadings.factor == shape.regressor
-    values = loadings.over(len(fit.factors))[own, side]
-    on = values.any(axis=0) | (not values.any())
+    on = active[shape.regressor, side] | (not active[shape.regressor, side].any())
     movement = float(fit.factors[side, shape.regressor][on].std())
     if change.series is not None:
         return abs(shape.after - shape.before) / spread[change.series] * movement
-    relative = values[:, on] / spread[loadings.series[own], None]
+    relative = (
+        loadings.over(len(fit.factors))[own, side][:, on] / spread[loadings.series[own], None]
+    )
     return float(np.sqrt((relative**2).mean(axis=1).sum())) * movement
 
 

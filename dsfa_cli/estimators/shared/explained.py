@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.errors import listing
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.panel.panel import Panel
@@ -49,12 +49,9 @@ def share_warnings(fit: Fit, panel: Panel) -> list[str]:
     overall = np.average(explained, weights=np.nanmean(panel.values**2, axis=0)[own])
     stated, gaps = common.sum() / total.sum(), common / total - explained
 
-    def named(order: Floats) -> str:
+    def named(order: Ints) -> str:
         return listing(
-            (
-                f"{names[j]} ({common[j] / total[j]:.0%} against {explained[j]:.0%})"
-                for j in order.astype(int)
-            ),
+            (f"{names[j]} ({common[j] / total[j]:.0%} against {explained[j]:.0%})" for j in order),
             6,
         )
 

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from dsfa_cli.estimators.shared.settings import StaticSettings
+from dsfa_cli.settings import MOST_REPEATS
 
 
 class Settings(StaticSettings):
@@ -28,7 +29,7 @@ class Settings(StaticSettings):
         "rotated", description="Rotated principal components, or noise."
     )
     starts: PositiveInt = Field(
-        1, description="Further starts are random; the highest posterior wins."
+        1, le=MOST_REPEATS, description="Further starts are random; the highest posterior wins."
     )
     max_iterations: PositiveInt = Field(
         500, description="At the last rung; then give up with a warning."

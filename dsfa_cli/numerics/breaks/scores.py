@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.numerics.jit import kernel
 
 # A step needs this many values on each side. The clipped scores of fewer could hardly pass.
@@ -38,6 +38,29 @@ class Candidate(NamedTuple):
 
 
 @kernel
+def best_steps(
+    x: Floats,
+    stretches: Ints,
+    weight: Floats,
+    robust: Floats,
+    residuals: Floats,
+    episodes: bool,
+    found: Floats,
+) -> None:
+    """Fill a row of `found` with the `Candidate` of each stretch, which is a regressor, a start and a stop."""
+    for n in range(len(found)):
+        k, start, stop = stretches[n, 0], stretches[n, 1], stretches[n, 2]
+        own = best_step(
+            x[k, start:stop],
+            weight[start:stop],
+            robust[start:stop],
+            residuals[start:stop],
+            episodes,
+        )
+        found[n, 0], found[n, 1], found[n, 2], found[n, 3], found[n, 4] = own
+
+
+@kernel
 def best_step(
     x: Floats, weight: Floats, robust: Floats, residuals: Floats, episodes: bool
 ) -> Candidate:
@@ -50,11 +73,13 @@ def best_step(
         return Candidate(1.0, 0, 0, 0.0, 1.0)
     limit = LEVERAGE * math.sqrt(power / count)
     scores, information = np.empty(dates), np.empty(dates)
+    total = whole = 0.0
     for t in range(dates):
         clipped = x[t] * min(1.0, limit / (abs(x[t]) * math.sqrt(weight[t]) + 1e-300))
         scores[t] = clipped * robust[t] * residuals[t]
         information[t] = clipped * clipped * weight[t]
-    total, whole = scores.sum(), information.sum()
+        total += scores[t]
+        whole += information[t]
     best, date, first, last = 0.0, 0, 1.0, 0.0
     summed, share, seen = 0.0, 0.0, 0
     lowest, highest = (0.0, 0, 0, 0.0), (0.0, 0, 0, 0.0)
@@ -89,29 +114,49 @@ def best_step(
             if rival < p_value:
                 p_value = rival
                 date, until, dispersion = start, stop, own
-    plain = scores * weight / (robust + 1e-300)
-    within, part = plain[date:until].sum(), information[date:until].sum() / whole
-    size = abs(within / part - (plain.sum() - within) / (1 - part)) / whole
+    within = outside = part = 0.0
+    for t in range(dates):
+        plain = scores[t] * weight[t] / (robust[t] + 1e-300)
+        if date <= t < until:
+            within += plain
+            part += information[t] / whole
+        else:
+            outside += plain
+    size = abs(within / part - outside / (1 - part)) / whole
     return Candidate(p_value, date, until % dates, size, dispersion)
 
 
 @kernel
 def _dispersion(scores: Floats, information: Floats, start: int, stop: int, count: int) -> float:
     """The largest of several estimates, from the scores with a slope for these dates and the rest."""
-    whole, part = information.sum(), information[start:stop].sum()
-    within = scores[start:stop].sum()
-    left = scores - (scores.sum() - within) / (whole - part) * information
-    left[start:stop] = scores[start:stop] - within / part * information[start:stop]
-    inner = (left[start:stop] ** 2).sum()
+    dates, window = len(scores), int(WINDOW * math.sqrt(count))
+    total = whole = within = part = 0.0
+    for t in range(dates):
+        total += scores[t]
+        whole += information[t]
+    for t in range(start, stop):
+        within += scores[t]
+        part += information[t]
+    sums = np.zeros(dates + 4 * window)
+    slope_within, slope_outside = within / part, (total - within) / (whole - part)
+    inner = plain = summed = 0.0
+    for t in range(dates):
+        inside = start <= t < stop
+        left = scores[t] - (slope_within if inside else slope_outside) * information[t]
+        plain += left * left
+        inner += left * left * inside
+        summed += left
+        sums[2 * window + t] = summed
     # The shorter side decides the statistic's variance, and may be the noisier.
     share = part / whole
-    sided = inner / part * (1 - share) + ((left**2).sum() - inner) / (whole - part) * share
-    window = int(WINDOW * math.sqrt(count))
-    sums = np.concatenate((np.zeros(2 * window), np.cumsum(left), np.zeros(2 * window)))
+    sided = inner / part * (1 - share) + (plain - inner) / (whole - part) * share
     # Differences of neighbouring windows, which steps that are not yet found hardly inflate.
-    differences = sums[2 * window :] - 2 * sums[window:-window] + sums[: -2 * window]
-    plain = (left**2).sum()
-    persistence = max((differences**2).sum() / (2 * window * plain + 1e-300), 1.0)
+    squares = 0.0
+    middle, later = sums[window:], sums[2 * window :]
+    for t in range(len(later)):
+        difference = later[t] - 2 * middle[t] + sums[t]
+        squares += difference * difference
+    persistence = max(squares / (2 * window * plain + 1e-300), 1.0)
     return persistence * max(plain / whole, sided, LEAST_DISPERSION)
 
 

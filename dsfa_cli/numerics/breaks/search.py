@@ -8,22 +8,24 @@ A series may come in several versions, with regressors that were estimated in di
 step's p-value is then the largest of theirs, and the first version dates it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.numerics.breaks.regression import (
-    Piecewise,
     Regression,
     Step,
+    Stretched,
     edges,
-    fit_piecewise,
+    fit_stretches,
+    huber_fit,
     within_blocks,
 )
-from dsfa_cli.numerics.breaks.scores import Candidate, best_step
+from dsfa_cli.numerics.breaks.scores import Candidate, best_step, best_steps
+from dsfa_cli.numerics.jit import kernel
 
 # Bounds the search in one series. A path that needs more is a drift, which this many will show.
 MOST_STEPS = 16
@@ -53,47 +55,44 @@ def q_values(p_values: Floats, hypotheses: int) -> Floats:
 def _best(
     versions: Versions,
     steps: list[Step],
-    stretches: list[tuple[int, slice]],
+    stretches: Ints,
     rate: float,
     episodes: bool = True,
 ) -> Tested:
-    """The step to add to these, in one of the stretches of a regressor and its dates."""
-    fits: dict[int, tuple[Piecewise, Floats]] = {}
+    """The step to add to these, in one of the stretches, each a row of a regressor, a start and a stop."""
+    fits: dict[int, tuple[Stretched, Floats]] = {}
 
-    def candidate(version: int, regressor: int, rows: slice) -> Candidate:
+    def candidates(version: int, chosen: Ints) -> Floats:
         regression = versions[version]
         if version not in fits:
-            fit = fit_piecewise(regression, steps)
+            fit = fit_stretches(regression, steps)
             fits[version] = fit, within_blocks(regression.regressors, fit.weight)
-        fit, x = fits[version]
-        found = best_step(
-            x[regressor, rows],
-            regression.weight[rows],
-            fit.weight[rows],
-            fit.residuals[rows],
-            episodes,
-        )
-        return found if found.size >= regression.least_step else found._replace(p_value=1.0)
+        (fit, x), found = fits[version], np.empty((len(chosen), len(Candidate._fields)))
+        best_steps(x, chosen, regression.weight, fit.weight, fit.residuals, episodes, found)
+        found[~(found[:, 3] >= regression.least_step), 0] = 1.0
+        return found
 
-    best = Tested(Step(0, 0), 1.0, 1.0)
-    candidates = [(candidate(0, *stretch), stretch) for stretch in stretches]
-    for found, (k, rows) in sorted(candidates, key=lambda pair: pair[0].p_value):
-        if found.p_value >= min(best.p_value, rate):
+    best, first = Tested(Step(0, 0), 1.0, 1.0), candidates(0, stretches)
+    for n in np.argsort(first[:, 0], kind="stable").tolist():
+        p_value, date, until, _, dispersion = first[n].tolist()
+        if p_value >= min(best.p_value, rate):
             break
-        others = (candidate(version, k, rows).p_value for version in range(1, len(versions)))
-        if (p_value := max([found.p_value, *others])) < best.p_value:
-            until = found.until and rows.start + found.until
-            best = Tested(Step(k, rows.start + found.date), p_value, found.dispersion, until)
+        others = (
+            candidates(version, stretches[n : n + 1])[0, 0] for version in range(1, len(versions))
+        )
+        if (p_value := max([p_value, *others])) < best.p_value:
+            k, start, _ = stretches[n].tolist()
+            best = Tested(
+                Step(k, start + int(date)), p_value, dispersion, int(until and start + until)
+            )
     return best
 
 
 def _next_step(versions: Versions, kept: list[Tested], rate: float) -> Tested:
     steps = [tested.step for tested in kept]
     count, dates = versions[0].regressors.shape
-    stretches = [
-        (k, slice(*ends)) for k in range(count) for ends in pairwise(edges(steps, k, dates))
-    ]
-    return _best(versions, steps, stretches, rate)
+    stretches = [(k, *ends) for k in range(count) for ends in pairwise(edges(steps, k, dates))]
+    return _best(versions, steps, np.array(stretches), rate)
 
 
 def _retested(versions: Versions, kept: list[Tested], rate: float) -> list[Tested]:
@@ -103,8 +102,8 @@ def _retested(versions: Versions, kept: list[Tested], rate: float) -> list[Teste
         others = [tested.step for tested in kept[:i] + kept[i + 1 :]]
         bounds = edges(others, step.regressor, len(versions[0].values))
         after = int(np.searchsorted(bounds, step.date))
-        stretch = step.regressor, slice(bounds[after - 1], bounds[after])
-        again = _best(versions, others, [stretch], rate, episodes=False)
+        stretch = step.regressor, bounds[after - 1], bounds[after]
+        again = _best(versions, others, np.array([stretch]), rate, episodes=False)
         kept[i] = again if again.p_value < 1 else again._replace(step=step)
     return kept
 
@@ -114,11 +113,16 @@ def find_steps(
     shape: tuple[int, int],
     rate: float,
     further: Sequence[float] = (),
+    suspects: Iterable[int] | None = None,
 ) -> Found:
-    """`shape` is series and regressors. `further` are p-values of other claims in the same family."""
+    """`shape` is series and regressors. `further` are p-values of other claims in the same family.
+
+    `suspects` are the only series in which a step can pass, if the others are known to have none.
+    """
     series, regressors = shape
     kept: dict[int, list[Tested]] = {}
-    pending = {j: _next_step(versions_of(j), [], rate) for j in range(series if regressors else 0)}
+    suspects = range(series if regressors else 0) if suspects is None else suspects
+    pending = {j: _next_step(versions_of(j), [], rate) for j in suspects}
 
     def hypotheses() -> int:
         return max(series * regressors + len(further) + sum(map(len, kept.values())), 1)
@@ -150,3 +154,33 @@ def find_steps(
             kept[j] = _retested(versions_of(j), kept[j], rate)
         limit = threshold()
     return Found({j: own for j, own in kept.items() if own}, hypotheses())
+
+
+@kernel
+def least_p_value(
+    values: Floats, regressors: Floats, weight: Floats, included: Ints, least_step: float
+) -> float:
+    """Of a first step in one `Regression`, as `_best` would find it in that version alone."""
+    size, dates = len(included), len(values)
+    raw = np.empty((size + 1, dates))
+    for row in range(size + 1):
+        source = regressors[included[row]] if row < size else values
+        for t in range(dates):
+            raw[row, t] = source[t]
+    residuals, robust = huber_fit(raw, weight, np.empty((size, size)), np.empty(size))
+    x, least = within_blocks(regressors, robust), 1.0
+    for k in range(len(x)):
+        found = best_step(x[k], weight, robust, residuals, len(x) > 0)
+        if found.size >= least_step and found.p_value < least:
+            least = found.p_value
+    return least
+
+
+def suspects_among(p_values: Floats, hypotheses: int, rate: float, further: int) -> list[int]:
+    """The series whose first step could pass even if each series that passes came to have the most steps."""
+    ordered = np.sort(p_values)
+    limits = np.minimum(
+        rate * (further + (MOST_STEPS + 2) * np.arange(1, len(ordered) + 1)) / max(hypotheses, 1),
+        rate,
+    )
+    return np.flatnonzero(p_values <= limits[ordered <= limits].max(initial=-1.0)).tolist()

@@ -4,7 +4,6 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.numerics.breaks.regression import (
@@ -77,7 +76,10 @@ def _drift(
 ) -> Shape | None:
     """A straight move from one level to another, if it is likelier than these steps."""
     k, rows = run[0].step.regressor, _stretch(run, bounds)
-    x, path = within_blocks(regression.regressors[k], fit.weight)[rows], fit.paths[k][rows]
+    x, path = (
+        within_blocks(regression.regressors[k : k + 1], fit.weight)[0, rows],
+        fit.paths[k][rows],
+    )
     weight = fit.weight[rows] / max(float(np.mean([own.dispersion for own in run])), 1.0)
     precision = weight * x * x
     shift = weight * x * (fit.residuals[rows] + x * path)
@@ -99,10 +101,10 @@ def _drift(
     else:
         share = np.cumsum(precision)[:-1] / precision.sum()
         jumps = 0.5 * np.cumsum(shift)[:-1] ** 2 / (precision.sum() * share * (1 - share) + 1e-6)
-        odds = logsumexp(heights, b=1 / len(heights)) - logsumexp(jumps, b=1 / len(jumps))
+        odds = _log_mean_exp(heights) - _log_mean_exp(jumps)
     if odds < DRIFT_ODDS:
         return None
-    likely = softmax(heights)
+    likely = _softmax(heights)
     move = cross / spread
     before = float(likely @ (level - move * mean / precision.sum()))
     low, high = (rows.start + round(float(likely @ ends)) for ends in (first, last))
@@ -168,9 +170,8 @@ def _interval(
     residuals = np.tile(fit.residuals[rows], (2, 1))
     for k, date in (own.step for own, _ in group):
         path = fit.paths[k]
-        residuals += (path[rows] - path[[date - 1, date], None]) * within_blocks(
-            regression.regressors[k], fit.weight
-        )[rows]
+        regressor = within_blocks(regression.regressors[[k]], fit.weight)[0, rows]
+        residuals += (path[rows] - path[[date - 1, date], None]) * regressor
     loss = np.log1p(regression.weight[rows] * residuals**2 / DATING_TAILS) * (DATING_TAILS + 1) / 2
     dispersion = max(float(np.mean([own.dispersion for own, _ in group])), 1.0)
     return date_interval((loss[1] - loss[0]) / dispersion, rows.start)
@@ -178,7 +179,7 @@ def _interval(
 
 def date_interval(old_lead: Floats, first: int) -> tuple[int, int, int]:
     """From the log evidence of each date from `first` on, for the old state over the new."""
-    posterior = softmax(np.cumsum(old_lead)[:-1])
+    posterior = _softmax(np.cumsum(old_lead)[:-1])
     ends = np.searchsorted(np.cumsum(posterior), [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2])
     mean = np.clip(np.round(posterior @ np.arange(len(posterior))), *ends)
     date, low, high = (first + 1 + int(position) for position in (mean, *ends))
@@ -193,3 +194,13 @@ def _levels(fit: Piecewise, tested: Tested) -> tuple[float, float]:
     if abs(values[smaller]) < max(doubt, ZERO_SHARE * abs(values[1 - smaller])):
         values[smaller] = 0.0
     return float(values[0]), float(values[1])
+
+
+def _softmax(logs: Floats) -> Floats:
+    """Importing scipy's would cost a fit a twentieth of its time."""
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum()
+
+
+def _log_mean_exp(logs: Floats) -> float:
+    return float(logs.max() - np.log(_softmax(logs).max() * len(logs)))

@@ -100,7 +100,11 @@ def monitored(run: Run) -> Figure:
     x, first = np.arange(len(own)), np.flatnonzero(own["step"] == 0)
     for rows in np.split(x, first[1:]):
         drawing.band(
-            axes[0, 0], rows, own["value"].to_numpy()[rows], own["sd"].to_numpy()[rows], marker="."
+            axes[0, 0],
+            1.0 * rows,
+            own["value"].to_numpy()[rows],
+            own["sd"].to_numpy()[rows],
+            marker=".",
         )
     step = -(-len(first) // 12)
     axes[0, 0].set_xticks(

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Problem
+from dsfa_cli.estimators.dsfa.model import WIDE, Approximation, Common, Explained, Problem
 from dsfa_cli.estimators.dsfa.start import constant_state
 from dsfa_cli.estimators.dsfa.steps import factors, merging, structure
 from dsfa_cli.estimators.dsfa.steps.iteration import Extra, iterate
+from dsfa_cli.numerics.threads import Workers
 
 SHORTEST_WINDOW = 12
 # Standardised residuals are clipped here, so that one wild cell proposes nothing.
@@ -38,14 +39,17 @@ def give_birth(
     state: Approximation, problem: Problem, explained: Explained, most_factors: int
 ) -> int:
     """Add the proposed factors that pay for themselves, and return how many there were."""
-    worth = structure.net_evidence(state, explained, problem.features)
+    worth = structure.net_evidence(state, explained, problem.features, problem.workers)
     worth_of = dict(zip(state.factors.identity.tolist(), worth, strict=True))
     born = 0
-    rest = _left_by(problem, explained)
-    for proposal in propose(explained):
+    rest = None
+    for proposal in propose(explained, problem.workers):
         full = len(state.factors) == most_factors
         if full and REPLACEMENT_RATIO * proposal.score < worth.min():
             break
+        rest = rest or _left_by(problem, explained)
+        if state.shape[0] > WIDE and not _pays_among_members(proposal, state, rest):
+            continue
         trial, after, gain = _try(proposal, state, rest)
         if gain <= 0:
             continue
@@ -64,8 +68,8 @@ def give_birth(
     return born
 
 
-def propose(explained: Explained) -> list[Proposal]:
-    return _distinct(_proposals(explained.shocks * np.sqrt(explained.data.weight)))
+def propose(explained: Explained, workers: Workers) -> list[Proposal]:
+    return _distinct(_proposals(explained.shocks * np.sqrt(explained.data.weight), workers))
 
 
 def _windows(dates: int) -> Iterator[tuple[int, int]]:
@@ -78,19 +82,25 @@ def _windows(dates: int) -> Iterator[tuple[int, int]]:
         length //= 2
 
 
-def _proposals(standardised: Floats) -> list[Proposal]:
-    clipped = np.clip(standardised, -LARGEST_RESIDUAL, LARGEST_RESIDUAL)
-    found = (_sparse_component(clipped, *window) for window in _windows(clipped.shape[1]))
+def _proposals(standardised: Floats, workers: Workers) -> list[Proposal]:
+    # Dates first, so that a window lies together in memory. Single precision is ample for a proposal.
+    clipped = np.ascontiguousarray(standardised.T, np.float32).clip(
+        -LARGEST_RESIDUAL, LARGEST_RESIDUAL
+    )
+    squares, windows = np.einsum("tj,tj->t", clipped, clipped), list(_windows(len(clipped)))
+    found = workers.for_long(clipped.size, len(windows) // 4).map(
+        lambda window: _sparse_component(clipped, squares, *window), windows
+    )
     return sorted((p for p in found if p is not None), key=lambda p: -p.score)
 
 
-def _sparse_component(residuals: Floats, first: int, last: int) -> Proposal | None:
+def _sparse_component(residuals: Floats, squares: Floats, first: int, last: int) -> Proposal | None:
     """Power iteration on one window, keeping at the end only the series that stand out."""
-    window, dates = np.ascontiguousarray(residuals[:, first:last]), last - first
-    direction = window[:, np.argmax((window**2).sum(axis=0))]
+    window, dates = residuals[first:last].T, last - first
+    direction = window[:, squares[first:last].argmax()]
     for step in range(DENSE_STEPS + SPARSE_STEPS):
         factor = direction @ window
-        direction = window @ factor / (np.linalg.norm(factor) + 1e-12)
+        direction = window @ factor / (math.sqrt(factor @ factor) + 1e-12)
         if step >= DENSE_STEPS:
             direction = np.where(np.abs(direction) > MEMBER_T, direction, 0.0)
     members = int(np.count_nonzero(direction))
@@ -99,7 +109,7 @@ def _sparse_component(residuals: Floats, first: int, last: int) -> Proposal | No
     power = max(float(direction @ direction) / dates, 1.0)
     evidence = 0.5 * dates * (power - 1 - math.log(power))
     score = evidence - PROPOSAL_PRICE * structure.price(len(direction), members, dates)
-    return Proposal(score, first, last, direction / math.sqrt(dates))
+    return Proposal(score, first, last, direction.astype(float) / math.sqrt(dates))
 
 
 def _distinct(proposals: list[Proposal]) -> list[Proposal]:
@@ -121,6 +131,18 @@ def _left_by(problem: Problem, explained: Explained) -> Problem:
     data = problem.data
     residual = (data.values - explained.common.mean) * data.observed
     return replace(problem, data=data._replace(values=residual), outside=explained.common)
+
+
+def _pays_among_members(proposal: Proposal, state: Approximation, rest: Problem) -> bool:
+    """A cheap first trial, on the series that favour the proposal most."""
+    rows = np.sort(np.argsort(-np.abs(proposal.loadings), kind="stable")[:WIDE])
+    part = replace(
+        rest,
+        data=rest.data.take(rows)._replace(variance=rest.data.variance[rows]),
+        outside=rest.outside and Common(*(values[rows] for values in rest.outside)),
+    )
+    among = proposal._replace(loadings=proposal.loadings[rows])
+    return _try(among, state.of_series(rows), part)[2] > 0
 
 
 def _try(

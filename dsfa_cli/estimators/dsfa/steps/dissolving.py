@@ -16,7 +16,7 @@ from dsfa_cli.estimators.dsfa.model import Approximation, Explained, FactorMomen
 from dsfa_cli.estimators.dsfa.steps import noise, paths
 from dsfa_cli.estimators.dsfa.steps.moments import common_component
 from dsfa_cli.estimators.dsfa.steps.structure import net_evidence, price
-from dsfa_cli.numerics.threads import Workers
+from dsfa_cli.numerics.threads import ALONE
 
 # A factor is a suspect if stronger ones explain this share of its shocks, at most two at a time.
 SUSPECT_SHARE = 0.4
@@ -102,13 +102,13 @@ def _refit_without(
         common = common_component(part.paths, moments, len(rows))
         part.noise = noise.update_noise(part.noise, data, common, problem.features)
         whitened = noise.whiten(data, part.noise)
-        paths.admit_paths(part, whitened, moments, Workers(), absent)
+        paths.admit_paths(part, whitened, moments, ALONE, absent)
         for _ in range(2):
-            paths.update_paths(part, whitened, moments, Workers())
+            paths.update_paths(part, whitened, moments, ALONE)
     common = common_component(part.paths, moments, len(rows))
     part.noise = noise.update_noise(part.noise, data, common, problem.features)
     whitened = noise.whiten(data, part.noise)
-    return part, whitened.shocks(common) * np.sqrt(whitened.weight)
+    return part, noise.shocks_of(whitened, common) * np.sqrt(whitened.weight)
 
 
 def _dependence(shocks: Floats) -> float:

@@ -16,6 +16,7 @@ from dsfa_cli.estimators.dsfa.model import (
 from dsfa_cli.estimators.dsfa.steps import factors, noise, paths, spells
 from dsfa_cli.estimators.dsfa.steps.moments import common_component, factor_information
 from dsfa_cli.numerics.factor_smoother import FactorPosterior, smooth_factors
+from dsfa_cli.numerics.threads import ALONE, Workers
 
 
 class Extra(Enum):
@@ -29,9 +30,11 @@ class Extra(Enum):
 
 def iterate(state: Approximation, problem: Problem, extra: Extra) -> Explained:
     """Update the factors, the loading paths, the noise and the priors' parameters, in that order."""
-    data = noise.whiten(problem.data, state.noise)
+    data = noise.whiten(problem.data, state.noise, problem.workers)
     features = problem.features
-    posterior = infer_factors(state, data, revise_spells=extra is Extra.SPELLS and features.plain)
+    posterior = infer_factors(
+        state, data, problem.workers, revise_spells=extra is Extra.SPELLS and features.plain
+    )
     moments = masked(posterior, state)
     if extra is Extra.ADMIT:
         paths.admit_paths(state, data, moments, problem.workers)
@@ -39,29 +42,32 @@ def iterate(state: Approximation, problem: Problem, extra: Extra) -> Explained:
     if extra is Extra.DRIFT:
         paths.tune_drift(state, data, moments, problem.workers)
     paths.update_slab(state, release=extra in (Extra.ADMIT, Extra.SPELLS))
+    del data
     common = _common(state, problem, moments)
-    state.noise = noise.update_noise(state.noise, problem.data, common, features)
+    state.noise = noise.update_noise(state.noise, problem.data, common, features, problem.workers)
     factors.update_dynamics(state, posterior, features)
     explained = _explained(state, problem, posterior, moments, common)
     if extra is Extra.SPELLS and not features.plain:
-        spells.revise_spells(state, explained, features)
+        spells.revise_spells(state, explained, features, problem.workers)
     return explained
 
 
 def explain(state: Approximation, problem: Problem) -> Explained:
     """The factors given all else, which stays as it is."""
-    posterior = infer_factors(state, noise.whiten(problem.data, state.noise))
+    posterior = infer_factors(
+        state, noise.whiten(problem.data, state.noise, problem.workers), problem.workers
+    )
     moments = masked(posterior, state)
     return _explained(state, problem, posterior, moments, _common(state, problem, moments))
 
 
 def infer_factors(
-    state: Approximation, data: Whitened, revise_spells: bool = False
+    state: Approximation, data: Whitened, workers: Workers = ALONE, revise_spells: bool = False
 ) -> FactorPosterior:
-    information = factor_information(state.paths, data, len(state.factors))
+    information = factor_information(state.paths, data, len(state.factors), workers)
     if revise_spells:
         spells.revise_plain_spells(state, information, data.weight)
-    return smooth_factors(information, state.factor_prior(), state.factors.active)
+    return smooth_factors(information, state.factor_prior(), state.factors.active, workers)
 
 
 def masked(posterior: FactorPosterior, state: Approximation) -> FactorMoments:
@@ -79,7 +85,7 @@ def masked(posterior: FactorPosterior, state: Approximation) -> FactorMoments:
 
 
 def _common(state: Approximation, problem: Problem, moments: FactorMoments) -> Common:
-    common = common_component(state.paths, moments, state.shape[0])
+    common = common_component(state.paths, moments, state.shape[0], problem.workers)
     if problem.outside is not None:
         for own, outside in zip(common[2:], problem.outside[2:], strict=True):
             own += outside
@@ -93,5 +99,7 @@ def _explained(
     moments: FactorMoments,
     common: Common,
 ) -> Explained:
-    data = noise.whiten(problem.data, state.noise)
-    return Explained(posterior, moments, common, data, data.shocks(common))
+    data = noise.whiten(problem.data, state.noise, problem.workers)
+    return Explained(
+        posterior, moments, common, data, noise.shocks_of(data, common, problem.workers)
+    )

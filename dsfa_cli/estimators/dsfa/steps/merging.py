@@ -6,6 +6,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.dsfa.model import (
+    WIDE,
     Approximation,
     Explained,
     Features,
@@ -76,7 +77,12 @@ def _gain_of_one(
 ) -> float:
     """Log evidence of one factor with the summed loadings over that of two, the others given."""
     rows = np.unique(state.paths.series[np.isin(state.paths.factor, pair)])
-    loadings = np.stack([_loadings(state, k)[rows] for k in pair], axis=1)
+    rows = rows[:: -(-len(rows) // WIDE) or 1]
+    loadings = np.zeros((len(rows), 2, state.shape[1]))
+    for place, k in enumerate(pair):
+        own = (state.paths.factor == k) & np.isin(state.paths.series, rows)
+        at = np.searchsorted(rows, state.paths.series[own])
+        loadings[at, place] = state.paths.mean[own] * state.factors.active[k]
     _, carry, weight = (values[rows] for values in explained.data)
     mean = explained.moments.mean[pair]
     own = (loadings * (mean - carry[:, None] * lagged(mean))).sum(axis=1)

@@ -13,6 +13,7 @@ from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.dsfa.model import Common, FactorMoments, Paths, Whitened
 from dsfa_cli.numerics.factor_smoother import Information
 from dsfa_cli.numerics.jit import inlined, kernel
+from dsfa_cli.numerics.threads import ALONE, Workers
 
 
 class Rows(NamedTuple):
@@ -29,30 +30,52 @@ class Rows(NamedTuple):
         return cls(starts, paths.factor, paths.mean, paths.variance)
 
 
-def factor_information(paths: Paths, data: Whitened, factors: int) -> Information:
+def factor_information(
+    paths: Paths, data: Whitened, factors: int, workers: Workers = ALONE
+) -> Information:
     """With M = E[b b'], a cell adds W M at (t, t), r^2 W M at (t-1, t-1) and -r W M between them."""
     series, dates = data.values.shape
     precision, link = np.zeros((2, factors, factors, dates))
     result = Information(precision, link, np.zeros((factors, dates)))
-    _information(Rows.of(paths, series), data, result)
+    rows = Rows.of(paths, series)
+    # Each thread sums for its own factors, so the order of the terms is the same with any number.
+    owner = np.empty(factors, np.int64)
+    ranked = np.argsort(np.bincount(paths.factor, minlength=factors), kind="stable")
+    owner[ranked] = np.argsort(np.append(np.arange(0, factors, 2), np.arange(1, factors, 2)))
+    workers.split(
+        lambda own: _information(rows, data, (own.start <= owner) & (owner < own.stop), result),
+        factors,
+        paths.mean.size,
+    )
     return result
 
 
 def potentials(
-    series: Ints, factor: Ints, paths: Paths, data: Whitened, factors: FactorMoments
+    series: Ints, factor: Ints, rows: Rows, data: Whitened, factors: FactorMoments
 ) -> tuple[Floats, Floats]:
     """For each pair (series, factor), a and c of the data's potential exp(-a b^2 / 2 + c b).
 
     a = W E[k, k] and c = W (z E[x[k]] - sum over l != k of E[k, l] b[l]), where E = E[x x'].
     """
     a, c = np.empty((2, len(series), data.values.shape[1]))
-    _potentials(series, factor, Rows.of(paths, len(data.values)), data, factors, a, c)
+    _potentials(series, factor, rows, data, factors, a, c)
     return a, c
 
 
-def common_component(paths: Paths, factors: FactorMoments, series: int) -> Common:
-    common = Common(*np.zeros((5, series, factors.mean.shape[1])))
-    _common(Rows.of(paths, series), factors, common)
+def common_component(
+    paths: Paths, factors: FactorMoments, series: int, workers: Workers = ALONE
+) -> Common:
+    common = Common(*(np.empty((series, factors.mean.shape[1])) for _ in Common._fields))
+    rows = Rows.of(paths, series)
+
+    def fill(part: slice) -> None:
+        _common(
+            rows._replace(starts=rows.starts[part.start : part.stop + 1]),
+            factors,
+            Common(*(own[part] for own in common)),
+        )
+
+    workers.split(fill, series, paths.mean.size)
     return common
 
 
@@ -116,7 +139,7 @@ def _spread_back(values: Floats, r: Floats, power: int, now: Floats) -> None:
 
 
 @kernel
-def _information(rows: Rows, data: Whitened, result: Information) -> None:
+def _information(rows: Rows, data: Whitened, wanted: Bools, result: Information) -> None:
     starts, factor, b, u = rows
     z, r, W = data
     J, L, h = result
@@ -125,6 +148,8 @@ def _information(rows: Rows, data: Whitened, result: Information) -> None:
     for j in range(len(z)):
         for i in range(starts[j], starts[j + 1]):
             k = factor[i]
+            if not wanted[k]:
+                continue
             for t in range(dates):
                 term[t] = W[j, t] * b[i, t] * z[j, t]
             _spread_back(term, r[j], 1, h[k])
@@ -136,7 +161,7 @@ def _information(rows: Rows, data: Whitened, result: Information) -> None:
                 for t in range(dates):
                     L[k, n, t] -= r[j, t] * term[t]
     for k in range(len(h)):
-        for n in range(k):
+        for n in range(k if wanted[k] else 0):
             for t in range(dates):
                 J[n, k, t] = J[k, n, t]
             for t in range(dates):
@@ -162,7 +187,8 @@ def _potentials(
         for t in range(dates):
             left[t] = z[j, t]
         shared = c[row]
-        shared[:] = 0.0
+        for t in range(dates):
+            shared[t] = 0.0
         for other in range(starts[j], starts[j + 1]):
             if factor[other] != k:
                 differenced_mean(factors.mean[factor[other]], r[j], x)
@@ -187,6 +213,9 @@ def _common(rows: Rows, factors: FactorMoments, common: Common) -> None:
     product = np.empty(dates)
     later = product[1:]
     for j in range(len(starts) - 1):
+        for own_part in common:
+            for t in range(dates):
+                own_part[j, t] = 0.0
         mean, variance = common.mean[j], common.variance[j]
         before, before_variance = common.before[j, 1:], common.before_variance[j, 1:]
         covariance = common.covariance[j, 1:]

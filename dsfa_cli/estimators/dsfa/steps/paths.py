@@ -4,7 +4,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.dsfa.model import Approximation, FactorMoments, Paths, Whitened
-from dsfa_cli.estimators.dsfa.steps.moments import path_totals, potentials
+from dsfa_cli.estimators.dsfa.steps.moments import Rows, path_totals, potentials
 from dsfa_cli.numerics.switching_paths import (
     LANES,
     path_evidence,
@@ -29,7 +29,7 @@ DRIFT_MARGIN = 0.5
 DRIFT_SPREAD = 1.5
 
 
-def _batches(rows: Ints) -> list[Ints]:
+def batches(rows: Ints) -> list[Ints]:
     return [rows[first : first + BATCH] for first in range(0, len(rows), BATCH)]
 
 
@@ -42,14 +42,15 @@ def update_paths(
 ) -> None:
     """Smooth every path given the rest: factor after factor in a series, series side by side."""
     paths = state.paths
+    given = Rows.of(paths, state.shape[0])
     rank = np.arange(len(paths.series)) - np.searchsorted(paths.series, paths.series)
 
     def update_share(worker: int) -> None:
         mine = paths.series % workers.count == worker
         for turn in range(rank[mine].max(initial=-1) + 1):
-            for rows in _batches(np.flatnonzero(mine & (rank == turn))):
+            for rows in batches(np.flatnonzero(mine & (rank == turn))):
                 factor = paths.factor[rows]
-                potential = potentials(paths.series[rows], factor, paths, data, moments)
+                potential = potentials(paths.series[rows], factor, given, data, moments)
                 smoothed = smooth_paths(*potential, state.prior(factor))
                 paths.inclusion[rows], paths.mean[rows], paths.variance[rows] = smoothed
 
@@ -66,6 +67,7 @@ def admit_paths(
     """Test the paths that are held at zero, and let in those that the data now ask for."""
     paths = state.paths
     count, dates = state.shape
+    given = Rows.of(paths, count)
     absent = np.ones((len(state.factors), count), bool)
     absent[paths.factor, paths.series] = False
     if barred is not None:
@@ -75,11 +77,11 @@ def admit_paths(
     def wanted(rows: Ints) -> Ints:
         prior = state.prior(factor[rows])
         support = path_evidence(
-            *potentials(series[rows], factor[rows], paths, data, moments), prior, _stride(state)
+            *potentials(series[rows], factor[rows], given, data, moments), prior, _stride(state)
         )
         return rows[probability_ever_on(support, prior, dates) > JOIN_PROBABILITY]
 
-    if found := workers.map(wanted, _batches(np.arange(len(series)))):
+    if found := workers.map(wanted, batches(np.arange(len(series)))):
         rows = np.concatenate(found)
         empty = Paths.constant(series[rows], factor[rows], np.zeros(len(rows)), dates)
         state.paths = paths.joined(empty)
@@ -93,9 +95,11 @@ def tune_drift(
     if not len(paths.series):
         return
 
+    given = Rows.of(paths, state.shape[0])
+
     def support(rows: Ints) -> Floats:
         factor = paths.factor[rows]
-        potential = potentials(paths.series[rows], factor, paths, data, moments)
+        potential = potentials(paths.series[rows], factor, given, data, moments)
         return np.array(
             [
                 path_evidence(*potential, state.prior(factor, step), _stride(state))
@@ -103,7 +107,7 @@ def tune_drift(
             ]
         )
 
-    by_path = np.hstack(workers.map(support, _batches(np.arange(len(paths.series)))))
+    by_path = np.hstack(workers.map(support, batches(np.arange(len(paths.series)))))
     by_factor = np.array([np.bincount(paths.factor, row, len(factors)) for row in by_path])
     margin = DRIFT_MARGIN * (DRIFT_STEPS != 1)
     together = np.argmax(by_factor.sum(axis=1) - margin)

@@ -15,6 +15,8 @@ from dsfa_cli.estimators.dsfa.model import Approximation, Explained
 CLEAR_ERRORS, CLEAR_SHARE = 2.0, 0.1
 # A shear must save this many loadings. Any one series can always be freed, which means nothing.
 LEAST_SAVING = 2.0
+# Of the proportions in which series load on two factors, this many are tried.
+MOST_MULTIPLES = 64
 
 
 def shear_to_sparsity(state: Approximation, explained: Explained) -> bool:
@@ -33,17 +35,21 @@ def _best_shear(state: Approximation, errors: Floats) -> tuple[int, int, float] 
     paths, active = state.paths, state.factors.active
     loadings = np.zeros(errors.shape)
     on = active[paths.factor]
-    loadings[paths.series, paths.factor] = (paths.mean * on).sum(axis=1) / on.sum(axis=1).clip(1)
+    loadings[paths.series, paths.factor] = np.einsum("it,it->i", paths.mean, on) / on.sum(
+        axis=1
+    ).clip(1)
     largest = np.abs(loadings).max(axis=1, keepdims=True)
     unit = np.maximum(CLEAR_ERRORS * errors, CLEAR_SHARE * largest)
     clear = np.abs(loadings) > unit
-    shared = clear.T.astype(int) @ clear * (1 - np.eye(len(active)))
+    shared = clear.T.astype(float) @ clear * (1 - np.eye(len(active)))
     best, most = None, LEAST_SAVING
     for target, source in zip(*np.nonzero(shared > LEAST_SAVING), strict=True):
         if (active[target] != active[source]).any():
             continue
         both = clear[:, target] & clear[:, source]
         multiples = -loadings[both, target] / loadings[both, source]
+        if len(multiples) > MOST_MULTIPLES:
+            multiples = np.quantile(multiples, np.linspace(0, 1, MOST_MULTIPLES), method="nearest")
         rows = loadings[:, source] != 0
         before = loadings[rows, target] / unit[rows, target]
         after = before + multiples[:, None] * (loadings[rows, source] / unit[rows, target])

@@ -13,10 +13,11 @@ import numpy as np
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Features
 from dsfa_cli.estimators.dsfa.steps.moments import factor_information
-from dsfa_cli.estimators.dsfa.steps.structure import own_terms, switch_cost
+from dsfa_cli.estimators.dsfa.steps.structure import switch_cost, voices
 from dsfa_cli.numerics.factor_filter import gains_of_constant, predictive_gains
 from dsfa_cli.numerics.factor_smoother import Information, own_information
 from dsfa_cli.numerics.spells import best_regimes, best_spells, spell_score
+from dsfa_cli.numerics.threads import Workers
 
 # Log evidence that a factor pays for each date on. Loadings shrink where a weak factor is absent,
 # until the evidence is about zero either way; the rent settles that tie.
@@ -72,29 +73,39 @@ def _window_sums(values: Floats) -> Floats:
     return np.add.reduceat(values, np.arange(0, len(values), WINDOW))
 
 
-def regimes(state: Approximation, explained: Explained, features: Features) -> dict[int, Regimes]:
+def regimes(
+    state: Approximation, explained: Explained, features: Features, workers: Workers
+) -> dict[int, Regimes]:
     """Of each factor that has paths."""
     factors = state.factors
-    distinct = _distinct_part(state, explained)
-    found = {}
-    for k in np.unique(state.paths.factor).tolist():
-        rows = np.flatnonzero(state.paths.factor == k)
-        terms = own_terms(state, explained, rows, distinct[k])
-        steady = own_terms(state, explained, rows, distinct[k], usual=True).sum(axis=0)
-        together = terms.sum(axis=0)
+    distinct = _distinct_part(state, explained, workers)
+
+    def of_factor(k: int) -> Regimes:
+        together, strongest, _ = voices(state, explained, k, distinct[k])
+        steady = voices(state, explained, k, distinct[k], usual=True).terms
         phi = factors.persistence[k]
-        usual = np.average(factors.shock_scale[k], weights=factors.active[k] + 1e-12)
-        variance = np.full(state.shape[1], features.inflation * usual)
+        on = factors.active[k] + 1e-12
+        variance = np.full(
+            state.shape[1], features.inflation * (factors.shock_scale[k] @ on) / on.sum()
+        )
         variance[0] /= 1 - phi**2
         moving = [predictive_gains(together, phi, share * variance) for share in LOUDNESS]
         moving += [predictive_gains(steady, phi, share * variance) for share in LOUDNESS[1:]]
-        found[k] = Regimes(together, np.array(moving), _shared_part(terms[:, 0]))
-    return found
+        return Regimes(together, np.array(moving), 1 - strongest / (together[0] + 1e-300))
+
+    used = np.unique(state.paths.factor).tolist()
+    return dict(
+        zip(
+            used,
+            workers.for_long(state.paths.mean.size, len(used)).map(of_factor, used),
+            strict=True,
+        )
+    )
 
 
-def _distinct_part(state: Approximation, explained: Explained) -> Floats:
+def _distinct_part(state: Approximation, explained: Explained, workers: Workers) -> Floats:
     """The share of each date's information on a factor that is left once the others are unknown."""
-    data = factor_information(state.paths, explained.data, len(state.factors))
+    data = factor_information(state.paths, explained.data, len(state.factors), workers)
     sd = np.sqrt(state.factors.shock_scale)
     np.multiply(data.precision, sd * sd[:, None], out=data.precision)
     alone = np.einsum("kkt->kt", data.precision)
@@ -115,12 +126,14 @@ def score_of(on: Bools, gains: Floats, costs: Floats) -> float:
     return best_regimes(np.where(allowed, gains, -np.inf), costs)[1]
 
 
-def revise_spells(state: Approximation, explained: Explained, features: Features) -> None:
+def revise_spells(
+    state: Approximation, explained: Explained, features: Features, workers: Workers
+) -> None:
     """Switch each factor off where the data are likelier without it, and on where with it."""
     paths, dates = state.paths, state.shape[1]
     costs = regime_costs(dates)
     intercept = state.noise.intercept.copy()
-    for k, evidence in regimes(state, explained, features).items():
+    for k, evidence in regimes(state, explained, features, workers).items():
         active = state.factors.active[k]
         phi = max(state.factors.persistence[k], 0.0)
         error = np.sqrt((1 + phi) / (1 - phi) / dates)

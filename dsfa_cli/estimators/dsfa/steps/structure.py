@@ -1,12 +1,15 @@
 """Whether a factor earns its place."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Features, lagged
+from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Features
 from dsfa_cli.numerics.factor_filter import predictive_gains
+from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.threads import ALONE, Workers
 
 # A factor pays an extended BIC and this many series' worth more. On the BIC alone, heavy tails or
 # a break in volatility can pass for a factor of two to four series.
@@ -26,36 +29,88 @@ def breadth(state: Approximation) -> Floats:
     return counts
 
 
-def own_terms(
+class Voices(NamedTuple):
+    """What a factor's series say of it, the other factors given. Each has a column for each date."""
+
+    terms: Floats  # together, [5, dates], for `predictive_gains`
+    strongest: Floats  # the largest of the series' own first terms
+    private: Floats  # the sum of their gains from a private copy of the factor
+
+
+def voices(
     state: Approximation,
     explained: Explained,
-    rows: Ints,
-    distinct: Floats | float = 1.0,
+    k: int,
+    distinct: Floats | None = None,
     usual: bool = False,
-) -> Floats:
-    """What each series says of one factor, the others given: [rows, 5, dates] for `predictive_gains`.
+    law: tuple[float, Floats] | None = None,
+) -> Voices:
+    """The factor is taken to be on throughout; with its `law`, only when it is, and `private` is filled.
 
-    `rows` are that factor's paths. It is taken to be on throughout. To integrate the others out
-    instead, pass the share of the information on it that they leave `distinct`. With `usual`, each
-    loading stays at its mean, dates counting by how much the factor moved.
+    To integrate the other factors out instead, pass the share of the information on it that they leave
+    `distinct`. With `usual`, each loading stays at its mean, dates counting by how much the factor moved.
     """
-    series = state.paths.series[rows]
-    carry, weight = explained.data.carry[series], explained.data.weight[series]
-    mean = explained.moments.mean[state.paths.factor[rows[0]]]
-    b = state.paths.mean[rows]
-    moves = mean - carry * lagged(mean)
-    left = explained.shocks[series] + distinct * b * moves
-    if usual:
-        b = np.average(b, axis=1, weights=weight * moves**2 + 1e-300, keepdims=True)
-    terms = np.empty((len(rows), 5, len(mean)))
-    np.multiply(weight * b, distinct * b, out=terms[:, 0])
-    np.multiply(weight * b, left, out=terms[:, 3])
-    for target, source in ((1, 0), (2, 1), (4, 3)):
-        np.multiply(terms[:, source], carry, out=terms[:, target])
-    return terms
+    dates, paths = state.shape[1], state.paths
+    found = Voices(np.zeros((5, dates)), np.zeros(dates), np.zeros(dates))
+    on = np.ones(dates) if law is None else 1.0 * state.factors.active[k]
+    cells = explained.data.carry, explained.data.weight, explained.shocks
+    factor = explained.moments.mean[k], np.ones(dates) if distinct is None else distinct, on
+    rows = np.flatnonzero(paths.factor == k)
+    _voices(
+        rows, paths.series, paths.mean, cells, factor, usual, *(law or (0.0, np.zeros(0))), found
+    )
+    return found
 
 
-def net_evidence(state: Approximation, explained: Explained, features: Features) -> Floats:
+@kernel
+def _voices(
+    rows: Ints,
+    series: Ints,
+    b: Floats,
+    cells: tuple[Floats, Floats, Floats],
+    factor: tuple[Floats, Floats, Floats],
+    usual: bool,
+    persistence: float,
+    shock_variance: Floats,
+    found: Voices,
+) -> None:
+    r, W, shocks = cells
+    mean, distinct, on = factor
+    dates = len(mean)
+    terms = np.empty((5, dates))
+    for i in rows:
+        j = series[i]
+        total = weight = 0.0
+        for t in range(dates):
+            move = mean[t] - (r[j, t] * mean[t - 1] if t else 0.0)
+            terms[3, t] = shocks[j, t] + distinct[t] * b[i, t] * move
+            total += (W[j, t] * move * move + 1e-300) * b[i, t]
+            weight += W[j, t] * move * move + 1e-300
+        for t in range(dates):
+            loading = total / weight if usual else b[i, t]
+            precision, shift = (
+                W[j, t] * loading * distinct[t] * loading,
+                W[j, t] * loading * terms[3, t],
+            )
+            carry = r[j, t] * on[t - 1] if t else 0.0
+            terms[0, t] = precision * on[t]
+            terms[1, t] = precision * carry * on[t]
+            terms[2, t] = precision * carry * carry
+            terms[3, t] = shift * on[t]
+            terms[4, t] = shift * carry
+            found.strongest[t] = max(found.strongest[t], precision)
+        for n in range(5):
+            for t in range(dates):
+                found.terms[n, t] += terms[n, t]
+        if len(shock_variance):
+            gains = predictive_gains(terms, persistence, shock_variance)
+            for t in range(dates):
+                found.private[t] += gains[t]
+
+
+def net_evidence(
+    state: Approximation, explained: Explained, features: Features, workers: Workers = ALONE
+) -> Floats:
     """Each factor's log evidence less its price.
 
     The evidence is that for the factor through all its series, less that for a private copy of it
@@ -65,19 +120,21 @@ def net_evidence(state: Approximation, explained: Explained, features: Features)
     factors = state.factors
     ever = np.any(state.live(), axis=1)
     variances = np.ones(factors.active.shape) if features.plain else factors.shock_variance()
-    result = np.full(len(factors), -np.inf)
-    for k, on in enumerate(factors.active):
-        if not len(rows := np.flatnonzero(state.paths.factor == k)):
-            continue
-        before = lagged(on)
-        terms = own_terms(state, explained, rows) * np.array([on, on & before, before, on, before])
-        law = 0.0 if features.plain else factors.persistence[k], variances[k]
-        by_date = predictive_gains(terms.sum(axis=0), *law)
-        by_date -= sum(predictive_gains(own, *law) for own in terms)
+
+    def of_factor(k: int) -> float:
+        on, rows = factors.active[k], state.paths.factor == k
+        if not rows.any():
+            return -np.inf
+        law = 0.0 if features.plain else float(factors.persistence[k]), variances[k]
+        found = voices(state, explained, k, law=law)
+        by_date = predictive_gains(found.terms, *law) - found.private
         cost = price(state.shape[0], int(ever[rows].sum()), int(on.sum()))
         cost += switch_cost(len(on)) * np.count_nonzero(on[1:] != on[:-1]) / 2
-        result[k] = by_date.sum() - by_date.max() - cost
-    return result
+        return float(by_date.sum() - by_date.max() - cost)
+
+    return np.array(
+        workers.for_long(state.paths.mean.size, len(factors)).map(of_factor, range(len(factors)))
+    )
 
 
 def price(series: int, members: int, dates: int) -> float:

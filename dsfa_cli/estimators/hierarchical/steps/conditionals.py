@@ -8,7 +8,6 @@ from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.hierarchical.model import HierarchyState, Layout, Prior, own_term
 from dsfa_cli.numerics.autoregression_draws import (
     add_multiple,
-    dot,
     draw_polynomial,
     fill_gaps,
     lagged_products,
@@ -17,7 +16,7 @@ from dsfa_cli.numerics.autoregression_draws import (
     times_precision,
 )
 from dsfa_cli.numerics.jit import kernel
-from dsfa_cli.numerics.linalg import draw_banded
+from dsfa_cli.numerics.linalg import dot, draw_banded
 
 
 @kernel

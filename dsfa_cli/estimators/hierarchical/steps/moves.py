@@ -11,8 +11,9 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.hierarchical.model import HierarchyState, Layout, Prior, own_term
-from dsfa_cli.numerics.autoregression_draws import add_multiple, dot, times_precision
+from dsfa_cli.numerics.autoregression_draws import add_multiple, times_precision
 from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.linalg import dot
 
 # The log of a change of scale has a deviation near 1 / sqrt(2 dates). A random walk does best with
 # steps 2.4 times that.
