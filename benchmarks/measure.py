@@ -26,11 +26,13 @@ class Timing(NamedTuple):
         return self.seconds / self.iterations
 
 
-def measure(name: str, *command: str | Path) -> Timing:
+def measure(name: str, *command: str | Path, **variables: str) -> Timing:
     """The command must print a JSON object with `seconds` and `iterations`."""
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
         started = time.perf_counter()
-        process = subprocess.Popen(command, stdout=out, stderr=err, env=os.environ | ONE_THREAD)
+        process = subprocess.Popen(
+            command, stdout=out, stderr=err, env=os.environ | ONE_THREAD | variables
+        )
         _, status, usage = os.wait4(process.pid, 0)
         wall = time.perf_counter() - started
         out.seek(0), err.seek(0)
@@ -41,13 +43,18 @@ def measure(name: str, *command: str | Path) -> Timing:
     return Timing(name, facts["seconds"], facts["iterations"], wall, megabytes)
 
 
-def dsfa_fit(name: str, data: str | Path, *settings: str, repeats: int = 3) -> Timing:
-    """The median of a few runs of `dsfa fit`, after one that compiles the kernels."""
+def dsfa_fit(
+    name: str, data: str | Path, *settings: str, repeats: int = 3, flags: tuple[str, ...] = ()
+) -> Timing:
+    """The fit's own time, with its kernels loaded, and the medians of a few whole processes."""
     with tempfile.TemporaryDirectory() as folder:
-        flags = [part for setting in settings for part in ("--set", setting)]
-        command = (*DSFA, "fit", "--data", data, "-o", f"{folder}/run", "--json", *flags)
-        runs = [measure(name, *command) for _ in range(repeats + 1)][1:]
-    return Timing(name, *(median(values) for values in list(zip(*runs, strict=True))[1:]))
+        chosen = [part for setting in settings for part in ("--set", setting)]
+        arguments = ("fit", "--data", data, "-o", f"{folder}/run", "--json", *chosen, *flags)
+        alone = measure(name, sys.executable, "-m", "benchmarks.twice", *arguments)
+        runs = [measure(name, *DSFA, *arguments) for _ in range(repeats)]
+    return alone._replace(
+        wall=median(run.wall for run in runs), megabytes=median(run.megabytes for run in runs)
+    )
 
 
 def peer(name: str, *arguments: str | Path) -> Timing:

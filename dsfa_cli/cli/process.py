@@ -68,6 +68,8 @@ def _terminate(number: int, _: object) -> None:
 def run_as_process(command: Callable[[], object]) -> None:
     for name in _ONE_THREAD:
         os.environ.setdefault(name, "1")
+    # Tables are then written in the memory that the fit has freed.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     out, _ = _guard("stdout"), _guard("stderr")
     signal.signal(signal.SIGTERM, _terminate)
     try:

@@ -18,7 +18,6 @@ from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.settings import ModelSettings, StaticSettings
 from dsfa_cli.estimators.shared.tables import Outputs
 from dsfa_cli.estimators.shared.windows import WINDOW_OUTPUTS, estimate_windows
-from dsfa_cli.numerics.clock import set_aside, stopwatch
 from dsfa_cli.numerics.threads import on_one_thread
 from dsfa_cli.panel.panel import Panel
 
@@ -46,11 +45,9 @@ ESTIMATORS = {
 
 def _module(name: str, job: str) -> ModuleType:
     """Each job is imported when it is wanted, so that checking a config loads no compiler."""
-    importing = stopwatch()
     module = importlib.import_module(ESTIMATORS[name])
     if hasattr(module, "__path__") and importlib.util.find_spec(f"{module.__name__}.{job}"):
         module = importlib.import_module(f"{module.__name__}.{job}")
-    set_aside(importing())
     return module
 
 

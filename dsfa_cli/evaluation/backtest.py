@@ -1,5 +1,6 @@
 """`kind: forecast`: a model's forecasts, origin by origin."""
 
+import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,7 +16,6 @@ from dsfa_cli.evaluation.survey import SURVEY_MONTHS, QuarterForecast, quarter_f
 from dsfa_cli.forecasting.base import Basis
 from dsfa_cli.forecasting.choice import check_forecasts, forecaster
 from dsfa_cli.forecasting.levels import undo_code
-from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.numerics.threads import on_one_thread
 from dsfa_cli.panel.catalogue import match_series
 
@@ -42,7 +42,7 @@ def model_record(
     model: ModelSettings, origins: list[Origin], settings: Backtest, standardize: bool, seed: int
 ) -> Record:
     """A model whose dynamics cannot take in new data is refitted at every origin."""
-    elapsed, converged = stopwatch(), []
+    started, converged = time.perf_counter(), []
     forecasts: list[Forecast] = []
     quarters: list[QuarterForecast] = []
     earlier: Earlier | None = None
@@ -82,7 +82,9 @@ def model_record(
             ]
             if settings.survey:
                 quarters += quarter_forecasts(origin, target, path.in_levels(path.mean), edge)
-    return Record(forecasts, elapsed(), len(converged), converged.count(False), quarters)
+    return Record(
+        forecasts, time.perf_counter() - started, len(converged), converged.count(False), quarters
+    )
 
 
 def _quantities(

@@ -1,12 +1,12 @@
 """What the kinds of comparison share."""
 
+import time
 from typing import NamedTuple
 
 from dsfa_cli.estimators.registry import estimate
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.settings import ModelSettings
-from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.settings import Section
 
@@ -36,5 +36,5 @@ class Trial(NamedTuple):
 
 def timed_fit(panel: Panel, model: ModelSettings, seed: int) -> tuple[Fit, float]:
     """On one thread, since a comparison runs its fits side by side."""
-    elapsed = stopwatch()
-    return estimate(panel, model, Context(seed, threads=1)), elapsed()
+    started = time.perf_counter()
+    return estimate(panel, model, Context(seed, threads=1)), time.perf_counter() - started

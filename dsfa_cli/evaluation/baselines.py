@@ -1,5 +1,6 @@
 """The baselines of a backtest, origin by origin."""
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +9,6 @@ from dsfa_cli.arrays import Floats
 from dsfa_cli.evaluation.backtest import Forecast, Record
 from dsfa_cli.evaluation.origins import Backtest, Origin, Training, is_averaged, outcomes, schedule
 from dsfa_cli.forecasting import baselines, rivals
-from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.numerics.components import leading_components
 from dsfa_cli.numerics.static_factors import StaticFactors, static_posterior
 from dsfa_cli.numerics.threads import on_one_thread
@@ -28,7 +28,7 @@ def baseline_record(
     name: str, origins: list[Origin], settings: Backtest, standardize: bool
 ) -> Record:
     """The baselines are refitted on the same schedule as the models."""
-    elapsed, forecasts, refits = stopwatch(), [], 0
+    started, forecasts, refits = time.perf_counter(), [], 0
     for position, (origin, training, fresh) in enumerate(
         schedule(origins, settings, standardize, settings.refit_every)
     ):
@@ -40,7 +40,7 @@ def baseline_record(
                 Forecast(position, target, *found)
                 for found in baseline.forecast(origin, target, factors)
             ]
-    return Record(forecasts, elapsed(), refits)
+    return Record(forecasts, time.perf_counter() - started, refits)
 
 
 class _Baseline:

@@ -11,7 +11,6 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 from dsfa_cli.machine import available_cores
-from dsfa_cli.numerics.clock import set_aside, stopwatch
 
 Arguments = ParamSpec("Arguments")
 Task = TypeVar("Task")
@@ -90,11 +89,9 @@ def on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, 
 
     @wraps(function)
     def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        importing = stopwatch()
         import scipy.linalg  # noqa: F401  Kernels call scipy's BLAS, which must be loaded to be limited.
         from threadpoolctl import threadpool_limits
 
-        set_aside(importing())
         with threadpool_limits(1):
             return function(*arguments, **keywords)
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import YEARLY, AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -30,12 +30,12 @@ BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = (
     "#56b4e9",
 )
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PINK, SKY, "#000000")
-GREY = "#666666"
+GREY, DARK = "#666666", "#003554"
 SIGNED = mpl.colors.LinearSegmentedColormap.from_list(
-    "signed", ["#7a2e00", VERMILION, "white", BLUE, "#003554"], N=255
+    "signed", ["#7a2e00", VERMILION, "white", BLUE, DARK], N=255
 )
 AMOUNT = mpl.colors.LinearSegmentedColormap.from_list("amount", ["white", SKY, BLUE, "#002238"])
-WIDTH = 10.0  # inches
+WIDTH, NARROW = 10.0, 5.2  # inches
 # With more series than this, the axis names their groups instead.
 MOST_NAMED_SERIES = 50
 
@@ -62,6 +62,7 @@ class Plot(NamedTuple):
     title: str
     caption: str
     draw: Callable[[], Figure]
+    narrow: bool = False  # fits a phone
 
 
 class Picture(NamedTuple):
@@ -132,6 +133,7 @@ def time_axis(axes: Axes, dates: pd.Index, most_ticks: int = 9) -> Floats:
     """Set up the horizontal axis, and return each date's position on it."""
     if isinstance(dates, pd.DatetimeIndex):
         locator = AutoDateLocator(minticks=2, maxticks=most_ticks)
+        locator.intervald[YEARLY] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000]
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         positions = np.asarray(date2num(dates.to_numpy()), float)

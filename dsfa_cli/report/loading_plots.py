@@ -31,20 +31,20 @@ def _map(
         matrix[grouped_order(run.about)], cmap=drawing.SIGNED, vmin=-limit, vmax=limit
     )
     series_axis(axes, run.about, labelled=first)
-    shown = range(0, len(names), -(-len(names) // 12))
-    axes.set_xticks(
-        shown, [names[k] for k in shown], fontsize=7, rotation=90 if len(names) > 6 else 0
-    )
+    shown = range(0, len(names), -(-len(names) // 16))
+    upright = len("".join(names)) > 14
+    axes.set_xticks(shown, [names[k] for k in shown], fontsize=7, rotation=90 * upright)
     return image
 
 
 def loading_maps(run: Run, dates: list[int]) -> Figure:
-    figure, axes = canvas(series_height(run.about), 1, len(dates))
-    matrices = [run.loadings_at(date).to_numpy() for date in dates]
+    figure, axes = canvas(series_height(run.about) + 1.2, 1, len(dates))
+    matrices = [run.loadings_at(date)[run.broad].to_numpy() for date in dates]
+    names = [drawing.shorten(f"{k} {run.summary['label'][k]}", 28) for k in run.broad]
     limit = max(np.abs(matrices).max(), 1e-12)
     labels = date_labels(run.dates)
     for i, (panel, date) in enumerate(zip(axes[0], dates, strict=True)):
-        image = _map(panel, matrices[i], run, list(run.summary.index), limit, i == 0)
+        image = _map(panel, matrices[i], run, names, limit, i == 0)
         panel.set_title("" if run.loadings.constant else labels[date])
     figure.colorbar(image, ax=axes, shrink=0.5, aspect=25, pad=0.015, label="Loading")
     return figure

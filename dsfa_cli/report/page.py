@@ -13,7 +13,7 @@ import yaml
 from dsfa_cli.errors import InputError, counted, listing
 from dsfa_cli.files import replacing
 from dsfa_cli.panel.dates import date_labels
-from dsfa_cli.report import plots
+from dsfa_cli.report import change_plots, opening, plots
 from dsfa_cli.report.comparison_plots import comparison_plots
 from dsfa_cli.report.drawing import Plot, render
 from dsfa_cli.report.forecast_plots import forecast_plots, news_plots
@@ -28,7 +28,7 @@ from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.score_tables import score_tables
 from dsfa_cli.runs.scoring import align_with_truth
 
-MOST_EVENTS, MOST_MEMBERS, MOST_CARDS = 12, 8, 16
+MOST_EVENTS, MOST_MEMBERS, MOST_CARDS = 8, 8, 16
 PRINT_DPI = 300
 
 
@@ -85,7 +85,9 @@ def compose(run: Run, choices: Choices) -> Page:
     residuals = residuals_of(run) if run.manifest["kind"] == "fit" else None
     items = (choices.changes or {}).get("news", [])
     news, quarterly = list(zip(items, news_plots(items), strict=True)), quarterly_series(run)
+    standing, drawn = opening.standing(run), change_plots.drawn_changes(run)
     figures = {
+        "opening": opening.standing_plots(standing),
         "residuals": residual_plots(residuals),
         "truth": plots.truth_plots(run, aligned, choices.dates) if aligned else [],
         "timeline": plots.timeline_figures(run),
@@ -96,7 +98,7 @@ def compose(run: Run, choices: Choices) -> Page:
         + [plot for item, plot in news if item["series"] in quarterly],
         "forecasts": forecast_plots(run, series)
         + [plot for item, plot in news if item["series"] not in quarterly],
-        "drawn by the script": plots.factor_figures(run),
+        "drawn by the script": plots.factor_figures(run) + change_plots.change_plots(run, drawn),
     }
     labels = date_labels(run.dates)
     told = events(run)
@@ -107,7 +109,11 @@ def compose(run: Run, choices: Choices) -> Page:
         "factors": _factor_cards(run),
         "scores": aligned.scores().summary() if aligned else None,
         "events": told[:MOST_EVENTS],
-        "more_events": max(len(told) - MOST_EVENTS, 0),
+        "folded_events": told[MOST_EVENTS : change_plots.MOST_EVENTS],
+        "more_events": max(len(told) - change_plots.MOST_EVENTS, 0),
+        "change_caption": change_plots.CAPTION,
+        "standing": opening.standing_sentence(run, standing),
+        "largest_changes": opening.largest_changes(run),
         "changes_headline": headline(run),
         "broad": broad,
         "leading": min(broad or len(run.summary), MOST_CARDS),
@@ -115,7 +121,7 @@ def compose(run: Run, choices: Choices) -> Page:
         "nowcasts": nowcast_sentences(run, choices.nowcasts),
         "trust": _trust(run) | {"residuals": residuals},
         "first_series": series[0],
-        "explorer": explorer_data(run),
+        "explorer": explorer_data(run, drawn),
     }
     return Page(run, "fit.html", figures, facts)
 

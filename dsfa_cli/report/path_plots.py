@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dsfa_cli.report import drawing
+from dsfa_cli.report.cycles import cycles
 from dsfa_cli.report.drawing import band, canvas, over_time, series_axis, series_height, time_axis
-from dsfa_cli.report.loading_plots import live_counts
 from dsfa_cli.report.recessions import shade_recessions
 from dsfa_cli.runs.labels import plain_names
 from dsfa_cli.runs.run import Run
@@ -15,16 +15,19 @@ MOST_PATHS = 30
 
 
 def factor_paths(run: Run) -> Figure:
-    """A factor is drawn only where some series loads on it."""
-    summary = run.summary.sort_values("share", ascending=False).head(MOST_PATHS)
-    mean, sd = run.wide("factors", "value"), run.wide("factors", "sd")
-    off = np.zeros(mean.shape, bool) if run.loadings.constant else live_counts(run, True).T == 0
-    mean = mean.mask(off)
+    summary = run.ranked.head(MOST_PATHS)
+    drawn, sd = cycles(run), run.wide("factors", "sd")
     figure, axes = drawing.small_multiples(len(summary), 3 if len(summary) > 6 else 2)
     for panel, name in zip(axes, summary.index, strict=True):
         x = time_axis(panel, run.dates, 6)
         panel.axhline(0, color=drawing.GREY, linewidth=0.4)
-        band(panel, x, mean[name].to_numpy(), sd[name].to_numpy(), linewidth=0.7)
+        fast = drawn.averages[name].notna().any()
+        colour = drawing.SKY if fast else drawing.BLUE
+        band(panel, x, drawn.values[name].to_numpy(), sd[name].to_numpy(), colour, linewidth=0.6)
+        panel.plot(x, drawn.averages[name].to_numpy(), color=drawing.DARK)
+        shade_recessions(panel, run, x)
+        low, high = panel.get_ylim()
+        panel.set_ylim(np.fmax(low, drawn.low[name]), np.fmin(high, drawn.high[name]))
         panel.set_title(drawing.shorten(f"{name}  {summary['label'][name]}", 44), fontsize=8.5)
         panel.tick_params(labelsize=7.5)
     return figure

@@ -7,6 +7,8 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.report.change_plots import Drawn
+from dsfa_cli.report.cycles import cycles
 from dsfa_cli.report.drawing import grouped_order, series_groups
 from dsfa_cli.report.recessions import recession_rows
 from dsfa_cli.runs.labels import plain_names
@@ -37,7 +39,7 @@ def _packed(rows: Floats) -> dict[str, Any]:
     }
 
 
-def explorer_data(run: Run) -> dict[str, Any]:
+def explorer_data(run: Run, changes: list[Drawn]) -> dict[str, Any]:
     loadings, dates = run.loadings, len(run.dates)
     values = loadings.value.size + dates * (4 * len(run.about) + 2 * len(run.summary))
     stride = -(-values // MOST_VALUES)
@@ -46,7 +48,11 @@ def explorer_data(run: Run) -> dict[str, Any]:
     def table(name: str, column: str) -> dict[str, Any]:
         return _packed(run.wide(name, column).to_numpy()[kept].T)
 
-    labels = date_labels(run.dates[kept])
+    def of_changes(name: str) -> dict[str, Any]:
+        return _packed(np.reshape([getattr(c, name)[kept] for c in changes], (-1, len(kept))))
+
+    labels, drawn = date_labels(run.dates[kept]), cycles(run)
+    limits = np.nan_to_num(np.column_stack([drawn.low, drawn.high]).astype(float))
     return {
         "dates": labels,
         "stride": stride,
@@ -61,7 +67,18 @@ def explorer_data(run: Run) -> dict[str, Any]:
         "pairs": np.column_stack([loadings.series, loadings.factor]).tolist(),
         "limit": float(np.abs(loadings.value).max(initial=1e-12)),
         "loadings": _packed(loadings.value if loadings.constant else loadings.value[:, kept]),
-        "value": table("factors", "value"),
+        "ranked": run.summary.index.get_indexer(run.ranked.index).tolist(),
+        "broad": len(run.broad),
+        "changes": [
+            [c.event, c.title, *np.searchsorted(kept, (c.low, c.high)).tolist(), c.before, c.after]
+            for c in changes
+        ],
+        "changePath": of_changes("path"),
+        "changeSd": of_changes("sd"),
+        "value": _packed(drawn.values.to_numpy(float)[kept].T),
+        "average": _packed(drawn.averages.to_numpy(float)[kept].T),
+        "window": drawn.window if drawn.averages.notna().to_numpy().any() else 0,
+        "limits": limits.tolist(),
         "valueSd": table("factors", "sd"),
         "observed": table("fitted", "observed"),
         "fitted": table("fitted", "fitted"),

@@ -14,7 +14,7 @@ from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.scoring import Aligned
 
 # Calm, crisis and recovery: the dates of Ročková's snapshots of FRED-MD.
-SLIDE_DATES = ("2003-12", "2008-10", "2015-12")
+CRISIS_DATES = ("2003-12", "2008-10", "2015-12")
 MOST_DATES = 6
 
 
@@ -28,8 +28,8 @@ def snapshot_dates(run: Run, wanted: Sequence[str], count: int = 3) -> list[int]
     positions = [run.position_of(text) for text in wanted]
     if run.loadings.constant:
         return [0]
-    if not wanted and is_fred(run) and set(SLIDE_DATES) <= set(labels):
-        return [labels.index(date) for date in SLIDE_DATES]
+    if not wanted and is_fred(run) and set(CRISIS_DATES) <= set(labels):
+        return [labels.index(date) for date in CRISIS_DATES]
     return positions or [int(t) for t in (np.arange(count) + 0.5) * len(labels) / count]
 
 
@@ -53,7 +53,10 @@ def truth_plots(run: Run, aligned: Aligned, wanted: Sequence[str]) -> list[Plot]
 
 
 def factor_figures(run: Run) -> list[Plot]:
-    caption = "With 90% bands. A line stops while its factor is off."
+    caption = (
+        "With 90% bands. A line stops while its factor is off. A dark line is a fast factor's moving "
+        "average, and extreme values run off the scale."
+    )
     return [Plot("factors", "The factors", caption, partial(path_plots.factor_paths, run))] * (
         len(run.summary) > 0
     )
@@ -77,7 +80,8 @@ def loading_figures(run: Run, wanted: Sequence[str]) -> list[Plot]:
     maps = Plot(
         "loadings",
         "Loadings" if run.loadings.constant else "Snapshots of the loadings",
-        "Rows are series, by category, and columns are factors. White is exactly zero.",
+        "Rows are series, by category, and columns are factors. White is exactly zero."
+        + " Local factors are left out." * (len(run.broad) < len(run.summary)),
         partial(loading_plots.loading_maps, run, dates),
     )
     connectivity = Plot(

@@ -59,7 +59,7 @@ def headline(run: Run) -> str:
     )
 
 
-def events(run: Run, changes: pd.DataFrame | None = None) -> list[Event]:
+def events(run: Run, changes: pd.DataFrame | None = None, brief: bool = False) -> list[Event]:
     """The largest first. `changes` are some of the run's; by default all."""
     changes = run.changes if changes is None else changes
     table = labelled(run, changes).assign(position=run.dates.get_indexer(changes["date"]))
@@ -72,7 +72,7 @@ def events(run: Run, changes: pd.DataFrame | None = None) -> list[Event]:
         clauses = rows.sort_values("grew", kind="stable").groupby(
             ["grew", "factor", "kind"], sort=False
         )
-        text = "; ".join(_clause(run, own, series) for _, own in clauses)
+        text = "; ".join(_clause(run, own, series, brief) for _, own in clauses)
         largest = rows.iloc[0]
         told.append(Event(int(largest["position"]), _when(largest), f"{text}."))
     return told
@@ -89,14 +89,14 @@ def _when(change: pd.Series) -> str:
     )
 
 
-def _clause(run: Run, rows: pd.DataFrame, series: dict[str, str]) -> str:
+def _clause(run: Run, rows: pd.DataFrame, series: dict[str, str], brief: bool) -> str:
     first = rows.iloc[0]
     facts = run.summary.loc[first["factor"]]
     factor = f'{first["factor"]} "{facts["label"]}"'
     if first["kind"] in ("factor_on", "factor_off"):
         # A factor with no topic has its leaders for a label.
         named = facts["label"].startswith(facts["leaders"].split(", ")[0])
-        led = "" if named else f", led by {facts['leaders']},"
+        led = "" if named or brief else f", led by {facts['leaders']},"
         return f"{factor}{led} switched {first['kind'].removeprefix('factor_')}"
     names = listing((series[code] for code in rows["series"]), MOST_NAMED)
     direction = "more" if first["grew"] else "less"
@@ -107,4 +107,4 @@ def _clause(run: Run, rows: pd.DataFrame, series: dict[str, str]) -> str:
         "drifted": f"drifted to load {direction} on",
     }[first["kind"]]
     numbers = (f"{row.before:.2f} to {row.after:.2f}" for row in rows.head(MOST_NAMED).itertuples())
-    return f"{names} {verb} {factor} [{', '.join(numbers)}]"
+    return f"{names} {verb} {factor}" + f" [{', '.join(numbers)}]" * (not brief)

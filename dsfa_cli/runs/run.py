@@ -156,6 +156,12 @@ class Run:
         return summary.sort_values(["reach", "share"], ascending=[True, False], kind="stable")
 
     @property
+    def broad(self) -> pd.Index:
+        """The broad factors by falling share; all factors if none is broad."""
+        names = self.ranked.index[self.ranked["reach"] == "broad"]
+        return names if len(names) else self.ranked.index
+
+    @property
     def windowed(self) -> bool:
         return self.manifest["kind"] == "fit" and self.settings.windowed
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +17,6 @@ from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.remarks import moved, named
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.files import read_bytes
-from dsfa_cli.numerics.clock import stopwatch
 from dsfa_cli.panel import limits
 from dsfa_cli.panel.frequency import frequency_name, rows_per_value
 from dsfa_cli.panel.panel import Panel
@@ -78,11 +78,11 @@ def fit_data(
     check_memory(config.model, *panel.values.shape)
     _note_slow_series(panel, config.model, listener.notes)
     previous = previous_fit(ancestor, panel, config.model, listener.notes) if ancestor else None
-    elapsed = stopwatch()
+    started = time.perf_counter()
     result = estimate(
         panel, config.model, Context(config.seed, config.threads, listener.progress, previous)
     )
-    seconds = elapsed()
+    seconds = time.perf_counter() - started
     naming = name_factors(result, panel, ancestor)
     listener.notes.extend(named(result.warnings, naming.names))
     listener.notes.extend(share_warnings(result, panel))

@@ -8,6 +8,7 @@ from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.dsfa import remarks, widening
 from dsfa_cli.estimators.dsfa.canonical import RESOLUTION, Canonical, canonical_form
 from dsfa_cli.estimators.dsfa.changes import find_changes
+from dsfa_cli.estimators.dsfa.gaps import predict_cells
 from dsfa_cli.estimators.dsfa.model import WIDE, Approximation, Features, Problem
 from dsfa_cli.estimators.dsfa.results import summarise
 from dsfa_cli.estimators.dsfa.settings import Settings
@@ -86,8 +87,12 @@ def _monthly(panel: Panel, settings: Settings, context: Context) -> Fit:
         context.progress(outcome.iterations, None, "testing for changes")
         verdict = find_changes(state, problem, explained, settings.false_discovery_rate)
         warnings += remarks.warnings(state, problem, explained, outcome, settings)
-    explained = explained._replace(data=None, shocks=None)  # type: ignore[arg-type]  # for the memory
-    fit = fit or summarise(state, problem, explained, canonical, settings)
+    if fit is None:
+        posterior, common = explained.posterior, explained.common
+        del explained  # In a wide panel, its memory is wanted for the results.
+        cells = predict_cells(state.noise, problem, common)
+        del common
+        fit = summarise(state, problem, posterior, cells, canonical, settings)
     fit = replace(
         fit,
         converged=outcome.converged,

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.dsfa.canonical import Canonical
 from dsfa_cli.estimators.dsfa.dynamics import SparseDynamics
-from dsfa_cli.estimators.dsfa.gaps import predict_cells
-from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Problem
+from dsfa_cli.estimators.dsfa.model import Approximation, Problem
 from dsfa_cli.estimators.dsfa.settings import Settings
 from dsfa_cli.estimators.shared.change_table import CHANGE_OUTPUTS
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.estimators.shared.quarterly import MONTHLY_ESTIMATES
 from dsfa_cli.estimators.shared.tables import FACTOR, Column, Outputs, Table, grid, signed
+from dsfa_cli.numerics.factor_smoother import FactorPosterior
 from dsfa_cli.numerics.switching_paths import value_if_on
 
 CORRELATIONS = Table.of(
@@ -33,12 +34,15 @@ OUTPUTS = CHANGE_OUTPUTS | Outputs(
         "noise_mean": "mu, its intercept in the units of the fit, which `fitted` includes",
     },
 )
+# Paths that are summarised at once, which bounds the temporary arrays.
+BLOCK = 1024
 
 
 def summarise(
     state: Approximation,
     problem: Problem,
-    explained: Explained,
+    posterior: FactorPosterior,
+    cells: tuple[Floats, Floats],
     canonical: Canonical,
     settings: Settings,
 ) -> Fit:
@@ -46,9 +50,15 @@ def summarise(
     factors, noise, features = state.factors, state.noise, problem.features
     live = state.live()
     ever = np.any(live, axis=1)
-    paths = state.paths.take(ever)
-    value, sd = value_if_on(paths.inclusion, paths.mean, paths.variance)
-    fitted, variance = predict_cells(noise, problem, explained.common)
+    inclusion = state.paths.inclusion[ever]
+    value, sd = np.empty((2, *inclusion.shape))
+    rows = np.flatnonzero(ever)
+    for first in range(0, len(rows), BLOCK):
+        block = slice(first, first + BLOCK)
+        own = state.paths.take(rows[block])
+        value[block], sd[block] = value_if_on(own.inclusion, own.mean, own.variance)
+    value *= live[ever]
+    fitted, variance = cells
     volatility = np.sqrt(features.inflation * factors.shock_scale).T
     facts = {
         "persistence": factors.persistence,
@@ -68,12 +78,12 @@ def summarise(
     every = np.arange(len(factors))
     correlations = grid({"factor": every, "other": every}, correlation=state.correlation)
     fit = Fit(
-        loadings=Loadings(paths.series, paths.factor, value * live[ever], sd, paths.inclusion),
-        factors=explained.posterior.mean.T,
-        factor_sd=np.sqrt(explained.posterior.variance.T),
+        loadings=Loadings(state.paths.series[ever], state.paths.factor[ever], value, sd, inclusion),
+        factors=posterior.mean.T,
+        factor_sd=np.sqrt(posterior.variance.T),
         noise_variance=noise.variance(features).T,
         fitted=fitted.T,
-        fitted_sd=np.sqrt(variance).T,
+        fitted_sd=np.sqrt(variance, out=variance).T,
         factor_facts=facts,
         series_facts={
             "noise_persistence": noise.persistence[back],

@@ -20,7 +20,6 @@ from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.remarks import Text, joined_text, remark
 from dsfa_cli.estimators.shared.settings import SamplerSettings
 from dsfa_cli.estimators.shared.tables import Column, Outputs, Table, signed
-from dsfa_cli.numerics.clock import set_aside, stopwatch
 from dsfa_cli.numerics.mcmc import Chain, Sampler, growing_chains
 
 State = TypeVar("State")
@@ -88,9 +87,7 @@ def sample(
         sampler, schedule, context.seed, context.threads, context.progress
     ):
         summary, parameters = summarise(chains)
-        checking = stopwatch()
         table = diagnostics(parameters)
-        set_aside(checking())
         apart = (table["verdict"] == APART).any()
         if (
             (table["verdict"] == CONVERGED).all()

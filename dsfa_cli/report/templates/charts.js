@@ -35,8 +35,21 @@ function roundTicks(low, high) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => +((first + i) * step).toPrecision(10));
 }
 
+// Positions and labels: the first dates of round years, or failing that, evenly spread dates.
+function dateTicks(most) {
+  const last = data.dates.length - 1;
+  const years = data.dates.map((label) => Number(/^(\d{4})(\D|$)/.exec(label)?.[1]));
+  if (years.every(Number.isFinite) && years[last] - years[0] >= 2) {
+    const step = [1, 2, 5, 10, 20, 50, 100, 1000].find((size) => (years[last] - years[0]) / size <= most);
+    return years.flatMap((year, date) => (date && year % step === 0 && year !== years[date - 1] ? [[date, String(year)]] : []));
+  }
+  const marks = Math.floor(most / 2);
+  return Array.from({ length: marks + 1 }, (_, mark) => Math.round((last * mark) / marks)).map((date) => [date, data.dates[date]]);
+}
+
 // Each line has `values`, and may have `sd` for a 90% band, `colour`, `dashes` and `width`.
-function lineChart(parent, title, lines, width, height, includeZero = false) {
+// `limits` cut the scale off, and `span` is a pair of dates to shade in place of the recessions.
+function lineChart(parent, title, lines, width, height, { includeZero = false, limits, span } = {}) {
   const reach = (line, date, side) => line.values[date] + side * 1.645 * (line.sd?.[date] || 0);
   let low = includeZero ? 0 : Infinity;
   let high = includeZero ? 0 : -Infinity;
@@ -46,25 +59,26 @@ function lineChart(parent, title, lines, width, height, includeZero = false) {
       high = Math.max(high, reach(line, date, 1));
     }
   }
+  if (limits) [low, high] = [Math.max(low, limits[0]), Math.min(high, limits[1])];
   if (!(high > low)) [low, high] = Number.isFinite(low) ? [low - 1, low + 1] : [-1, 1];
   const ticks = roundTicks(low, high);
   const left = 10 + 6.5 * Math.max(...ticks.map((tick) => String(tick).length), width > 400 ? 6 : 0);
   const last = data.dates.length - 1;
   const x = (date) => (left + ((width - left - 2) * date) / last).toFixed(1);
-  const y = (value) => (6 + ((height - 24) * (high - value)) / (high - low)).toFixed(1);
+  const y = (value) => (6 + ((height - 24) * (high - Math.min(Math.max(value, low), high))) / (high - low)).toFixed(1);
   const svg = add(parent, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title });
-  for (const [from, to] of data.recessions) {
-    add(svg, "rect", { x: x(from), width: x(to) - x(from), y: 0, height: height - 18, fill: "#e6e6e6" });
+  for (const [from, to] of span ? [span] : data.recessions) {
+    const [across, fill] = span ? [Math.max(x(to) - x(from), 2), "#f7dca8"] : [x(to) - x(from), "#e6e6e6"];
+    add(svg, "rect", { x: x(from), width: across, y: 0, height: height - 18, fill });
   }
   for (const tick of ticks) {
     add(svg, "line", { x1: left, x2: width, y1: y(tick), y2: y(tick), stroke: tick ? "#e1e4e8" : "#888" });
     add(svg, "text", { x: left - 4, y: y(tick), dy: 4, "text-anchor": "end" }, String(tick));
   }
-  const marks = width > 600 ? 6 : 2;
-  for (let mark = 0; mark <= marks; mark++) {
-    const date = Math.round((last * mark) / marks);
-    const anchor = mark === 0 ? "start" : mark === marks ? "end" : "middle";
-    add(svg, "text", { x: x(date), y: height - 3, "text-anchor": anchor }, data.dates[date]);
+  for (const [date, label] of dateTicks(width > 600 ? 12 : 5)) {
+    const anchor = date < 0.05 * last ? "start" : date > 0.95 * last ? "end" : "middle";
+    add(svg, "line", { x1: x(date), x2: x(date), y1: height - 18, y2: height - 14, stroke: "#888" });
+    add(svg, "text", { x: x(date), y: height - 3, "text-anchor": anchor }, label);
   }
   for (const line of lines) {
     const colour = line.colour || COLOURS[0];
