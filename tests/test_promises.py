@@ -27,6 +27,7 @@ TESTS = Path(__file__).parent
 DOCS = TESTS.parent / "docs"
 PINNED = json.loads((TESTS / "interface.json").read_text())
 STORED = TESTS / "fixtures" / "format-1"
+LATER = TESTS / "fixtures" / "release-0.2"
 
 
 def interface():
@@ -140,3 +141,18 @@ def test_a_stored_cache_of_format_1_still_serves(dsfa):
     shutil.copytree(STORED / "cache", "cache")
     dsfa("transform", *sets("data.vintage=2011-06"), "-o", "p.csv")
     assert pd.read_csv("p.csv").shape[1] == 13
+
+
+@pytest.mark.parametrize("folder", sorted(LATER.iterdir()), ids=lambda folder: folder.name)
+def test_a_stored_run_of_0_2_opens_whole_and_forecasts_as_it_did(dsfa, folder):
+    shutil.copytree(folder, "run")
+    run = Run("run").verify()
+    for file in run.manifest["files"]:
+        if file.endswith(".parquet"):
+            assert len(run.table(file.removesuffix(".parquet")).columns)
+    stored, again = run.table("forecasts"), dsfa_cli.load("run").forecast(3)
+    # A sampler's bands come from random draws, which follow the version of numpy.
+    assert again["mean"].to_numpy() == pytest.approx(stored["mean"], abs=0.05)
+    assert again["sd"].to_numpy() == pytest.approx(stored["sd"], rel=0.1)
+    if run.has("monthly_estimates"):
+        assert len(dsfa_cli.load("run").nowcast())

@@ -19,7 +19,7 @@ HALF_LIVES = (20, 40)
 PERSISTENT = 0.8
 MOST_ALIKE, BEST_FEW = 15, (3, 1)
 PENALTIES = np.geomspace(1e-3, 30, 19)
-# The own lag is in units this many times larger, so that it is hardly shrunk.
+# The own lag is in units this many times larger: above 1, it is shrunk less than the rest.
 OWN_FREEDOM = 1.0
 # A regression's share falls with this power of its leave-one-out loss.
 SHARE_POWER = 1

@@ -58,7 +58,7 @@ def page(browser, run):
 def read_last_cell(page):
     canvas = page.locator("#map")
     box = canvas.bounding_box()
-    canvas.hover(position={"x": box["width"] - 5, "y": box["height"] - 8})
+    canvas.hover(position={"x": box["width"] - 180, "y": box["height"] - 8})
     return page.inner_text("#readout")
 
 
@@ -71,6 +71,16 @@ def test_the_slider_moves_the_map_and_hovering_reads_it(page, run):
     assert float(read_last_cell(page).rpartition(" ")[2]) == pytest.approx(
         run.loadings_at(10).iloc[-1, -1], abs=1e-3
     )
+
+
+def test_the_page_opens_with_the_answer_and_draws_each_change(page, run):
+    assert re.search(
+        r"3 factors account.*F3 .* switched off in 1993", page.inner_text("#opening"), re.S
+    )
+    assert page.locator("figure").first.get_attribute("id") == "standing"
+    assert page.locator("ol li svg").count() == len(run.changes.groupby("event").head(4))
+    ticks = page.locator("#card-0 svg text").all_text_contents()
+    assert ticks[-2:] == ["1995", "2000"]
 
 
 def test_the_largest_change_is_the_true_one_and_leads_to_its_date(page):
@@ -97,7 +107,9 @@ def test_the_page_fits_a_phone(page):
 
 def test_names_stay_text_in_exported_figures(run):
     paths = list((run.path.parent / "figures").glob("*.svg"))
-    assert {"loadings", "factors", "connectivity", "forecasts"} <= {path.stem for path in paths}
+    assert {"standing", "changes", "loadings", "factors", "connectivity", "forecasts"} <= {
+        path.stem for path in paths
+    }
     for path in paths:
         assert not [
             node for node in ElementTree.parse(path).iter() if node.tag.endswith(("script", "img"))

@@ -26,7 +26,12 @@ from dsfa_cli.estimators.dsfa.model import (
 )
 from dsfa_cli.estimators.dsfa.settings import Settings
 from dsfa_cli.estimators.dsfa.start import constant_state, static_start
-from dsfa_cli.estimators.dsfa.steps.moments import common_component, factor_information, potentials
+from dsfa_cli.estimators.dsfa.steps.moments import (
+    Rows,
+    common_component,
+    factor_information,
+    potentials,
+)
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.dynamics import FactorRegressions
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
@@ -65,10 +70,10 @@ def _e_step(
 def _m_step(
     loadings: Floats, slab: Floats, data: Whitened, moments: FactorMoments, prior: DssPrior
 ) -> None:
-    paths = Paths.known(loadings)
+    rows = Rows.of(Paths.known(loadings), len(loadings))
     series = np.arange(len(loadings))
     for k in np.tile(np.arange(loadings.shape[1]), COORDINATE_SWEEPS):
-        potential = potentials(series, np.full(len(series), k), paths, data, moments)
+        potential = potentials(series, np.full(len(series), k), rows, data, moments)
         loadings[:, k], slab[:, k] = improve_paths(*potential, loadings[:, k], prior)
 
 
