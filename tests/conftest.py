@@ -7,11 +7,13 @@ from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 from dsfa_cli.cli.app import app
+from dsfa_cli.report import page
 from tests.fred_site import FredSite
 
 # Several test processes share the cores.
 threadpool_limits(1)
 
+RASTERISED = set()
 REAL_DATA = os.environ.get("DSFA_TEST_DATA") and Path(os.environ["DSFA_TEST_DATA"]).resolve()
 
 
@@ -24,6 +26,19 @@ def isolated(tmp_path, monkeypatch):
     for name in list(os.environ):
         if name.lower().endswith("_proxy") or name == "DSFA_DEBUG":
             monkeypatch.delenv(name)
+
+
+@pytest.fixture(autouse=True)
+def quick_pictures(monkeypatch):
+    """Every figure of a page is built, but only the first of each name is rasterised, which is slow."""
+
+    def picture(plot, whole=page._picture):
+        if plot.name in RASTERISED:
+            return plot.draw() and ""
+        RASTERISED.add(plot.name)
+        return whole(plot)
+
+    monkeypatch.setattr(page, "_picture", picture)
 
 
 @pytest.fixture(scope="session")

@@ -14,6 +14,7 @@ import pytest
 from dsfa_cli import machine
 from dsfa_cli.errors import InputError
 from dsfa_cli.files import MEGABYTE
+from dsfa_cli.report.page import _picture
 from dsfa_cli.workflows.memory import affordable_jobs
 from tests.helpers import scenario, sets
 
@@ -144,6 +145,7 @@ def test_help_is_plain(dsfa):
 
 def test_names_that_the_usual_font_lacks_are_drawn_or_warned_of(dsfa, monkeypatch):
     monkeypatch.setattr("dsfa_cli.report.drawing._fonts_with", lambda _: [])
+    monkeypatch.setattr("dsfa_cli.report.page._picture", _picture)
     frame = scenario("blocks", series=6, dates=30, factors=1).panel.frame()
     frame.rename(columns={"S1": "生産"}).to_csv("p.csv")
     dsfa("fit", "--data", "p.csv", "--estimator", "pca", *sets("model.factors=1"), "-o", "run")

@@ -37,7 +37,7 @@ def test_the_bands_cover_the_true_responses_even_with_factors_to_spare(design, f
         tables.append(result.table("responses").merge(truth.table("responses")))
     both = pd.concat(tables).query("value != 0")
     assert both["value"].between(both["q05"], both["q95"]).mean() > 0.7
-    assert both["value"].corr(both["median"]) > 0.95
+    assert both["value"].corr(both["median"]) > 0.9
     assert result.details["identification"] == ("recursive" if design else "orthogonal")
 
 

@@ -42,7 +42,7 @@ def on_codes(panel: Panel, design: ShockDesign) -> list[Text]:
     """A change cannot load on a level, so it would hardly respond."""
     warnings: list[Text] = []
     topics = panel.about.reindex(columns=["topic"])["topic"]
-    rates = topics.fillna("").astype(str).str.endswith("interest rates").to_numpy()
+    rates = topics.astype("string").fillna("").str.endswith("interest rates").to_numpy(bool)
     for j, name in zip(design.observed, design.names, strict=True):
         unlike = rates & (design.differences != design.differences[j])
         if rates[j] and unlike.any():

@@ -35,7 +35,7 @@ FEWER_OR_NO_COPIES = "Lower model.factors, or leave out totals and near copies w
 PARAMETER = Column("parameter", "text")
 DIAGNOSTICS = Table.of(
     "diagnostics",
-    "Samplers: rank-normalised split R-hat, and effective sample sizes. `verdict` is converged, "
+    "[Samplers](samplers.md): rank-normalised split R-hat, and effective sample sizes. `verdict` is converged, "
     "slow, or apart for chains in different modes",
     PARAMETER,
     "rhat",

@@ -31,7 +31,7 @@ def whiten(data: Observations, noise: Noise, workers: Workers = ALONE) -> Whiten
     an independent value. At full weight, gaps would make slow noise look like many observations.
     """
     result = Whitened(*np.empty((3, *noise.scale.shape)))
-    arrays = (data.values, data.observed, *vars(noise).values(), *result)
+    arrays: tuple[np.ndarray, ...] = (data.values, data.observed, *vars(noise).values(), *result)
     workers.split(
         lambda rows: _whiten(*(own[rows] for own in arrays)), len(data.values), data.values.size
     )

@@ -56,9 +56,8 @@ def voices(
     cells = explained.data.carry, explained.data.weight, explained.shocks
     factor = explained.moments.mean[k], np.ones(dates) if distinct is None else distinct, on
     rows = np.flatnonzero(paths.factor == k)
-    _voices(
-        rows, paths.series, paths.mean, cells, factor, usual, *(law or (0.0, np.zeros(0))), found
-    )
+    persistence, variance = law or (0.0, np.zeros(0))
+    _voices(rows, paths.series, paths.mean, cells, factor, usual, persistence, variance, found)
     return found
 
 
