@@ -17,6 +17,8 @@ from dsfa_cli.runs.run import Run
 RECENT, MOST_FACTORS, MOST_TOLD = 3, 12, 2
 # A normal's interquartile range, in standard deviations.
 QUARTILES = 1.349
+# By code. Without it, a factor of changes in unemployment would read as unemployment itself.
+FORMS = {2: "change", 5: "growth", 3: "acceleration", 6: "acceleration", 7: "acceleration"}
 
 
 def standing(run: Run) -> pd.DataFrame:
@@ -37,10 +39,15 @@ def standing(run: Run) -> pd.DataFrame:
             # As if the dates' errors went together, which errs on the wide side.
             "sd": run.wide("factors", "sd").tail(RECENT).mean() / spread,
             "leader": leaders.map(names),
+            "form": leaders.map(lambda name: FORMS.get(run.about["tcode"][name], "")),
             "rises": pd.Series({k: loadings[k][j] > 0 for k, j in leaders.items()}),
         },
         index=scores.columns,
     ).dropna(subset="now")
+
+
+def _form(row: pd.Series) -> str:
+    return f" ({row['form']})" if row["form"] else ""
 
 
 def standing_sentence(run: Run, table: pd.DataFrame) -> str:
@@ -54,7 +61,8 @@ def standing_sentence(run: Run, table: pd.DataFrame) -> str:
             f"{when}, each of the main factors was within a standard deviation of its usual level."
         )
     parts = [
-        f'{name} "{row["label"]}" was {abs(row["now"]):.1f}{" standard deviations" * (n == 0)} '
+        f'{name} "{row["label"]}"{_form(row)} was {abs(row["now"]):.1f}'
+        f"{' standard deviations' * (n == 0)} "
         f"{'above' if row['now'] > 0 else 'below'}{' its usual level' * (n == 0)}"
         for n, (name, row) in enumerate(far.head(MOST_TOLD).iterrows())
     ]
@@ -90,7 +98,7 @@ def _draw(table: pd.DataFrame) -> Figure:
     )
     names = [
         f"{shorten(f'{name} {row.label}', 34)}\n"
-        f"{'+' if row.rises else chr(0x2212)} {shorten(str(row.leader), 32)}"
+        f"{'+' if row.rises else '-'} {shorten(str(row.leader), 34 - len(_form(row)))}{_form(row)}"
         for name, row in table.iterrows()
     ]
     axes.set_yticks(rows, names, fontsize=8)
@@ -106,7 +114,7 @@ def standing_plots(table: pd.DataFrame) -> list[Plot]:
     caption = (
         f"The mean of the last {RECENT} dates with its 90% interval, against the median and the spread "
         "of all such means. Under each factor is its strongest series, which after its code moves "
-        "with it (+) or against it (\u2212)."
+        "with it (+) or against it (-)."
     )
     plot = Plot("standing", "Where the main factors stand", caption, partial(_draw, table), True)
     return [] if table.empty else [plot]

@@ -116,6 +116,7 @@ def compose(run: Run, choices: Choices) -> Page:
         "largest_changes": opening.largest_changes(run),
         "changes_headline": headline(run),
         "broad": broad,
+        "removed": len(run.table("outliers")) if run.has("outliers") else 0,
         "leading": min(broad or len(run.summary), MOST_CARDS),
         "changes": choices.changes,
         "nowcasts": nowcast_sentences(run, choices.nowcasts),
