@@ -226,3 +226,16 @@ def test_on_fred_the_slow_series_are_known_and_a_bill_moves_with_the_funds_rate(
         "fit", config, *flags, *sets("model.burn=0", "model.draws=4", "data.tcodes.TB3MS=2")
     )
     assert "not differenced as often as TB3MS" in " ".join(mixed.stderr.split())
+
+
+def test_signs_given_in_a_config_hold_in_every_band(dsfa):
+    dsfa("simulate", "favar", *sets("series=20", "impact=-0.5", "horizon=2"), "-o", "sim")
+    first = Run("sim").table("responses").query("horizon == 0 and series != 'RATE'")
+    low, high = first.sort_values("value")["series"].iloc[[0, -1]]
+    signs = f"model.signs={{{low}: -1, {high}: +1}}"
+    model = [f"model.{key}={value}" for key, value in SHORT.items()]
+    flags = sets(*model, signs, "model.sign_periods=1", "model.shock_size=0.25")
+    dsfa("fit", "--data", "sim/panel.csv", "--estimator", "favar", *flags, "-o", "run")
+    impact = Run("run").table("responses").query("horizon == 0").set_index("series")
+    assert impact["q95"][low] <= 0 <= impact["q05"][high]
+    assert impact["median"]["RATE"] == pytest.approx(0.25)

@@ -1,8 +1,8 @@
 """The settings of the factor-augmented VAR: Beyeler and Kaufmann's priors, but for their shrinkage of cross effects."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt
 
 from dsfa_cli.estimators.shared.sparse_factors.settings import Probability, SparseFactorSettings
 from dsfa_cli.numerics.schedule import SNAPSHOTS
@@ -12,6 +12,11 @@ from dsfa_cli.settings import Names
 
 def _restated(name: str, default: float) -> Any:
     return Field(default, description=SparseFactorSettings.model_fields[name].description)
+
+
+# A config's values arrive as text.
+_SIGNS = {"-1": -1, "-": -1, "negative": -1, "1": 1, "+1": 1, "+": 1, "positive": 1}
+Sign = Annotated[Literal[-1, 1], BeforeValidator(lambda value: _SIGNS.get(str(value), value))]
 
 
 class Settings(SparseFactorSettings):
@@ -26,7 +31,7 @@ class Settings(SparseFactorSettings):
         "orthogonal says no, recursive yes. signs and instrument identify the last one's shock by those "
         "keys. auto takes either key if given, or else recursive if there are slow series.",
     )
-    signs: dict[str, Literal[-1, 1]] = Field(
+    signs: dict[str, Sign] = Field(
         default_factory=dict,
         description="By series, the sign of its response to a shock that raises the last observed factor.",
     )
