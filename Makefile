@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 DSFA := $(BIN)/dsfa
+PIP_FLAGS ?= --quiet
 PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 export DSFA_CACHE_DIR ?= $(CURDIR)/data
 
@@ -67,9 +68,9 @@ clean:
 $(VENV)/.core: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("dsfa needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install $(PIP_FLAGS) --editable .
 	@touch $@
 
 $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install $(PIP_FLAGS) --editable '.[$*]'
 	@touch $@

@@ -39,7 +39,7 @@ def standing(run: Run) -> pd.DataFrame:
             # As if the dates' errors went together, which errs on the wide side.
             "sd": run.wide("factors", "sd").tail(RECENT).mean() / spread,
             "leader": leaders.map(names),
-            "form": leaders.map(lambda name: FORMS.get(run.about["tcode"][name], "")),
+            "form": leaders.map(lambda name: FORMS.get(run.about.loc[name].get("tcode"), "")),
             "rises": pd.Series({k: loadings[k][j] > 0 for k, j in leaders.items()}),
         },
         index=scores.columns,

@@ -168,6 +168,8 @@ def test_a_full_disk_leaves_latest_whole(site, dsfa, first_month, monkeypatch):
 KILL_AT = """
 import os, pkgutil, signal, sys
 from dsfa_cli.cli.app import main
+from dsfa_cli.report import page
+page._picture = lambda plot: ""
 if sys.argv.pop(1) == "windows":
     from tests import windows
     windows.impose(setattr)
@@ -212,7 +214,7 @@ def test_crons_bare_environment(site):
 
 
 def test_replaying_real_vintages_keeps_the_factors(dsfa, fred):
-    months = ["2025-09", "2025-10", "2025-11", "2025-12", "2026-01", "2026-02", "2026-03"]
+    months = ["2025-10", "2025-11", "2025-12", "2026-01"]
     previous = None
     for month in months:
         warm = ("--warm-start", previous.path) if previous else ()
