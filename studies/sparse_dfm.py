@@ -35,7 +35,7 @@ PAPER = {
 def _fit(panel: Panel, model: dict, rates: tuple[float, ...], seed: int):
     base_rate = [*rates, rates[-1]][: model["factors"]]
     settings = Settings(**model, base_rate=base_rate)
-    return draw_posterior(panel.centred(False), settings, Context(seed, 1))
+    return draw_posterior(panel.centred(False), settings, Context(seed, 1))[0]
 
 
 def _error(posterior, common: np.ndarray) -> float:

@@ -35,9 +35,11 @@ def factor_summary(fit: Fit, panel: Panel, names: Sequence[str]) -> pd.DataFrame
     ranked = [
         np.argsort(-size[:, k], kind="stable")[: np.count_nonzero(size[:, k])] for k in range(count)
     ]
+    labels = _labels(size, panel.about)
+    labels = [own or label for own, label in zip(fit.labels or labels, labels, strict=True)]
     columns = {
         "factor": pd.Series(names, dtype="string"),
-        "label": pd.Series(fit.labels or _labels(size, panel.about), dtype="string"),
+        "label": pd.Series(labels, dtype="string"),
         "share": parts.sum(axis=0) / (parts.sum() + noise.sum()),
         "series": np.count_nonzero(size, axis=0),
         "active_share": (held > 0).mean(axis=1),

@@ -111,6 +111,7 @@ def test_the_command_with_two_observed_factors(dsfa, tmp_path):
     impact = run.table("responses").query("horizon == 0").set_index(["shock", "series"])["median"]
     assert impact["RATE", "S12"] == pytest.approx(0, abs=1e-12)
     assert impact["RATE", "RATE"] > 0
+    assert set(run.summary.query("observed == 1")["label"]) == {"S12", "RATE"}
     rate = run.table("fitted").query("series == 'RATE'").dropna()
     np.testing.assert_allclose(rate["fitted"], rate["observed"], atol=1e-9)
     assert "Identifying assumption" in (run.path / "report.html").read_text("utf-8")

@@ -96,8 +96,10 @@ def with_shocks(
         "assumption": assumption,
     }
     observed = np.isin(np.arange(fit.factor_count), posterior.observed_factors)
+    named = dict(zip(posterior.observed_factors.tolist(), design.names, strict=True))
     return replace(
         fit,
+        labels=[named.get(k, "") for k in range(fit.factor_count)],
         warnings=[
             *remarks.on_slow_series(panel, design),
             *remarks.on_codes(panel, design),

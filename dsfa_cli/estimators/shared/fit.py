@@ -71,7 +71,7 @@ class Fit:
         None  # the standard deviation of each factor's shocks, where modelled
     )
     dynamics: Dynamics | None = None  # left out, they are regressions on the factors
-    labels: list[str] | None = None  # where the model itself says what each factor is
+    labels: list[str] | None = None  # where the model itself says what a factor is; else ""
     targets: tuple[int, ...] = ()  # the series that a supervised model explains
     fixed_signs: tuple[int, ...] = ()  # factors that are defined as a series, or in its units
     # Each series' variance from each factor, [series, factors + 1] with the noise last, where the
