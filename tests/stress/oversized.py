@@ -43,7 +43,9 @@ def _flags(section, kind, *keys):
 def cases():
     for name in ESTIMATORS:
         for key in _keys(kind := settings_class(name)):
-            yield ["fit", f"--estimator={name}", *DATA, *_flags("model", kind, key)]
+            # Comparing bfa's numbers of factors takes over ten seconds with any settings.
+            given = ["--set=model.factors=2"] * (name == "bfa" and key != "factors")
+            yield ["fit", f"--estimator={name}", *DATA, *given, *_flags("model", kind, key)]
     for name in SCENARIOS:
         yield from (
             ["simulate", name, "-o", "sim", f"--set={key}={HUGE}"]
