@@ -2,6 +2,7 @@
 
 import textwrap
 from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ def drawn_changes(run: Run) -> list[Drawn]:
     changes, loadings = run.changes, run.loadings
     changes = changes.assign(event=changes.groupby("event").ngroup())
     changes = changes[changes["event"] < MOST_EVENTS].groupby("event").head(MOST_NAMED)
+    changes = changes.sort_values("event", kind="stable")
     names, drawn = plain_names(run.about), []
     for row in changes.to_dict("records"):
         rows = loadings.factor == run.summary.index.get_loc(row["factor"])
@@ -70,7 +72,6 @@ def _draw(run: Run, changes: list[Drawn]) -> Figure:
 
 def change_plots(run: Run, changes: list[Drawn]) -> list[Plot]:
     """The largest change of each event."""
-    firsts = list({change.event: change for change in reversed(changes)}.values())
-    firsts = sorted(firsts, key=lambda change: change.event)[:MOST_IN_FILE]
+    firsts = [next(own) for _, own in groupby(changes, lambda change: change.event)][:MOST_IN_FILE]
     plot = Plot("changes", "The largest tested changes", CAPTION, partial(_draw, run, firsts))
     return [plot] if firsts else []

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.dsfa import remarks, widening
 from dsfa_cli.estimators.dsfa.canonical import RESOLUTION, Canonical, canonical_form
@@ -119,24 +120,28 @@ def _approximate(
     canonical: Canonical, problem: Problem, settings: Settings, context: Context
 ) -> tuple[Approximation, Outcome[float]]:
     previous, features = context.previous, problem.features
-    most, series = settings.factors, len(canonical.order)
+    most, wide = settings.factors, len(canonical.order) > WIDE
     warm = previous is not None and (features.plain or not was_plain(previous))
     if previous is not None and warm:
         state = warm_start(canonical, previous, most, features)
     else:
         # A plain fit's switches and spells are largely its way of fitting persistent noise.
         guess = None if previous is None else usual_loadings(canonical, previous, most)
-        if warm := series > WIDE:
-            rows = widening.sampled(series)
-            sample = replace(problem, data=problem.data.take(rows))
-            state = cold_start(sample.data, most, features, None if guess is None else guess[rows])
-            converge(
-                variational_steps(state, sample, most, settings.tolerance, False),
-                settings.max_iterations,
-                context.progress,
-            )
-            state = widening.widened(state, explain(state, sample).moments, problem)
+        if wide:
+            state = _start_from_sample(problem, guess, settings, context)
         else:
             state = cold_start(canonical.data, most, features, guess)
-    steps = variational_steps(state, problem, most, settings.tolerance, warm)
+    steps = variational_steps(state, problem, most, settings.tolerance, warm or wide)
     return state, converge(steps, settings.max_iterations, context.progress)
+
+
+def _start_from_sample(
+    problem: Problem, guess: Floats | None, settings: Settings, context: Context
+) -> Approximation:
+    """A whole fit to some of the series, extended to all. It is as good as a warm start."""
+    rows, most = widening.sampled(len(problem.data.values)), settings.factors
+    sample = replace(problem, data=problem.data.take(rows))
+    state = cold_start(sample.data, most, problem.features, None if guess is None else guess[rows])
+    steps = variational_steps(state, sample, most, settings.tolerance, False)
+    converge(steps, settings.max_iterations, context.progress)
+    return widening.widened(state, explain(state, sample).moments, problem)

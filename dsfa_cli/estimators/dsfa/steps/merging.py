@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.dsfa.model import (
     WIDE,
     Approximation,
@@ -39,7 +39,8 @@ def merge_turns(state: Approximation, features: Features) -> bool:
         if not alike[older, newer]:
             continue
         if (active[older] & active[newer]).sum() <= MOST_SHARED_DATES * min(length[[older, newer]]):
-            carried = _loadings(state, older, masked=False) * _loadings(state, newer)
+            rows = np.arange(state.shape[0])
+            carried = _loadings(state, older, rows, masked=False) * _loadings(state, newer, rows)
             _absorb(state, older, newer, -1.0 if carried.sum() < 0 else 1.0)
             return True
     return False
@@ -65,10 +66,11 @@ def merge_twins(state: Approximation, explained: Explained, features: Features) 
     return False
 
 
-def _loadings(state: Approximation, factor: int, masked: bool = True) -> Floats:
-    """One factor's mean loadings, [series, dates]."""
-    loadings, own = np.zeros(state.shape), state.paths.factor == factor
-    loadings[state.paths.series[own]] = state.paths.mean[own]
+def _loadings(state: Approximation, factor: int, rows: Ints, masked: bool = True) -> Floats:
+    """One factor's mean loadings, [rows, dates], for series in rising order."""
+    paths, loadings = state.paths, np.zeros((len(rows), state.shape[1]))
+    own = (paths.factor == factor) & np.isin(paths.series, rows)
+    loadings[np.searchsorted(rows, paths.series[own])] = paths.mean[own]
     return loadings * state.factors.active[factor] if masked else loadings
 
 
@@ -78,11 +80,7 @@ def _gain_of_one(
     """Log evidence of one factor with the summed loadings over that of two, the others given."""
     rows = np.unique(state.paths.series[np.isin(state.paths.factor, pair)])
     rows = rows[:: -(-len(rows) // WIDE) or 1]
-    loadings = np.zeros((len(rows), 2, state.shape[1]))
-    for place, k in enumerate(pair):
-        own = (state.paths.factor == k) & np.isin(state.paths.series, rows)
-        at = np.searchsorted(rows, state.paths.series[own])
-        loadings[at, place] = state.paths.mean[own] * state.factors.active[k]
+    loadings = np.stack([_loadings(state, k, rows) for k in pair], axis=1)
     _, carry, weight = (values[rows] for values in explained.data)
     mean = explained.moments.mean[pair]
     own = (loadings * (mean - carry[:, None] * lagged(mean))).sum(axis=1)
