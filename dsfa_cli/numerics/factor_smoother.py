@@ -4,30 +4,30 @@
 
 The data weigh the factors by the product over dates of
 exp(-w[t]' J[t] w[t] / 2 - w[t]' L[t] w[t-1] + h[t]' w[t]). The precision over all dates is block
-tridiagonal, so two passes cost O(dates x factors^3), whatever the number of series.
+tridiagonal, so two passes cost O(dates x factors^3), whatever the number of series. Dates are
+eliminated from both ends towards the middle, which is no more work and occupies two cores.
 
-This is `envelope`'s elimination for one link a date, on padded blocks and with dates last, as the
-sums over loading paths want them. benchmarks/cases/smoothers.py measures what that gains.
+This is `envelope`'s elimination for one link a date, with dates last, as the sums over loading
+paths want them. benchmarks/cases/smoothers.py measures what that gains.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.numerics.blocks import combine_rows, invert, multiply, padded
+from dsfa_cli.numerics.jit import inner, kernel
+from dsfa_cli.numerics.lanes import WIDTH, element, empty, full, gather, load, store, zeros
 from dsfa_cli.numerics.threads import ALONE, Workers
-
-# Rows are padded to a multiple of this many numbers, the widest vector register.
-VECTOR = 8
-# Arrays are turned between time-last and time-first this many dates at a time, to stay in the cache.
-TILE = 16
 
 
 class Information(NamedTuple):
-    precision: Floats  # J, [factors, factors, dates]
-    link: Floats  # L, symmetric like J; its first date is not read
+    """J and L are symmetric, and zero but for the `pairs` of factors and their mirror images."""
+
+    pairs: Ints  # [pairs, 2]
+    precision: Floats  # J, [pairs, dates]
+    link: Floats  # L; its first date is not read
     shift: Floats  # h, [factors, dates]
 
 
@@ -38,11 +38,32 @@ class FactorPrior(NamedTuple):
 
 
 class FactorPosterior(NamedTuple):
+    """The covariances run on to a whole number of lanes after the first date, and are finite there."""
+
     mean: Floats  # [factors, dates]
-    covariance: Floats  # [factors, factors, dates]
-    lag_covariance: Floats  # cov(w[k, t], w[l, t - 1]), and zero at the first date
-    variance: Floats  # the diagonal of `covariance`, [factors, dates]
+    variance: Floats
+    covariance: Floats  # that of date t is at [pair_rows[k, n], t + 1], after a column of zeros
+    lag_covariance: Floats  # cov(w[k, t], w[n, t - 1]) at [k, n, t], and zero at the first date
     log_evidence: float  # of the data with these factors, over that with none
+
+
+def pair_rows(factors: int) -> Ints:
+    """Where each entry of a symmetric matrix is, when its lower triangle is laid out by rows."""
+    every = np.arange(factors)
+    high = np.maximum.outer(every, every)
+    return high * (high + 1) // 2 + np.minimum.outer(every, every)
+
+
+class _Chain(NamedTuple):
+    """Dates first, and padded. The prior's precision at t is C^-1 times (now now' + ahead ahead')."""
+
+    inverse: Floats  # C^-1
+    on: Floats  # one where a factor is active
+    now: Floats  # 1 / D[t]
+    ahead: Floats  # phi / D[t + 1]
+    mean: Floats  # h; then the mean if the factors of the next date inwards are zero; then the mean
+    blocks: Floats  # the covariance given that next date's factors
+    gains: Floats  # how the mean falls with them, [dates, theirs, own]
 
 
 def smooth_factors(
@@ -50,213 +71,215 @@ def smooth_factors(
 ) -> FactorPosterior:
     """Smooth the factors. Where `active` [factors, dates] is false, data say nothing of one."""
     factors, dates = active.shape
+    span = 1 + -(-(dates - 1) // WIDTH) * WIDTH
+    covariance = np.empty((factors * (factors + 1) // 2, span + 1))
+    lag_covariance = np.empty((factors, factors, span))
     if not factors:
-        return FactorPosterior(data.shift, data.precision, data.link, data.shift, 0.0)
-    workers = workers.for_long(data.link.size, 4)
-    blocks, links = workers.map(lambda lag: _blocks(data[lag], active, lag), (0, 1))
-    width = blocks.shape[2]
-    shift = np.zeros((dates, width))
-    shift[:, :factors] = (data.shift * active).T
-    roots = np.ones((dates, width))
-    roots[:, :factors] = prior.shock_variance.T**-0.5
-    inverse = np.eye(width)
-    inverse[:factors, :factors] = np.linalg.inv(prior.correlation)
-    _add_prior(blocks, links, np.pad(prior.persistence, (0, width - factors)), roots, inverse)
-    mean = shift.copy()
-    volume = _eliminate(blocks, links, mean, factors)
-    _substitute(blocks, links, mean)
-    links[0] = 0.0
+        return FactorPosterior(data.shift, data.shift, covariance, lag_covariance, 0.0)
+    chain, block = _chain(data, prior, active), padded(factors)
+    shift, middle = chain.mean.copy(), (dates - 1 + WIDTH) // (2 * WIDTH) * WIDTH
+
+    def eliminate(dates: range, passed: Floats) -> float:
+        return _eliminate(data, chain, dates.start, dates.stop, dates.step, passed, zeros(*block))
+
+    def substitute(dates: range) -> None:
+        # The latest dates' blocks. A spare row keeps them from sharing cache sets.
+        latest = zeros(2, WIDTH, block[0] + 1, block[1])
+        slots = np.arange(WIDTH)[:: dates.step] * (block[0] + 1)
+        room = zeros(2, *block)
+        _substitute(chain, middle, dates.stop, *latest, slots, room, covariance, lag_covariance)
+
+    passed = zeros(2, block[0] + 1, block[1])
+    inwards = range(middle), range(dates - 1, middle, -1)
+    workers = workers.for_long(lag_covariance.size, 2)
+    volume = sum(workers.map(lambda side: eliminate(inwards[side], passed[side]), (0, 1)))
+    volume += eliminate(range(middle, middle + 1), passed.sum(axis=0))
+    workers.map(substitute, (range(middle - 1, -1, -1), range(middle + 1, dates)))
+    covariance[:, 0] = lag_covariance[:, :, 0] = 0.0
+    covariance[:, middle + 1] = chain.blocks[middle, :factors, :factors][
+        np.tri(factors, dtype=bool)
+    ]
     volume += np.log(prior.shock_variance).sum() + dates * np.linalg.slogdet(prior.correlation)[1]
-    covariance, lag_covariance = workers.map(lambda own: _dates_last(own, factors), (blocks, links))
     return FactorPosterior(
-        np.ascontiguousarray(mean[:, :factors].T),
+        np.ascontiguousarray(chain.mean[:dates, :factors].T),
+        covariance[pair_rows(factors).diagonal(), 1 : dates + 1],
         covariance,
         lag_covariance,
-        np.einsum("kkt->kt", covariance).copy(),
-        0.5 * float(np.vdot(shift, mean) - volume),
+        0.5 * float(np.vdot(shift, chain.mean) - volume),
     )
 
 
-def own_information(data: Information, active: Bools) -> tuple[Floats, Floats]:
+def _by_date(values: Floats | Bools, fill: float = 0.0) -> Floats:
+    """From [factors, dates], with the factors padded and one more date."""
+    factors, dates = values.shape
+    turned = np.full((dates + 1, padded(factors)[1]), fill)
+    turned[:dates, :factors] = values.T
+    return turned
+
+
+def _chain(data: Information, prior: FactorPrior, active: Bools) -> _Chain:
+    factors, dates = active.shape
+    rows, width = padded(factors)
+    inverse = np.eye(rows, width)
+    inverse[:factors, :factors] = np.linalg.inv(prior.correlation)
+    roots = 1 / np.sqrt(prior.shock_variance)
+    ahead = np.zeros((dates + 1, width))
+    ahead[: dates - 1, :factors] = roots.T[1:] * prior.persistence
+    stored = empty(2, dates, rows, width)
+    return _Chain(
+        inverse,
+        _by_date(active),
+        _by_date(roots, 1.0),
+        ahead,
+        _by_date(data.shift * active),
+        *stored,
+    )
+
+
+def own_information(
+    data: Information, active: Bools, workers: Workers = ALONE
+) -> tuple[Floats, Floats]:
     """What each date alone says of each factor: a precision and a shift, [factors, dates].
 
     The other active factors are integrated out under N(0, 1). A factor that is not active is
     treated as if it alone were added. The data must have no links.
     """
-    precision, shift = np.empty((2, *data.shift.shape))
-    if len(shift):
-        blocks = _blocks(data.precision, active, 0)
-        _own_information(blocks, data.precision, data.shift, active, precision, shift)
+    factors, dates = active.shape
+    precision, shift = np.empty((2, factors, dates))
+    on, every = _by_date(active), np.ones(padded(factors)[1])
+
+    def fill(part: slice) -> None:
+        room = zeros(3, *padded(factors))
+        _own_information(data, on, every, part.start, part.stop, room, precision, shift)
+
+    if factors:
+        workers.split(fill, dates, dates * factors**2)
     return precision, shift
 
 
-def _blocks(matrices: Floats, active: Bools, lag: int) -> Floats:
-    factors, dates = active.shape
-    step = 2 if factors <= VECTOR else VECTOR
-    width = -(-factors // step) * step
-    # A spare row keeps the dates from lying a power of two apart, where they would share cache sets.
-    blocks = np.empty((dates, width + 1, width))
-    _dates_first(matrices, active, lag, blocks)
-    return blocks
+@inner
+def _add_data(
+    pairs: Ints, values: Floats, t: int, rows: Floats, columns: Floats, block: Floats
+) -> None:
+    """Add the symmetric matrix of date t, with its rows and columns times these weights."""
+    for p in range(len(pairs)):
+        k, n, value = pairs[p, 0], pairs[p, 1], element(values, p, t)
+        block[k, n] += value * element(rows, k) * element(columns, n)
+        if k != n:
+            block[n, k] += value * element(rows, n) * element(columns, k)
 
 
 @kernel
-def _invert(matrix: Floats, size: int, pivots: Floats) -> float:
-    """Invert the leading block of a positive definite matrix in place; return its log determinant.
+def _eliminate(
+    data: Information, chain: _Chain, start: int, stop: int, step: int, passed: Floats, link: Floats
+) -> float:
+    """Returns these dates' part of the precision's log determinant.
 
-    Gauss-Jordan steps need no pivoting here. Two are taken at once, which halves the passes over
-    the matrix; the padding supplies a partner for the last of an odd number.
+    `passed` is what the dates so far take from the next one's precision, and in a last row from its shift.
     """
-    width = matrix.shape[1]
-    first, second = pivots[0], pivots[1]
-    total = 0.0
-    for k in range(0, size, 2):
-        a, b, d = matrix[k, k], matrix[k, k + 1], matrix[k + 1, k + 1]
-        determinant = a * d - b * b
-        total += math.log(determinant)
-        a, b, d = d / determinant, -b / determinant, a / determinant
-        for m in range(width):
-            first[m] = a * matrix[k, m] + b * matrix[k + 1, m]
-            second[m] = b * matrix[k, m] + d * matrix[k + 1, m]
-        # With these, the one update below also leaves the right values in the pivot columns.
-        first[k], first[k + 1], second[k], second[k + 1] = a + 1.0, b, b, d + 1.0
-        for i in range(size):
-            u, v = matrix[i, k], matrix[i, k + 1]
-            for m in range(width):
-                matrix[i, m] -= u * first[m] + v * second[m]
-        first[k], second[k + 1] = a, d
-        for m in range(width):
-            matrix[k, m], matrix[k + 1, m] = first[m], second[m]
-    return total
+    inverse, on, now, ahead, mean, blocks, gains = chain
+    size, dates = data.shift.shape
+    taken = passed[len(inverse)]
+    own, other = (ahead, now) if step > 0 else (now, ahead)
+    volume = 0.0
+    for t in range(start, stop, step):
+        block, gain = blocks[t], gains[t]
+        for k in range(len(inverse)):
+            for j in range(0, size, WIDTH):
+                prior = load(inverse, k, j)
+                scale = element(now, t, k) * load(now, t, j)
+                scale += element(ahead, t, k) * load(ahead, t, j)
+                store(prior * scale - load(passed, k, j), block, k, j)
+                store(prior * -element(own, t, k) * load(other, t + step, j), link, k, j)
+        _add_data(data.pairs, data.precision, t, on[t], on[t], block)
+        linked = t + 1 if step > 0 and t + 1 < dates else t
+        _add_data(data.pairs, data.link, linked, on[t], on[t + step], link)
+        volume += invert(block, size)
+        for j in range(0, size, WIDTH):
+            store(load(mean, t, j) - load(taken, j), taken, j)
+        combine_rows(block, taken, mean[t], size)
+        combine_rows(link, mean[t], taken, size)
+        multiply(link, True, block, gain, size, False)
+        multiply(gain, False, link, passed, size, True)
+    return volume
 
 
 @kernel
-def _dates_first(J: Floats, active: Bools, lag: int, blocks: Floats) -> None:
-    """blocks[t] = the symmetric J[t], less the rows that are off at t and the columns off at t - lag."""
-    K, T = active.shape
-    for start in range(0, T, TILE):
-        stop = min(start + TILE, T)
-        tile = blocks[start:stop]
-        for t in range(len(tile)):
-            for k in range(tile.shape[1]):
-                for m in range(tile.shape[2]):
-                    tile[t, k, m] = 0.0
-        for k in range(K):
-            for m in range(k + 1):
-                line = J[k, m, start:stop]
-                for t in range(len(line)):
-                    tile[t, k, m] = tile[t, m, k] = line[t]
-        for t in range(max(start, lag), stop):
-            for k in range(K):
-                for m in range(0 if active[k, t] else K):
-                    blocks[t, k, m] = 0.0
-                for m in range(0 if active[k, t - lag] else K):
-                    blocks[t, m, k] = 0.0
-
-
-@kernel
-def _dates_last(blocks: Floats, K: int) -> Floats:
-    result = np.empty((K, K, len(blocks)))
-    for start in range(0, len(blocks), TILE):
-        tile = blocks[start : start + TILE]
-        for k in range(K):
-            for m in range(K):
-                line = result[k, m, start : start + TILE]
-                for t in range(len(line)):
-                    line[t] = tile[t, k, m]
-    return result
-
-
-@kernel
-def _add_prior(S: Floats, L: Floats, phi: Floats, roots: Floats, inverse: Floats) -> None:
-    """The innovations' precision at t is `inverse` with rows and columns times roots[t]."""
-    T, width = roots.shape
-    for t in range(T):
-        root = roots[t]
-        for k in range(width):
-            for m in range(width):
-                S[t, k, m] += root[k] * inverse[k, m] * root[m]
-            if t > 0:
-                for m in range(width):
-                    pulled = root[k] * inverse[k, m] * root[m] * phi[m]
-                    L[t, k, m] -= pulled
-                    S[t - 1, k, m] += phi[k] * pulled
-
-
-@kernel
-def _eliminate(S: Floats, L: Floats, x: Floats, K: int) -> float:
-    """Forward. Returns the precision's log determinant.
-
-    S[t] becomes the covariance of w[t] given w[t + 1] and the data, x[t] its mean if w[t + 1] is
-    zero, and L[t] the gain L[t] S[t - 1].
-    """
-    T, width = x.shape
-    gain, passed = np.empty((width, width)), np.empty((width, width))
-    row, pivots = np.zeros(width), np.empty((2, width))
-    total = 0.0
-    for t in range(T):
-        block, link = S[t, :width], L[t, :width]
-        if t > 0:
-            np.dot(link, x[t - 1], row)
-            np.dot(link, S[t - 1, :width], gain)
-            np.dot(gain, link.T, passed)
-            for k in range(width):
-                for m in range(width):
-                    # Rounding leaves a skew part, which would grow from date to date.
-                    block[k, m] -= 0.5 * (passed[k, m] + passed[m, k])
-                for m in range(width):
-                    link[k, m] = gain[k, m]
-        for k in range(width):
-            row[k] = x[t, k] - row[k]
-        total += _invert(block, K, pivots)
-        np.dot(block, row, x[t])
-    return total
-
-
-@kernel
-def _substitute(S: Floats, L: Floats, x: Floats) -> None:
-    """Backward. S, L and x become the covariances, those with the date before, and the means."""
-    T, width = x.shape
-    cross, spread = np.empty((width, width)), np.empty((width, width))
-    row = np.empty(width)
-    for t in range(T - 1, 0, -1):
-        gain = L[t, :width]
-        np.dot(x[t], gain, row)
-        np.dot(S[t, :width], gain, cross)
-        np.dot(gain.T, cross, spread)
-        for k in range(width):
-            x[t - 1, k] -= row[k]
-            for m in range(width):
-                S[t - 1, k, m] += spread[k, m]
-            for m in range(width):
-                gain[k, m] = -cross[k, m]
+def _substitute(
+    chain: _Chain,
+    middle: int,
+    stop: int,
+    V: Floats,
+    X: Floats,
+    slots: Ints,
+    room: Floats,
+    covariance: Floats,
+    lag_covariance: Floats,
+) -> None:
+    """From the middle outwards. V and X hold the latest dates' covariances, until they fill a lane each."""
+    mean, blocks, gains = chain.mean, chain.blocks, chain.gains
+    size, step = len(lag_covariance), 1 if stop > middle else -1
+    further_in, spread, pull = blocks[middle], room[0], room[1, 0]
+    count, width = step * (stop - middle) - 1, blocks.shape[2]
+    for done in range(count):
+        t, slot = middle + step * (done + 1), done % WIDTH
+        gain = gains[t]
+        combine_rows(gain, mean[t - step], pull, size)
+        multiply(further_in, True, gain, X[slot], size, False)
+        multiply(gain, True, X[slot], spread, size, True)
+        for j in range(0, size, WIDTH):
+            store(load(mean, t, j) - load(pull, j), mean, t, j)
+            for k in range(size):
+                store(load(blocks, t, k, j) + load(spread, k, j), V, slot, k, j)
+        further_in = V[slot]
+        if slot == WIDTH - 1 or done == count - 1:
+            rows, first = load(slots, 0), t - slot if step > 0 else t + 1
+            down, along = (1, width) if step > 0 else (width, 1)
+            for k in range(size):
+                for n in range(k + 1):
+                    lanes = gather(V[0], rows, k * width + n)
+                    store(lanes, covariance, k * (k + 1) // 2 + n, first + (step > 0))
+                for n in range(size):
+                    lanes = gather(X[0], rows, k * down + n * along)
+                    store(0.0 - lanes, lag_covariance, k, n, first)
 
 
 @kernel
 def _own_information(
-    blocks: Floats, J: Floats, h: Floats, active: Bools, precision: Floats, shift: Floats
+    data: Information,
+    on: Floats,
+    every: Floats,
+    start: int,
+    stop: int,
+    room: Floats,
+    precision: Floats,
+    shift: Floats,
 ) -> None:
-    K, T = h.shape
-    width = blocks.shape[2]
-    row, mean, spread = np.zeros(width), np.zeros(width), np.zeros(width)
-    pivots = np.zeros((2, width))
-    for t in range(T):
-        V = blocks[t, :width]
-        for k in range(width):
+    h, size = data.shift, len(data.shift)
+    V, J, rest = room[0], room[1], room[2]
+    mean, spread = rest[2], rest[3]
+    for t in range(start, stop):
+        for k in range(len(V)):
+            for j in range(0, size, WIDTH):
+                store(full(0.0), J, k, j)
+        _add_data(data.pairs, data.precision, t, every, on[t], J)
+        for k in range(len(V)):
+            for j in range(0, size, WIDTH):
+                store(element(on, t, k) * load(J, k, j), V, k, j)
             V[k, k] += 1.0
-        _invert(V, K, pivots)
-        for k in range(K):
-            row[k] = h[k, t] if active[k, t] else 0.0
-        np.dot(V, row, mean)
-        for k in range(K):
-            if active[k, t]:
-                precision[k, t] = 1.0 / V[k, k] - 1.0
-                shift[k, t] = mean[k] / V[k, k]
-                continue
-            for m in range(K):
-                row[m] = J[k, m, t] if active[m, t] else 0.0
-            np.dot(V, row, spread)
-            precision[k, t], shift[k, t] = J[k, k, t], h[k, t]
-            for m in range(K):
-                precision[k, t] -= row[m] * spread[m]
-                shift[k, t] -= row[m] * mean[m]
+            spread[k] = element(h, k, t) * element(on, t, k) if k < size else 0.0
+        invert(V, size)
+        combine_rows(V, spread, mean, size)
+        for k in range(size):
+            if element(on, t, k):
+                own, pull = 1.0 / element(V, k, k) - 1.0, element(mean, k) / element(V, k, k)
+            else:
+                own, pull = 0.0, element(h, k, t)
+                for p in range(len(data.pairs)):
+                    if data.pairs[p, 0] == k == data.pairs[p, 1]:
+                        own = element(data.precision, p, t)
+                combine_rows(V, J[k], spread, size)
+                for m in range(size):
+                    own -= element(J, k, m) * element(spread, m)
+                    pull -= element(J, k, m) * element(mean, m)
+            precision[k, t], shift[k, t] = own, pull

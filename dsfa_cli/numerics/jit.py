@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.types import unliteral
 
 from dsfa_cli.numerics.kernel_cache import KernelCache
 
@@ -34,3 +35,11 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """Compile a scalar helper into its callers, so that their loops can be vectorised."""
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def inner(function: F) -> F:
+    """A helper that only kernels call. It is compiled once, not for each constant that they pass."""
+    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda types, named: template(tuple(map(unliteral, types)), named)
+    return cast(F, compiled)

@@ -8,28 +8,33 @@ The filter carries the probability of being on and one Gaussian for the value if
 "stayed on" with "just entered" by moments. The process is reversible, so the same filter runs
 backward and the two predictions are combined.
 
-Paths go through the kernels LANES at a time, side by side in memory, so that one vector
-instruction serves several. A path's result does not depend on its neighbours.
+Paths go through the kernels side by side, one in each lane.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
-from dsfa_cli.numerics.jit import inlined, kernel
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.numerics.jit import inlined, inner, kernel
+from dsfa_cli.numerics.lanes import (
+    DOUBLE_WIDTH,
+    Lanes,
+    empty,
+    gather,
+    load_double,
+    log,
+    scatter,
+    sqrt,
+    store,
+    where,
+)
 
-LANES = 16
+LANES = DOUBLE_WIDTH
 # Odds beyond exp(40) are certainty in double precision.
 LARGEST_EXPONENT = 40.0
 # This many normalisers, each within exp(+-LARGEST_EXPONENT), multiply without overflow.
 STEPS_PER_LOG = 8
-
-# Rows of the kernels' work array: a filter's state, its prior, and its running evidence.
-_ON, _MEAN, _VAR, _THETA, _DRIFT, _DECAY, _PRODUCT, _LOG = (row * LANES for row in range(8))
-_STATE = 3 * LANES
-_WORK = 8 * LANES
 
 
 class PathPrior(NamedTuple):
@@ -48,7 +53,7 @@ class SmoothedPaths(NamedTuple):
 def smooth_paths(precision: Floats, shift: Floats, prior: PathPrior) -> SmoothedPaths:
     """Posterior moments of each path, given a = `precision` and c = `shift`, both [paths, dates]."""
     result = SmoothedPaths(*np.empty((3, *precision.shape)))
-    _smooth(precision, shift, *prior, *result)
+    _smooth(precision, shift, *_in_lanes(prior), room_for(precision.shape[1]), result)
     return result
 
 
@@ -57,19 +62,25 @@ def path_evidence(precision: Floats, shift: Floats, prior: PathPrior, stride: in
 
     With a `stride`, paths are taken to move only once in that many dates, which is as much cheaper.
     """
-    evidence = np.empty(len(precision))
-    drift = np.minimum(prior.drift * stride, prior.slab_variance)
-    _evidence(
-        precision,
-        shift,
-        prior.share_on,
-        drift,
-        prior.slab_variance,
-        prior.hazard * stride,
-        stride,
-        evidence,
-    )
-    return evidence
+    rows, prior = _in_lanes(prior)
+    evidence = np.empty(len(rows))
+    _evidence(precision, shift, rows, prior, stride, evidence)
+    return evidence[: len(precision)]
+
+
+def filling_lanes(paths: int) -> Ints:
+    """The path in each lane. Spare lanes repeat the last."""
+    return np.minimum(np.arange(-(-paths // LANES) * LANES), paths - 1)
+
+
+def _in_lanes(prior: PathPrior) -> tuple[Ints, PathPrior]:
+    rows = filling_lanes(len(prior.drift))
+    return rows, prior._replace(share_on=prior.share_on[rows], drift=prior.drift[rows])
+
+
+def room_for(dates: int) -> Floats:
+    """At each date: a and c, the forward filter's belief before it, and the backward one's."""
+    return empty(dates, 8, LANES)
 
 
 def value_if_on(inclusion: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -86,9 +97,10 @@ def probability_ever_on(evidence: Floats, prior: PathPrior, dates: int) -> Float
 
 
 @inlined
-def _exp(x: float) -> float:
-    """exp(x) to 1e-13 for |x| <= LARGEST_EXPONENT. A call to libm would not be vectorised."""
-    r = x * (1 / 128)
+def _exp(x: Lanes) -> Lanes:
+    """exp(x) to 1e-13, with x clipped at LARGEST_EXPONENT. libm takes one number at a time."""
+    x = where(x < LARGEST_EXPONENT, x, LARGEST_EXPONENT)
+    r = where(x > -LARGEST_EXPONENT, x, -LARGEST_EXPONENT) * (1 / 128)
     s = r * r
     low = (1 + r) + s * ((1 / 2 + r * (1 / 6)) + s * (1 / 24 + r * (1 / 120)))
     high = (1 / 720 + r * (1 / 5040)) + s * (
@@ -100,158 +112,122 @@ def _exp(x: float) -> float:
     return y
 
 
+Belief = tuple[Lanes, Lanes, Lanes]  # the probability of being on, and the mean and variance if so
+
+
 @inlined
-def _clip(x: float) -> float:
-    x = x if x < LARGEST_EXPONENT else LARGEST_EXPONENT
-    return x if x > -LARGEST_EXPONENT else -LARGEST_EXPONENT
+def _step(belief: Belief, a: Lanes, c: Lanes, law: tuple[Any, ...]) -> tuple[Belief, Lanes, Lanes]:
+    """The belief at the next date; and this date's likelihood ratio, and the log of what was clipped from it."""
+    (p, m, v), (theta, q, f, v0, hazard) = belief, law
+    spread = 1.0 + a * v
+    d = 1.0 / spread
+    exponent = 0.5 * d * (c * (2.0 * m + v * c) - a * m * m)
+    weight_on = p * d * sqrt(spread) * _exp(exponent)
+    total = weight_on + (1.0 - p)
+    stays = weight_on * (1.0 - hazard * (1.0 - theta))
+    on = stays + (1.0 - p) * hazard * theta
+    kept, moved = stays / on, f * (m + v * c) * d
+    variance = kept * (f * f * v * d + q) + (1.0 - kept) * (v0 + kept * moved * moved)
+    clipped = where(exponent > LARGEST_EXPONENT, exponent - LARGEST_EXPONENT, 0.0)
+    return (on / total, kept * moved, variance), total, clipped
 
 
-@kernel
-def _filter(
-    a: Floats,
-    c: Floats,
-    work: Floats,
-    v0: float,
-    hazard: float,
-    backward: bool,
-    predicted: Floats,
+@inner
+def smooth_lanes(
+    precision: Floats,
+    shift: Floats,
+    sources: Lanes,
+    prior: PathPrior,
     first: int,
-    last: int,
+    room: Floats,
+    result: SmoothedPaths,
+    targets: Lanes,
 ) -> None:
-    """Take steps first..last of LANES filters, storing each date's state before its update."""
-    dates = len(a)
-    for step in range(first, last):
-        t = dates - 1 - step if backward else step
-        a_t, c_t, before = a[t], c[t], predicted[t]
-        for i in range(_STATE):
-            before[i] = work[i]
-        for i in range(LANES):
-            p, m, v = work[_ON + i], work[_MEAN + i], work[_VAR + i]
-            theta, f = work[_THETA + i], work[_DECAY + i]
-            d = 1.0 / (1.0 + a_t[i] * v)
-            m1 = (m + v * c_t[i]) * d
-            exponent = 0.5 * d * (c_t[i] * (2.0 * m + v * c_t[i]) - a_t[i] * m * m)
-            clipped = _clip(exponent)
-            weight_on = p * math.sqrt(d) * _exp(clipped)
-            total = weight_on + (1.0 - p)
-            work[_PRODUCT + i] *= total
-            work[_LOG + i] += exponent - clipped if exponent > 0.0 else 0.0
-            stays = weight_on * (1.0 - hazard * (1.0 - theta))
-            enters = (1.0 - p) * hazard * theta
-            kept = stays / (stays + enters)
-            moved = f * m1
-            work[_ON + i] = (stays + enters) / total
-            work[_MEAN + i] = kept * moved
-            work[_VAR + i] = kept * (f * f * v * d + work[_DRIFT + i]) + (1.0 - kept) * (
-                v0 + kept * moved * moved
-            )
+    """From these rows of the potentials to those of the result, with the prior's from `first` on."""
+    theta, q = load_double(prior.share_on, first), load_double(prior.drift, first)
+    v0, dates = prior.slab_variance, len(room)
+    law = theta, q, sqrt(1.0 - q / v0), v0, prior.hazard
+    inclusion, mean, variance = result
+    for t in range(dates):
+        store(gather(precision, sources, t), room, t, 0, 0)
+        store(gather(shift, sources, t), room, t, 1, 0)
+    # The two filters take turns, so that each runs while the other waits for its last result.
+    belief = waiting = theta, 0.0 * q, 0.0 * q + v0
+    for turn in range(2 * dates):
+        t, place = (dates - 1 - (turn >> 1), 5) if turn & 1 else (turn >> 1, 2)
+        store(belief[0], room, t, place, 0)
+        store(belief[1], room, t, place + 1, 0)
+        store(belief[2], room, t, place + 2, 0)
+        a, c = load_double(room, t, 0, 0), load_double(room, t, 1, 0)
+        belief, waiting = waiting, _step(belief, a, c, law)[0]
+    for t in range(dates):
+        p_f, m_f = load_double(room, t, 2, 0), load_double(room, t, 3, 0)
+        p_b, m_b = load_double(room, t, 5, 0), load_double(room, t, 6, 0)
+        w_f, w_b = 1.0 / load_double(room, t, 4, 0), 1.0 / load_double(room, t, 7, 0)
+        both = w_f + w_b - 1.0 / v0
+        v = 1.0 / (where(both > 0.5 / v0, both, 0.5 / v0) + load_double(room, t, 0, 0))
+        h = m_f * w_f + m_b * w_b + load_double(room, t, 1, 0)
+        odds = _exp(0.5 * (h * h * v - m_f * m_f * w_f - m_b * m_b * w_b))
+        on = p_f * p_b * (1.0 - theta) * sqrt(v0 * v * w_f * w_b) * odds
+        g = on / (on + (1.0 - p_f) * (1.0 - p_b) * theta)
+        scatter(g, inclusion, targets, t)
+        scatter(g * h * v, mean, targets, t)
+        scatter(g * v * (1.0 + (1.0 - g) * h * h * v), variance, targets, t)
 
 
-@kernel
-def _combine(
-    a: Floats, c: Floats, work: Floats, v0: float, forward: Floats, backward: Floats
+@inner
+def evidence_of_lanes(
+    precision: Floats,
+    shift: Floats,
+    sources: Lanes,
+    prior: PathPrior,
+    first: int,
+    stride: int,
+    evidence: Floats,
 ) -> None:
-    """Overwrite `forward` with the posterior (inclusion, mean, variance) at each date."""
-    for t in range(len(a)):
-        a_t, c_t, ahead, behind = a[t], c[t], forward[t], backward[t]
-        for i in range(LANES):
-            p_f, m_f, w_f = ahead[_ON + i], ahead[_MEAN + i], 1.0 / ahead[_VAR + i]
-            p_b, m_b, w_b = behind[_ON + i], behind[_MEAN + i], 1.0 / behind[_VAR + i]
-            theta = work[_THETA + i]
-            both = w_f + w_b - 1.0 / v0
-            v = 1.0 / ((both if both > 0.5 / v0 else 0.5 / v0) + a_t[i])
-            h = m_f * w_f + m_b * w_b + c_t[i]
-            exponent = _clip(0.5 * (h * h * v - m_f * m_f * w_f - m_b * m_b * w_b))
-            on = p_f * p_b * (1.0 - theta) * math.sqrt(v0 * v * w_f * w_b) * _exp(exponent)
-            g = on / (on + (1.0 - p_f) * (1.0 - p_b) * theta)
-            ahead[_ON + i] = g
-            ahead[_MEAN + i] = g * h * v
-            ahead[_VAR + i] = g * v * (1.0 + (1.0 - g) * h * h * v)
-
-
-@kernel
-def _interleave(rows: Floats, first: int, stride: int, lanes: Floats) -> None:
-    """Lay rows first.. side by side, summed over each `stride` dates. Spare lanes repeat the last row."""
-    for i in range(LANES):
-        row = rows[min(first + i, len(rows) - 1)]
-        if stride == 1:
-            for t in range(len(row)):
-                lanes[t, i] = row[t]
-            continue
-        for step in range(len(lanes)):
-            total = 0.0
-            for t in range(step * stride, min((step + 1) * stride, len(row))):
-                total += row[np.uint64(t)]
-            lanes[step, i] = total
-
-
-@kernel
-def _reset(work: Floats, theta: Floats, q: Floats, v0: float, first: int) -> None:
-    for i in range(LANES):
-        path = min(first + i, len(theta) - 1)
-        work[_ON + i] = work[_THETA + i] = theta[path]
-        work[_MEAN + i] = work[_LOG + i] = 0.0
-        work[_VAR + i] = v0
-        work[_DRIFT + i] = q[path]
-        work[_DECAY + i] = math.sqrt(1.0 - q[path] / v0)
-        work[_PRODUCT + i] = 1.0
+    """From these rows of the potentials, with the prior and the `evidence` from `first` on."""
+    v0, dates = prior.slab_variance, precision.shape[1]
+    theta, q = load_double(prior.share_on, first), load_double(prior.drift, first) * stride
+    q = where(q < v0, q, v0)
+    law = theta, q, sqrt(1.0 - q / v0), v0, prior.hazard * stride
+    zero, t = 0.0 * q, 0
+    belief, logs = (theta, zero, zero + v0), zero
+    while t < dates:
+        product = zero + 1.0
+        for _ in range(STEPS_PER_LOG):
+            a, c, stop = zero, zero, t + stride
+            while t < stop and t < dates:
+                a += gather(precision, sources, t)
+                c += gather(shift, sources, t)
+                t += 1
+            belief, ratio, clipped = _step(belief, a, c, law)
+            product *= ratio
+            logs += clipped
+            if t == dates:
+                break
+        logs += log(product)
+    store(logs, evidence, first)
 
 
 @kernel
 def _smooth(
     precision: Floats,
     shift: Floats,
-    theta: Floats,
-    q: Floats,
-    v0: float,
-    hazard: float,
-    inclusion: Floats,
-    mean: Floats,
-    variance: Floats,
+    rows: Ints,
+    prior: PathPrior,
+    room: Floats,
+    result: SmoothedPaths,
 ) -> None:
-    paths, dates = precision.shape
-    a, c = np.empty((dates, LANES)), np.empty((dates, LANES))
-    forward, backward = np.empty((dates, _STATE)), np.empty((dates, _STATE))
-    work = np.empty(_WORK)
-    for first in range(0, paths, LANES):
-        _interleave(precision, first, 1, a)
-        _interleave(shift, first, 1, c)
-        for reverse in (False, True):
-            _reset(work, theta, q, v0, first)
-            states = backward if reverse else forward
-            _filter(a, c, work, v0, hazard, reverse, states, 0, dates)
-        _combine(a, c, work, v0, forward, backward)
-        for i in range(min(LANES, paths - first)):
-            for t in range(dates):
-                inclusion[first + i, t] = forward[t, _ON + i]
-                mean[first + i, t] = forward[t, _MEAN + i]
-                variance[first + i, t] = forward[t, _VAR + i]
+    for first in range(0, len(rows), LANES):
+        own = load_double(rows, first)
+        smooth_lanes(precision, shift, own, prior, first, room, result, own)
 
 
 @kernel
 def _evidence(
-    precision: Floats,
-    shift: Floats,
-    theta: Floats,
-    q: Floats,
-    v0: float,
-    hazard: float,
-    stride: int,
-    evidence: Floats,
+    precision: Floats, shift: Floats, rows: Ints, prior: PathPrior, stride: int, evidence: Floats
 ) -> None:
-    paths, dates = len(precision), (precision.shape[1] + stride - 1) // stride
-    a, c = np.empty((dates, LANES)), np.empty((dates, LANES))
-    states = np.empty((dates, _STATE))
-    work = np.empty(_WORK)
-    for first in range(0, paths, LANES):
-        _interleave(precision, first, stride, a)
-        _interleave(shift, first, stride, c)
-        _reset(work, theta, q, v0, first)
-        for t in range(0, dates, STEPS_PER_LOG):
-            last = min(t + STEPS_PER_LOG, dates)
-            _filter(a, c, work, v0, hazard, False, states, t, last)
-            for i in range(LANES):
-                work[_LOG + i] += math.log(work[_PRODUCT + i])
-                work[_PRODUCT + i] = 1.0
-        for i in range(min(LANES, paths - first)):
-            evidence[first + i] = work[_LOG + i]
+    for first in range(0, len(rows), LANES):
+        evidence_of_lanes(
+            precision, shift, load_double(rows, first), prior, first, stride, evidence
+        )

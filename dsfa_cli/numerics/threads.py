@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -26,7 +27,7 @@ WATCH_SECONDS = 0.2
 
 @dataclass(frozen=True)
 class Workers:
-    """Runs independent tasks. No task may depend on how the work was divided."""
+    """Runs independent tasks, the calling thread among them. No task may depend on how the work was divided."""
 
     count: int = 1
     pool: ThreadPoolExecutor | None = None
@@ -34,7 +35,22 @@ class Workers:
     def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
         if self.pool is None or len(tasks) < 2:
             return [function(task) for task in tasks]
-        return list(self.pool.map(function, tasks))
+        results: list[Any] = [None] * len(tasks)
+        waiting = deque(enumerate(tasks))
+
+        def work() -> None:
+            try:
+                while (taken := _take(waiting)) is not None:
+                    results[taken[0]] = function(taken[1])
+            finally:
+                waiting.clear()  # After a failure or an interrupt, no more are begun.
+
+        started = [self.pool.submit(work) for _ in range(min(self.count, len(tasks)) - 1)]
+        work()
+        for future in started:
+            if not future.cancel():
+                future.result()
+        return results
 
     def for_long(self, cells: int, tasks: int) -> "Workers":
         """These, if each of the tasks that share the cells is worth a thread."""
@@ -43,11 +59,16 @@ class Workers:
     def split(self, function: Callable[[slice], object], rows: int, cells: int) -> None:
         """Call it on stretches of the rows, side by side if there are enough cells to be worth a thread."""
         parts = max(1, min(self.count, cells // CELLS_PER_THREAD))
-        first, *rest = (slice(rows * n // parts, rows * (n + 1) // parts) for n in range(parts))
-        started = [self.pool.submit(function, own) for own in rest] if self.pool else []
-        function(first)
-        for future in started:
-            future.result()
+        self.map(
+            function, [slice(rows * n // parts, rows * (n + 1) // parts) for n in range(parts)]
+        )
+
+
+def _take(waiting: deque[Task]) -> Task | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 ALONE = Workers()
@@ -56,7 +77,7 @@ ALONE = Workers()
 @contextmanager
 def workers(threads: int | None = None) -> Iterator[Workers]:
     count = threads or min(available_cores(), MOST_USEFUL_THREADS)
-    with ThreadPoolExecutor(count) as pool:
+    with ThreadPoolExecutor(max(count - 1, 1)) as pool:
         yield Workers(count, pool if count > 1 else None)
 
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.dsfa.model import (
     Approximation,
     Explained,
@@ -20,19 +20,19 @@ from dsfa_cli.estimators.dsfa.model import (
     Whitened,
 )
 from dsfa_cli.estimators.dsfa.steps import spells
-from dsfa_cli.estimators.dsfa.steps.iteration import infer_factors, masked
+from dsfa_cli.estimators.dsfa.steps.iteration import infer_factors
 from dsfa_cli.estimators.dsfa.steps.moments import (
     Rows,
     differenced_covariance,
     differenced_mean,
     potentials,
 )
-from dsfa_cli.estimators.dsfa.steps.paths import batches
 from dsfa_cli.estimators.shared.changes import LEAST_CHANGE, Change, Verdict, passing_changes
 from dsfa_cli.numerics.breaks.regression import Regression, calibrated
 from dsfa_cli.numerics.breaks.search import least_p_value
 from dsfa_cli.numerics.breaks.shapes import Shape, date_interval
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.jit import inlined, kernel
+from dsfa_cli.numerics.lanes import WIDTH, Lanes, element, full, load, store, where, within
 from dsfa_cli.numerics.threads import Workers
 
 # A series is never taken to be more than this share of what is known of its own fitted value.
@@ -51,13 +51,16 @@ def find_changes(
     steady = replace(state, paths=_held_constant(state.paths, explained, workers))
     versions = [
         (Rows.of(state.paths, series), explained.moments),
-        (Rows.of(steady.paths, series), masked(infer_factors(steady, data, workers), steady)),
+        (
+            Rows.of(steady.paths, series),
+            FactorMoments.of(infer_factors(steady, data, workers), state.factors.active),
+        ),
     ]
     least = LEAST_CHANGE * np.sqrt(problem.data.variance)
 
     def regressions(first: int, last: int, rows: Rows, moments: FactorMoments) -> list[Regression]:
         regressors = np.empty((last - first, count, dates))
-        residuals, leverage = data.values[first:last].copy(), np.zeros((last - first, dates))
+        residuals, leverage = np.empty((2, last - first, dates))
         _leave_out(first, rows, data, moments, regressors, residuals, leverage)
         # The fit's weights for outliers go by its own paths, and would side with them.
         weight = calibrated(
@@ -88,14 +91,16 @@ def find_changes(
 
 def _held_constant(paths: Paths, explained: Explained, workers: Workers) -> Paths:
     given, dates = Rows.of(paths, len(explained.shocks)), paths.mean.shape[1]
+    step = max(1, CELLS_AT_ONCE // dates)
 
-    def levels(rows: Ints) -> Floats:
+    def levels(first: int) -> Floats:
+        rows = slice(first, first + step)
         precision, _ = potentials(
             paths.series[rows], paths.factor[rows], given, explained.data, explained.moments
         )
         return (precision * paths.mean[rows]).sum(axis=1) / (precision.sum(axis=1) + 1e-300)
 
-    level = np.concatenate([[], *workers.map(levels, batches(np.arange(len(paths.series))))])
+    level = np.concatenate([[], *workers.map(levels, range(0, len(paths.series), step))])
     mean = np.repeat(level[:, None], dates, axis=1)
     return Paths(paths.series, paths.factor, paths.inclusion, mean, np.zeros(mean.shape))
 
@@ -152,28 +157,37 @@ def _leave_out(
     """For series `first` and on: each date's differenced factors x, had that date's value of the series not been seen.
 
     With V their covariance, e the series' residual and h = W b' V b, that is x - V b W e / (1 - h).
-    `errors` hold the values, and are left with e / (1 - h), the residual then. `leverages` gain h.
+    `errors` get e / (1 - h), the residual then, and `leverages` h.
     """
-    count, dates = regressors.shape[1:]
-    covariance = np.empty(dates)
-    for n in range(len(regressors)):
-        j, x, residuals, leverage = first + n, regressors[n], errors[n], leverages[n]
-        carry, W = data.carry[j], data.weight[j]
-        spread = np.zeros((count, dates))
-        own = range(rows.starts[j], rows.starts[j + 1])
+    starts, factor, b, _ = rows
+    series, count, dates = regressors.shape
+    for n in range(series):
+        j = first + n
+        start, stop = starts[j], starts[j + 1]
+        for lane in range(0, dates, WIDTH):
+            t = within(lane, dates)
+            residual, leverage, carry = load(data.values, j, t), full(0.0), load(data.carry, j, t)
+            for i in range(start, stop):
+                k, loading = element(factor, i), load(b, i, t)
+                residual -= loading * differenced_mean(moments, k, t, carry)
+                leverage += loading * _spread(rows, j, moments, k, t, carry)
+            leverage *= load(data.weight, j, t)
+            leverage = where(leverage > MOST_LEVERAGE, MOST_LEVERAGE, leverage)
+            store(residual / (1 - leverage), errors, n, t)
+            store(leverage, leverages, n, t)
         for k in range(count):
-            differenced_mean(moments.mean[k], carry, x[k])
-            for i in own:
-                differenced_covariance(moments, k, rows.factor[i], carry, covariance)
-                for t in range(dates):
-                    spread[k, t] += covariance[t] * rows.mean[i, t]
-        for i in own:
-            for t in range(dates):
-                residuals[t] -= rows.mean[i, t] * x[rows.factor[i], t]
-                leverage[t] += W[t] * rows.mean[i, t] * spread[rows.factor[i], t]
-        for t in range(dates):
-            leverage[t] = min(leverage[t], MOST_LEVERAGE)
-            residuals[t] /= 1 - leverage[t]
-        for k in range(count):
-            for t in range(dates):
-                x[k, t] -= spread[k, t] * W[t] * residuals[t]
+            for lane in range(0, dates, WIDTH):
+                t = within(lane, dates)
+                carry, pull = load(data.carry, j, t), load(data.weight, j, t) * load(errors, n, t)
+                x = differenced_mean(moments, k, t, carry)
+                store(x - _spread(rows, j, moments, k, t, carry) * pull, regressors, n, k, t)
+
+
+@inlined
+def _spread(rows: Rows, j: int, moments: FactorMoments, k: int, t: int, carry: Lanes) -> Lanes:
+    """Entry k of V b."""
+    total = full(0.0)
+    for i in range(element(rows.starts, j), element(rows.starts, j + 1)):
+        covariance = differenced_covariance(moments, k, element(rows.factor, i), t, carry)
+        total += covariance * load(rows.mean, i, t)
+    return total

@@ -37,7 +37,12 @@ from dsfa_cli.estimators.shared.dynamics import FactorRegressions
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.numerics.dss_mode import DssPrior, improve_paths
 from dsfa_cli.numerics.em import Outcome, Step, converge
-from dsfa_cli.numerics.factor_smoother import FactorPosterior, FactorPrior, smooth_factors
+from dsfa_cli.numerics.factor_smoother import (
+    FactorPosterior,
+    FactorPrior,
+    pair_rows,
+    smooth_factors,
+)
 from dsfa_cli.numerics.static_factors import StaticFactors
 from dsfa_cli.numerics.volatility import discount_variance
 
@@ -78,12 +83,14 @@ def _m_step(
 
 
 def _common(loadings: Floats, posterior: FactorPosterior) -> Common:
-    return common_component(Paths.known(loadings), FactorMoments(*posterior[:3]), len(loadings))
+    return common_component(Paths.known(loadings), FactorMoments.of(posterior), len(loadings))
 
 
 def _rotated(loadings: Floats, posterior: FactorPosterior, smoothing: float) -> Floats:
     """B[t] = B*[t] chol(A[t])."""
-    second = posterior.covariance + posterior.mean[:, None] * posterior.mean
+    count, dates = posterior.mean.shape
+    second = posterior.covariance[pair_rows(count), 1 : dates + 1]
+    second += posterior.mean[:, None] * posterior.mean
     if smoothing:
         second = gaussian_filter1d(second, smoothing, axis=2, mode="reflect")
     root = np.linalg.cholesky(second.transpose(2, 0, 1))
@@ -109,7 +116,7 @@ def _steps(data: Observations, start: StaticFactors, settings: Settings) -> Iter
     prior = DssPrior(options.share_on, options.spike_rate, options.step_variance, options.reversion)
     for iteration in itertools.count(1):
         posterior, whitened = _e_step(turned, values, data.observed / noise, options.persistence)
-        _m_step(loadings, slab, whitened, FactorMoments(*posterior[:3]), prior)
+        _m_step(loadings, slab, whitened, FactorMoments.of(posterior), prior)
         if not np.abs(loadings).max(initial=0) < DIVERGED * np.abs(values).max():
             raise _diverged(iteration, "the loadings grow without bound")
         fitted, _, spread, *_ = _common(loadings, posterior)

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.numerics.factor_smoother import FactorPosterior, FactorPrior
+from dsfa_cli.numerics.factor_smoother import FactorPosterior, FactorPrior, pair_rows
 from dsfa_cli.numerics.switching_paths import PathPrior
 from dsfa_cli.numerics.threads import Workers
 
@@ -116,11 +116,24 @@ class Whitened(NamedTuple):
 
 
 class FactorMoments(NamedTuple):
-    """As the loadings see them: zero where a factor is off."""
+    """As the loadings see them: zero where a factor is off. The covariances are laid out as the posterior's."""
 
     mean: Floats  # [factors, dates]
-    covariance: Floats  # [factors, factors, dates]
+    before: Floats  # the mean at the date before
+    covariance: Floats
     lag_covariance: Floats
+
+    @classmethod
+    def of(cls, posterior: FactorPosterior, active: Bools | None = None) -> Self:
+        """It takes over the posterior's covariances, and clears them where a factor is not `active`."""
+        mean, _, covariance, lag_covariance, _ = posterior
+        if active is not None and not active.all():
+            mean, dates, rows = mean * active, active.shape[1], pair_rows(len(active))
+            for k in np.flatnonzero(~active.all(axis=1)):
+                covariance[rows[k], 1 : dates + 1] *= active[k]
+                lag_covariance[k, :, :dates] *= active[k]
+                lag_covariance[:, k, :dates] *= lagged(active[k])
+        return cls(mean, lagged(mean), covariance, lag_covariance)
 
 
 class Common(NamedTuple):

@@ -18,7 +18,7 @@ from dsfa_cli.estimators.dsfa.model import (
     Paths,
     Problem,
 )
-from dsfa_cli.estimators.dsfa.steps import noise, paths
+from dsfa_cli.estimators.dsfa.steps import noise, paths, sweeps
 from dsfa_cli.estimators.dsfa.steps.moments import common_component, path_totals
 from dsfa_cli.numerics.threads import ALONE
 
@@ -72,7 +72,7 @@ def _on_factors(state: Approximation, moments: FactorMoments, problem: Problem) 
         whitened = noise.whiten(data, part.noise)
         if turn < ROUNDS - 1:
             paths.admit_paths(part, whitened, moments, ALONE)
-        paths.update_paths(part, whitened, moments, ALONE)
+        sweeps.update_paths(part, whitened, moments, ALONE)
         part.paths = part.paths.take(
             path_totals(part.paths, part.factors.active).highest_inclusion > paths.LEAVE_PROBABILITY
         )

@@ -13,7 +13,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.dsfa.model import Approximation, Explained, FactorMoments, Problem, lagged
-from dsfa_cli.estimators.dsfa.steps import noise, paths
+from dsfa_cli.estimators.dsfa.steps import noise, paths, sweeps
 from dsfa_cli.estimators.dsfa.steps.moments import common_component
 from dsfa_cli.estimators.dsfa.steps.structure import net_evidence, price
 from dsfa_cli.numerics.threads import ALONE
@@ -104,7 +104,7 @@ def _refit_without(
         whitened = noise.whiten(data, part.noise)
         paths.admit_paths(part, whitened, moments, ALONE, absent)
         for _ in range(2):
-            paths.update_paths(part, whitened, moments, ALONE)
+            sweeps.update_paths(part, whitened, moments, ALONE)
     common = common_component(part.paths, moments, len(rows))
     part.noise = noise.update_noise(part.noise, data, common, problem.features)
     whitened = noise.whiten(data, part.noise)

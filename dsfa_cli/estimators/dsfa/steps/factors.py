@@ -6,6 +6,7 @@ from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.dsfa.model import Approximation, Features, lagged
 from dsfa_cli.numerics.factor_smoother import FactorPosterior
 from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.lanes import WIDTH, full, load, summed
 from dsfa_cli.numerics.volatility import discount_variance
 
 # Keeps a factor's own variance finite, and its mean apart from the series' intercepts.
@@ -23,7 +24,7 @@ def update_dynamics(state: Approximation, posterior: FactorPosterior, features: 
     both = factors.active & lagged(factors.active)
     now = posterior.variance + mean**2
     before = lagged(now)
-    cross = np.einsum("kkt->kt", posterior.lag_covariance) + mean * lagged(mean)
+    cross = np.einsum("kkt->kt", posterior.lag_covariance)[:, : mean.shape[1]] + mean * lagged(mean)
     weight = both if features.plain else both * factors.shock_weight / factors.shock_scale
     slope = (cross * weight).sum(axis=1) / np.maximum((before * weight).sum(axis=1), 1e-9)
     factors.persistence[:] = np.clip(slope, *PERSISTENCE_RANGE)
@@ -48,10 +49,14 @@ def usual_scale(scale: Floats, on: np.ndarray) -> Floats:
 
 
 def _correlation(posterior: FactorPosterior, persistence: Floats, variance: Floats) -> Floats:
-    units = variance**-0.5
+    units = 1 / np.sqrt(variance)
     shocks = ((posterior.mean - persistence[:, None] * lagged(posterior.mean)) * units)[:, 1:]
     products = shocks @ shocks.T
-    _add_uncertainty(posterior.covariance, posterior.lag_covariance, persistence, units, products)
+    in_lanes = np.zeros(posterior.lag_covariance.shape[1:])
+    in_lanes[:, : units.shape[1]] = units
+    _add_uncertainty(
+        posterior.covariance, posterior.lag_covariance, persistence, in_lanes, products
+    )
     sd = np.sqrt(products.diagonal())
     identity = np.eye(len(sd))
     return identity + (1 - CORRELATION_SHRINKAGE) * (products / np.outer(sd, sd) - identity)
@@ -62,11 +67,12 @@ def _add_uncertainty(V: Floats, X: Floats, phi: Floats, units: Floats, products:
     """Add the posterior covariances of the standardised shocks, summed over dates."""
     for k in range(len(phi)):
         for n in range(k + 1):
-            total = 0.0
-            for t in range(1, units.shape[1]):
-                own = V[k, n, t] - phi[n] * X[k, n, t] - phi[k] * X[n, k, t]
-                total += units[k, t] * units[n, t] * (own + phi[k] * phi[n] * V[k, n, t - 1])
-            products[k, n] += total
+            pair, own, other, total = k * (k + 1) // 2 + n, phi[k], phi[n], full(0.0)
+            for t in range(1, units.shape[1], WIDTH):
+                shocks = load(V, pair, t + 1) - other * load(X, k, n, t) - own * load(X, n, k, t)
+                shocks += own * other * load(V, pair, t)
+                total += load(units, k, t) * load(units, n, t) * shocks
+            products[k, n] += summed(total)
             products[n, k] = products[k, n]
 
 

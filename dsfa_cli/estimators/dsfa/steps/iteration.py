@@ -2,8 +2,6 @@
 
 from enum import Enum, auto
 
-import numpy as np
-
 from dsfa_cli.estimators.dsfa.model import (
     Approximation,
     Common,
@@ -11,9 +9,8 @@ from dsfa_cli.estimators.dsfa.model import (
     FactorMoments,
     Problem,
     Whitened,
-    lagged,
 )
-from dsfa_cli.estimators.dsfa.steps import factors, noise, paths, spells
+from dsfa_cli.estimators.dsfa.steps import factors, noise, paths, spells, sweeps
 from dsfa_cli.estimators.dsfa.steps.moments import common_component, factor_information
 from dsfa_cli.numerics.factor_smoother import FactorPosterior, smooth_factors
 from dsfa_cli.numerics.threads import ALONE, Workers
@@ -29,23 +26,23 @@ class Extra(Enum):
 
 
 def iterate(state: Approximation, problem: Problem, extra: Extra) -> Explained:
-    """Update the factors, the loading paths, the noise and the priors' parameters, in that order."""
+    """Update the factors and their law, the loading paths and their priors, and the noise."""
     data = noise.whiten(problem.data, state.noise, problem.workers)
     features = problem.features
     posterior = infer_factors(
         state, data, problem.workers, revise_spells=extra is Extra.SPELLS and features.plain
     )
-    moments = masked(posterior, state)
+    factors.update_dynamics(state, posterior, features)
+    moments = FactorMoments.of(posterior, state.factors.active)
     if extra is Extra.ADMIT:
         paths.admit_paths(state, data, moments, problem.workers)
-    paths.update_paths(state, data, moments, problem.workers)
+    sweeps.update_paths(state, data, moments, problem.workers)
     if extra is Extra.DRIFT:
         paths.tune_drift(state, data, moments, problem.workers)
     paths.update_slab(state, release=extra in (Extra.ADMIT, Extra.SPELLS))
     del data
     common = _common(state, problem, moments)
     state.noise = noise.update_noise(state.noise, problem.data, common, features, problem.workers)
-    factors.update_dynamics(state, posterior, features)
     explained = _explained(state, problem, posterior, moments, common)
     if extra is Extra.SPELLS and not features.plain:
         spells.revise_spells(state, explained, features, problem.workers)
@@ -57,7 +54,7 @@ def explain(state: Approximation, problem: Problem) -> Explained:
     posterior = infer_factors(
         state, noise.whiten(problem.data, state.noise, problem.workers), problem.workers
     )
-    moments = masked(posterior, state)
+    moments = FactorMoments.of(posterior, state.factors.active)
     return _explained(state, problem, posterior, moments, _common(state, problem, moments))
 
 
@@ -68,20 +65,6 @@ def infer_factors(
     if revise_spells:
         spells.revise_plain_spells(state, information, data.weight)
     return smooth_factors(information, state.factor_prior(), state.factors.active, workers)
-
-
-def masked(posterior: FactorPosterior, state: Approximation) -> FactorMoments:
-    active = state.factors.active
-    if active.all():
-        return FactorMoments(*posterior[:3])
-    covariance = posterior.covariance.copy()
-    lag_covariance = posterior.lag_covariance.copy()
-    for k in np.flatnonzero(~active.all(axis=1)):
-        covariance[k] *= active[k]
-        covariance[:, k] *= active[k]
-        lag_covariance[k] *= active[k]
-        lag_covariance[:, k] *= lagged(active[k])
-    return FactorMoments(posterior.mean * active, covariance, lag_covariance)
 
 
 def _common(state: Approximation, problem: Problem, moments: FactorMoments) -> Common:

@@ -5,6 +5,7 @@ x = w[t] - r w[t-1]. z, r and W are [series, dates]. b and u are the paths' mean
 [paths, dates]. m, V and X are the factors' means, covariances and covariances with the date before.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,12 @@ import numpy as np
 from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.dsfa.model import Common, FactorMoments, Paths, Whitened
 from dsfa_cli.numerics.factor_smoother import Information
-from dsfa_cli.numerics.jit import inlined, kernel
-from dsfa_cli.numerics.threads import ALONE, Workers
+from dsfa_cli.numerics.jit import inlined, inner, kernel
+from dsfa_cli.numerics.lanes import WIDTH, Lanes, element, full, load, store, within, zeros
+from dsfa_cli.numerics.threads import ALONE, MOST_USEFUL_THREADS, Workers
+
+# The factors' information is summed in parts of at least this many series.
+SERIES_PER_PART = 200
 
 
 class Rows(NamedTuple):
@@ -35,19 +40,28 @@ def factor_information(
 ) -> Information:
     """With M = E[b b'], a cell adds W M at (t, t), r^2 W M at (t-1, t-1) and -r W M between them."""
     series, dates = data.values.shape
-    precision, link = np.zeros((2, factors, factors, dates))
-    result = Information(precision, link, np.zeros((factors, dates)))
     rows = Rows.of(paths, series)
-    # Each thread sums for its own factors, so the order of the terms is the same with any number.
-    owner = np.empty(factors, np.int64)
-    ranked = np.argsort(np.bincount(paths.factor, minlength=factors), kind="stable")
-    owner[ranked] = np.argsort(np.append(np.arange(0, factors, 2), np.arange(1, factors, 2)))
-    workers.split(
-        lambda own: _information(rows, data, (own.start <= owner) & (owner < own.stop), result),
-        factors,
-        paths.mean.size,
+    members = np.zeros((factors, series))
+    members[paths.factor, paths.series] = 1.0
+    pairs = np.ascontiguousarray(np.argwhere(np.tril(members @ members.T)))
+    place = np.zeros((factors, factors), np.int64)
+    place[tuple(pairs.T)] = np.arange(len(pairs))
+    # The parts follow from the panel alone, so the terms' order is the same with any number of threads.
+    parts = min(-(-series // SERIES_PER_PART), MOST_USEFUL_THREADS)
+
+    def of_part(n: int) -> Floats:
+        sums = zeros(len(pairs) + factors, 3, -(-dates // WIDTH) * WIDTH)
+        _information(series * n // parts, series * (n + 1) // parts, rows, data, place, sums)
+        return sums
+
+    sums = reduce(np.add, workers.map(of_part, range(parts)))
+    sums[:, :, dates - WIDTH : dates] = sums[:, :, -WIDTH:]
+    (precision, link, earlier), (shift, pulled, _) = (
+        own[:, :, :dates].swapaxes(0, 1) for own in np.split(sums, [len(pairs)])
     )
-    return result
+    precision[:, :-1] += earlier[:, 1:]
+    shift[:, :-1] -= pulled[:, 1:]
+    return Information(pairs, precision.copy(), -link, shift.copy())
 
 
 def potentials(
@@ -67,15 +81,9 @@ def common_component(
 ) -> Common:
     common = Common(*(np.empty((series, factors.mean.shape[1])) for _ in Common._fields))
     rows = Rows.of(paths, series)
-
-    def fill(part: slice) -> None:
-        _common(
-            rows._replace(starts=rows.starts[part.start : part.stop + 1]),
-            factors,
-            Common(*(own[part] for own in common)),
-        )
-
-    workers.split(fill, series, paths.mean.size)
+    workers.split(
+        lambda part: _common(part.start, part.stop, rows, factors, common), series, paths.mean.size
+    )
     return common
 
 
@@ -110,136 +118,116 @@ def _totals(
 
 
 @inlined
-def differenced_mean(m: Floats, r: Floats, out: Floats) -> None:
-    """Of one factor's x."""
-    out[0] = m[0]
-    now, carry, rest = m[1:], r[1:], out[1:]
-    for t in range(len(rest)):
-        rest[t] = now[t] - carry[t] * m[t]
+def differenced_mean(factors: FactorMoments, k: int, t: int, r: Lanes) -> Lanes:
+    """Of x[k], at date t and on."""
+    return load(factors.mean, k, t) - r * load(factors.before, k, t)
 
 
 @inlined
-def differenced_covariance(factors: FactorMoments, k: int, n: int, r: Floats, out: Floats) -> None:
-    """Of x[k] and x[n]: V[t] - r (X[t] + X[t]') + r^2 V[t-1]."""
-    V, X = factors.covariance[k, n], factors.lag_covariance
-    out[0] = V[0]
-    now, one, other, carry, rest = V[1:], X[k, n, 1:], X[n, k, 1:], r[1:], out[1:]
-    for t in range(len(rest)):
-        rest[t] = now[t] - carry[t] * (one[t] + other[t] - carry[t] * V[t])
+def _covariances(factors: FactorMoments, k: int, n: int, t: int) -> tuple[Lanes, Lanes, Lanes]:
+    """V[t], X[t] + X[t]' and V[t-1]."""
+    V, X = factors.covariance, factors.lag_covariance
+    pair = (k * (k + 1) >> 1) + n if k > n else (n * (n + 1) >> 1) + k
+    return load(V, pair, t + 1), load(X, k, n, t) + load(X, n, k, t), load(V, pair, t)
 
 
 @inlined
-def _spread_back(values: Floats, r: Floats, power: int, now: Floats) -> None:
-    """Add the values at their dates, and (-r)^power times them at the dates before."""
-    for t in range(len(now)):
-        now[t] += values[t]
-    later, carry = values[1:], r[1:]
-    for t in range(len(later)):
-        now[t] += later[t] * (carry[t] * carry[t] if power == 2 else -carry[t])
+def differenced_covariance(factors: FactorMoments, k: int, n: int, t: int, r: Lanes) -> Lanes:
+    """Of x[k] and x[n]."""
+    now, between, before = _covariances(factors, k, n, t)
+    return now - r * (between - r * before)
+
+
+@inlined
+def _add_powers(term: Lanes, r: Lanes, sums: Floats, row: int, lane: int) -> None:
+    for power in range(3):
+        store(load(sums, row, power, lane) + term, sums, row, power, lane)
+        term *= r
 
 
 @kernel
-def _information(rows: Rows, data: Whitened, wanted: Bools, result: Information) -> None:
+def _information(
+    first: int, last: int, rows: Rows, data: Whitened, place: Ints, sums: Floats
+) -> None:
+    """Add to `sums` each pair's W M and then each factor's W b z, times 1, r and r^2."""
     starts, factor, b, u = rows
     z, r, W = data
-    J, L, h = result
     dates = z.shape[1]
-    term = np.empty(dates)
-    for j in range(len(z)):
+    for j in range(first, last):
         for i in range(starts[j], starts[j + 1]):
-            k = factor[i]
-            if not wanted[k]:
-                continue
-            for t in range(dates):
-                term[t] = W[j, t] * b[i, t] * z[j, t]
-            _spread_back(term, r[j], 1, h[k])
             for other in range(starts[j], i + 1):
-                n, own = factor[other], 1.0 * (other == i)
-                for t in range(dates):
-                    term[t] = W[j, t] * (b[i, t] * b[other, t] + own * u[i, t])
-                _spread_back(term, r[j], 2, J[k, n])
-                for t in range(dates):
-                    L[k, n, t] -= r[j, t] * term[t]
-    for k in range(len(h)):
-        for n in range(k if wanted[k] else 0):
-            for t in range(dates):
-                J[n, k, t] = J[k, n, t]
-            for t in range(dates):
-                L[n, k, t] = L[k, n, t]
+                row, shifts = place[factor[i], factor[other]], len(sums) - len(place) + factor[i]
+                for lane in range(0, dates, WIDTH):
+                    t = within(lane, dates)
+                    weighted, carry = load(W, j, t) * load(b, i, t), load(r, j, t)
+                    term = weighted * load(b, other, t)
+                    if other == i:
+                        term += load(W, j, t) * load(u, i, t)
+                        _add_powers(weighted * load(z, j, t), carry, sums, shifts, lane)
+                    _add_powers(term, carry, sums, row, lane)
+
+
+@inner
+def potential(
+    j: int, k: int, rows: Rows, data: Whitened, factors: FactorMoments, a: Floats, c: Floats
+) -> None:
+    """One row of `potentials`."""
+    starts, factor, b, _ = rows
+    z, r, W = data
+    first, last, dates = starts[j], starts[j + 1], len(a)
+    for lane in range(0, dates, WIDTH):
+        t = within(lane, dates)
+        carry, left, shared = load(r, j, t), load(z, j, t), full(0.0)
+        for other in range(first, last):
+            n, loading = element(factor, other), load(b, other, t)
+            if n != k:
+                left -= loading * differenced_mean(factors, n, t, carry)
+                shared += loading * differenced_covariance(factors, k, n, t, carry)
+        x, weight = differenced_mean(factors, k, t, carry), load(W, j, t)
+        store(weight * (differenced_covariance(factors, k, k, t, carry) + x * x), a, t)
+        store(weight * (left * x - shared), c, t)
 
 
 @kernel
 def _potentials(
-    of_series: Ints,
-    of_factor: Ints,
+    series: Ints,
+    factor: Ints,
     rows: Rows,
     data: Whitened,
     factors: FactorMoments,
     a: Floats,
     c: Floats,
 ) -> None:
-    starts, factor, b, _ = rows
-    z, r, W = data
-    dates = z.shape[1]
-    x, left, covariance = np.empty(dates), np.empty(dates), np.empty(dates)
-    for row in range(len(of_series)):
-        j, k = of_series[row], of_factor[row]
-        for t in range(dates):
-            left[t] = z[j, t]
-        shared = c[row]
-        for t in range(dates):
-            shared[t] = 0.0
-        for other in range(starts[j], starts[j + 1]):
-            if factor[other] != k:
-                differenced_mean(factors.mean[factor[other]], r[j], x)
-                differenced_covariance(factors, k, factor[other], r[j], covariance)
-                for t in range(dates):
-                    left[t] -= b[other, t] * x[t]
-                for t in range(dates):
-                    shared[t] -= b[other, t] * covariance[t]
-        differenced_mean(factors.mean[k], r[j], x)
-        differenced_covariance(factors, k, k, r[j], covariance)
-        for t in range(dates):
-            a[row, t] = W[j, t] * (covariance[t] + x[t] * x[t])
-        for t in range(dates):
-            shared[t] = W[j, t] * (shared[t] + left[t] * x[t])
+    for row in range(len(series)):
+        potential(series[row], factor[row], rows, data, factors, a[row], c[row])
 
 
 @kernel
-def _common(rows: Rows, factors: FactorMoments, common: Common) -> None:
+def _common(first: int, last: int, rows: Rows, factors: FactorMoments, common: Common) -> None:
     starts, factor, b, u = rows
-    m, V, X = factors
-    dates = m.shape[1]
-    product = np.empty(dates)
-    later = product[1:]
-    for j in range(len(starts) - 1):
-        for own_part in common:
-            for t in range(dates):
-                own_part[j, t] = 0.0
-        mean, variance = common.mean[j], common.variance[j]
-        before, before_variance = common.before[j, 1:], common.before_variance[j, 1:]
-        covariance = common.covariance[j, 1:]
-        for i in range(starts[j], starts[j + 1]):
-            k = factor[i]
-            w, w_now, b_now, u_now = m[k], m[k, 1:], b[i, 1:], u[i, 1:]
-            for t in range(dates):
-                mean[t] += b[i, t] * w[t]
-            for t in range(dates):
-                variance[t] += u[i, t] * w[t] * w[t]
-            for t in range(dates - 1):
-                before[t] += b_now[t] * w[t]
-            for t in range(dates - 1):
-                before_variance[t] += u_now[t] * w[t] * w[t]
-            for t in range(dates - 1):
-                covariance[t] += u_now[t] * w[t] * w_now[t]
-            for other in range(starts[j], i + 1):
-                n, own = factor[other], 1.0 * (other == i)
-                one, opposite = X[k, n, 1:], X[n, k, 1:]
-                for t in range(dates):
-                    product[t] = (2.0 - own) * b[i, t] * b[other, t] + own * u[i, t]
-                for t in range(dates):
-                    variance[t] += product[t] * V[k, n, t]
-                for t in range(dates - 1):
-                    before_variance[t] += later[t] * V[k, n, t]
-                for t in range(dates - 1):
-                    covariance[t] += 0.5 * later[t] * (one[t] + opposite[t])
+    dates = factors.mean.shape[1]
+    for j in range(first, last):
+        start, stop = starts[j], starts[j + 1]
+        for lane in range(0, dates, WIDTH):
+            t = within(lane, dates)
+            mean = before = variance = before_variance = covariance = full(0.0)
+            for i in range(start, stop):
+                k, loading, doubt = element(factor, i), load(b, i, t), load(u, i, t)
+                w, w_before = load(factors.mean, k, t), load(factors.before, k, t)
+                mean += loading * w
+                before += loading * w_before
+                variance += doubt * w * w
+                before_variance += doubt * w_before * w_before
+                covariance += doubt * w * w_before
+                for other in range(start, i + 1):
+                    product = loading * load(b, other, t)
+                    product += doubt if other == i else product
+                    now, between, earlier = _covariances(factors, k, element(factor, other), t)
+                    variance += product * now
+                    before_variance += product * earlier
+                    covariance += 0.5 * product * between
+            store(mean, common.mean, j, t)
+            store(before, common.before, j, t)
+            store(variance, common.variance, j, t)
+            store(before_variance, common.before_variance, j, t)
+            store(covariance, common.covariance, j, t)

@@ -106,10 +106,12 @@ def regimes(
 def _distinct_part(state: Approximation, explained: Explained, workers: Workers) -> Floats:
     """The share of each date's information on a factor that is left once the others are unknown."""
     data = factor_information(state.paths, explained.data, len(state.factors), workers)
-    sd = np.sqrt(state.factors.shock_scale)
-    np.multiply(data.precision, sd * sd[:, None], out=data.precision)
-    alone = np.einsum("kkt->kt", data.precision)
-    return np.clip(own_information(data, state.factors.active)[0] / (alone + 1e-9), 0.0, 1.0)
+    sd, (first, second) = np.sqrt(state.factors.shock_scale), data.pairs.T
+    np.multiply(data.precision, sd[first] * sd[second], out=data.precision)
+    alone = np.zeros(sd.shape)
+    alone[first[first == second]] = data.precision[first == second]
+    left, _ = own_information(data, state.factors.active, workers)
+    return np.clip(left / (alone + 1e-9), 0.0, 1.0)
 
 
 def regime_costs(dates: int) -> Floats:

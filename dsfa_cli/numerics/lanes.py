@@ -1,0 +1,241 @@
+"""Numbers that a kernel handles several at a time, in the processor's vector registers.
+
+Lanes take + - * /, < and >, with each other and with single numbers. Each lane's arithmetic is its
+own, so no result depends on a neighbour or on the processor's width. Left to find such loops
+itself, the compiler misses those that keep sums in registers, and takes far longer over the rest.
+
+But for `empty` and `zeros`, these functions exist only inside kernels.
+Arrays must be in C order, and no index is checked.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import lower_builtin, models, register_model
+
+from dsfa_cli.arrays import Floats
+
+Lanes = Any
+# One of the widest registers; and two, for recursions that would otherwise wait on their last step.
+WIDTH, DOUBLE_WIDTH = 8, 16
+
+_ELEMENTS = {"float": ir.DoubleType(), "int": ir.IntType(64), "bool": ir.IntType(1)}
+_INDEX = ir.IntType(32)
+
+
+def empty(*shape: int) -> Floats:
+    """An array that starts on a cache line, so that no lanes of a padded row lie across two."""
+    size = math.prod(shape)
+    room = np.empty(size + WIDTH)
+    first = -room.ctypes.data // room.itemsize % WIDTH
+    return room[first : first + size].reshape(shape)
+
+
+def zeros(*shape: int) -> Floats:
+    array = empty(*shape)
+    array.fill(0.0)
+    return array
+
+
+class _Vector(types.Type):
+    def __init__(self, kind: str, width: int) -> None:
+        self.kind, self.width = kind, width
+        super().__init__(f"lanes({kind}, {width})")  # type: ignore[no-untyped-call]
+
+
+@register_model(_Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        held = ir.VectorType(_ELEMENTS[vector.kind], vector.width)
+        super().__init__(manager, vector, held)  # type: ignore[no-untyped-call]
+
+
+class _Call:
+    """One use of an operation, while its code is written."""
+
+    def __init__(self, context: Any, builder: Any, types_: Any, values: Any) -> None:
+        self.context, self.builder, self.values = context, builder, values
+        # Unrolling the loops of such a function would only lengthen its compiling.
+        builder.function.attributes.add("optsize")
+        self.types, self.result = types_.args, context.get_value_type(types_.return_type)
+
+    def lanes(self, n: int, width: int) -> Any:
+        """Argument n, which is repeated if it is a single number."""
+        if isinstance(self.types[n], _Vector):
+            return self.values[n]
+        one = self.context.cast(self.builder, self.values[n], self.types[n], types.float64)
+        first = self.builder.insert_element(ir.VectorType(one.type, 1)(None), one, _INDEX(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(_INDEX, width)(None))
+
+    def operands(self) -> list[Any]:
+        return [self.lanes(n, _width(self.types)) for n in range(len(self.values))]
+
+    def address(self, n: int, index: Any) -> Any:
+        """Of an element of the array that is argument n."""
+        builder, offset = self.builder, index[0]
+        shape = builder.extract_value(self.values[n], self._field(n, "shape"))
+        for axis, position in enumerate(index[1:], 1):
+            offset = builder.add(builder.mul(offset, builder.extract_value(shape, axis)), position)
+        return builder.gep(builder.extract_value(self.values[n], self._field(n, "data")), [offset])
+
+    def column(self, n: int) -> list[Any]:
+        """The addresses that an array, lanes of its rows and a column name, from argument n on."""
+        rows, column = self.values[n + 1 :]
+        return [
+            self.address(n, [self.builder.extract_element(rows, _INDEX(lane)), column])
+            for lane in range(rows.type.count)
+        ]
+
+    def _field(self, n: int, name: str) -> int:
+        return self.context.data_model_manager[self.types[n]].get_field_position(name)
+
+
+def _width(arguments: Any) -> int:
+    return max((own.width for own in arguments if isinstance(own, _Vector)), default=0)
+
+
+def _define(
+    function: Any, result: Callable[[Any], Any], write: Callable[[_Call], Any], *patterns: Any
+) -> Any:
+    """Teach the compiler a function: its `result` from its arguments' types, and how to `write` it."""
+
+    class Typing(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, arguments: Any, _: Any) -> Any:
+            if any(getattr(own, "layout", "C") != "C" for own in arguments):
+                return None
+            found = result(arguments)
+            return found and signature(found, *map(types.unliteral, arguments))
+
+    infer_global(function, types.Function(Typing))
+    for pattern in patterns or [(types.VarArg(types.Any),)]:
+        lower_builtin(function, *pattern)(lambda *use: write(_Call(*use)))
+    return function
+
+
+def _operation(result: Callable[[Any], Any]) -> Callable[[Any], Callable[..., Any]]:
+    def define(write: Callable[[_Call], Any]) -> Any:
+        def only_compiled(*_: Any) -> None:
+            raise TypeError(f"{write.__name__} exists only inside kernels")
+
+        return _define(only_compiled, result, write)
+
+    return define
+
+
+def _like(kind: str) -> Callable[[Any], Any]:
+    return lambda arguments: _Vector(kind, _width(arguments)) if _width(arguments) else None
+
+
+def _loaded(width: int) -> Callable[[Any], Any]:
+    kinds = {types.float64: "float", types.int64: "int"}
+    return lambda arguments: _Vector(kinds[arguments[0].dtype], width)
+
+
+def _load(call: _Call) -> Any:
+    """(array, *index): the element and those after it."""
+    address = call.builder.bitcast(call.address(0, call.values[1:]), call.result.as_pointer())
+    return call.builder.load(address, align=8)
+
+
+load, load_double = (_operation(_loaded(width))(_load) for width in (WIDTH, DOUBLE_WIDTH))
+
+
+@_operation(lambda _: types.none)
+def store(call: _Call) -> None:
+    """(lanes, array, *index)."""
+    held = call.values[0].type.as_pointer()
+    address = call.builder.bitcast(call.address(1, call.values[2:]), held)
+    call.builder.store(call.values[0], address, align=8)
+
+
+@_operation(lambda _: types.int64)
+def within(call: _Call) -> Any:
+    """(position, length): the position, moved back if lanes from there would pass the end.
+
+    A loop's last lanes then repeat some of those before. The length must be at least WIDTH.
+    """
+    position, length = call.values
+    last = call.builder.sub(length, length.type(WIDTH))
+    return call.builder.select(call.builder.icmp_signed("<", position, last), position, last)
+
+
+@_operation(lambda arguments: arguments[0].dtype)
+def element(call: _Call) -> Any:
+    """(array, *index): one number, without the cost of allowing for a negative index."""
+    return call.builder.load(call.address(0, call.values[1:]))
+
+
+@_operation(_like("float"))
+def gather(call: _Call) -> Any:
+    """(matrix, lanes of rows, column). Truth values become ones and zeros."""
+    lanes = call.result(None)
+    for lane, address in enumerate(call.column(0)):
+        value = call.builder.load(address)
+        if call.types[0].dtype == types.boolean:
+            value = call.builder.uitofp(value, call.result.element)
+        lanes = call.builder.insert_element(lanes, value, _INDEX(lane))
+    return lanes
+
+
+@_operation(lambda _: types.none)
+def scatter(call: _Call) -> None:
+    """(lanes, matrix, lanes of rows, column)."""
+    for lane, address in enumerate(call.column(1)):
+        call.builder.store(call.builder.extract_element(call.values[0], _INDEX(lane)), address)
+
+
+@_operation(lambda _: _Vector("float", WIDTH))
+def full(call: _Call) -> Any:
+    """(number): the same in every lane."""
+    return call.lanes(0, WIDTH)
+
+
+@_operation(lambda _: types.float64)
+def summed(call: _Call) -> Any:
+    """(lanes), from the first to the last."""
+    total = ir.DoubleType()(0.0)
+    for lane in range(_width(call.types)):
+        total = call.builder.fadd(total, call.builder.extract_element(call.values[0], _INDEX(lane)))
+    return total
+
+
+@_operation(_like("float"))
+def where(call: _Call) -> Any:
+    """(lanes of truth values, if so, if not)."""
+    return call.builder.select(*call.operands())
+
+
+def _of_each(name: str) -> Callable[..., Any]:
+    def write(call: _Call) -> Any:
+        shape = ir.FunctionType(call.result, [call.result])
+        whole_name = f"llvm.{name}.v{call.result.count}f64"
+        function = cgutils.get_or_insert_function(call.builder.module, shape, whole_name)
+        return call.builder.call(function, call.values)
+
+    return _operation(_like("float"))(write)
+
+
+sqrt, log, absolute = map(_of_each, ("sqrt", "log", "fabs"))
+
+
+def _binary(function: Any, kind: str, instruction: str, *first: str) -> None:
+    def write(call: _Call) -> Any:
+        return getattr(call.builder, instruction)(*first, *call.operands())
+
+    sides = (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)
+    _define(function, _like(kind), write, *sides)
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    for _prefix in ("", "i"):
+        _binary(getattr(operator, _prefix + _name), "float", _instruction)
+_binary(operator.lt, "bool", "fcmp_ordered", "<")
+_binary(operator.gt, "bool", "fcmp_ordered", ">")
