@@ -9,34 +9,42 @@ import math
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.jit import bare
+from dsfa_cli.numerics.lanes import (
+    element,
+)
 
 
-@kernel
 def predictive_gains(terms: Floats, persistence: float, shock_variance: Floats) -> Floats:
     """Each date's log predictive density over that with no factor. They sum to the log evidence.
 
     `terms` is A, B, C, p and q, [5, dates]. At the first date, `shock_variance` is the factor's own.
     """
-    gains = np.empty(terms.shape[1])
+    gains = np.zeros(terms.shape[1])
+    add_gains(np.ascontiguousarray(terms), persistence, shock_variance, gains)
+    return gains
+
+
+@bare
+def add_gains(terms: Floats, persistence: float, shock_variance: Floats, gains: Floats) -> None:
     mean = variance = 0.0
     for t in range(len(gains)):
-        A, B, C, p, q = terms[0, t], terms[1, t], terms[2, t], terms[3, t], terms[4, t]
+        A, B, C = element(terms, 0, t), element(terms, 1, t), element(terms, 2, t)
+        p, q, shock = element(terms, 3, t), element(terms, 4, t), element(shock_variance, t)
         ahead = persistence * mean
         # The prior covariance of (w[t], w[t-1]), and the slopes at its mean.
-        now = persistence * persistence * variance + shock_variance[t]
+        now = persistence * persistence * variance + shock
         both = persistence * variance
         first, second = p - A * ahead + B * mean, B * ahead - C * mean - q
-        volume = shock_variance[t] * variance
+        volume = shock * variance
         scale = 1.0 + A * now - 2.0 * B * both + C * variance + volume * (A * C - B * B)
         shrink = 1.0 / scale
         own, cross = (now + volume * C) * shrink, (both + volume * B) * shrink
         step = own * first + cross * second
         back = cross * first + (variance + volume * A) * shrink * second
         at_mean = ahead * (p + first) + mean * (second - q)
-        gains[t] = 0.5 * (at_mean + first * step + second * back - math.log(scale))
+        gains[t] += 0.5 * (at_mean + first * step + second * back - math.log(scale))
         mean, variance = ahead + step, own
-    return gains
 
 
 def gains_of_constant(terms: Floats, level: float) -> Floats:

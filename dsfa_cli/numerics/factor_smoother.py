@@ -17,7 +17,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.numerics.blocks import combine_rows, invert, multiply, padded
-from dsfa_cli.numerics.jit import inner, kernel
+from dsfa_cli.numerics.jit import bare, inner
 from dsfa_cli.numerics.lanes import WIDTH, element, empty, full, gather, load, store, zeros
 from dsfa_cli.numerics.threads import ALONE, Workers
 
@@ -169,7 +169,7 @@ def _add_data(
             block[n, k] += value * element(rows, n) * element(columns, k)
 
 
-@kernel
+@bare
 def _eliminate(
     data: Information, chain: _Chain, start: int, stop: int, step: int, passed: Floats, link: Floats
 ) -> float:
@@ -204,7 +204,7 @@ def _eliminate(
     return volume
 
 
-@kernel
+@bare
 def _substitute(
     chain: _Chain,
     middle: int,
@@ -244,7 +244,7 @@ def _substitute(
                     store(0.0 - lanes, lag_covariance, k, n, first)
 
 
-@kernel
+@bare
 def _own_information(
     data: Information,
     on: Floats,

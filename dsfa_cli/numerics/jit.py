@@ -1,4 +1,4 @@
-"""The one way in which this package compiles a function."""
+"""The ways in which this package compiles a function."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -24,12 +24,7 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: F) -> F:
     """Compile on first use, release the GIL, and cache the machine code where that is possible."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    if function.__module__.startswith("dsfa_cli."):
-        # Raised when neither the install folder nor the user's cache can be written.
-        with suppress(RuntimeError):
-            compiled._cache = KernelCache(function)
-    return cast(F, compiled)
+    return cast(F, _cached(numba.njit(**_OPTIONS)(function)))
 
 
 def inlined(function: F) -> F:
@@ -37,9 +32,32 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+def bare(function: F) -> F:
+    """A kernel that neither makes arrays nor returns any, and so compiles and loads much sooner."""
+    return cast(F, _cached(_without_arrays(function)))
+
+
 def inner(function: F) -> F:
-    """A helper that only kernels call. It is compiled once, not for each constant that they pass."""
-    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    """A bare kernel that only other kernels can call."""
+    return cast(F, _without_arrays(function, no_cpython_wrapper=True))
+
+
+def fused(function: F) -> F:
+    """An inner kernel of a few lines, which is compiled into its callers' loops."""
+    return cast(F, _without_arrays(function, no_cpython_wrapper=True, forceinline=True))
+
+
+def _without_arrays(function: Callable[..., Any], **options: bool) -> Any:
+    compiled = numba.njit(_nrt=False, **options, **_OPTIONS)(function)
+    # numba would compile it again for each constant that a caller passes.
     template = compiled.get_call_template
     compiled.get_call_template = lambda types, named: template(tuple(map(unliteral, types)), named)
-    return cast(F, compiled)
+    return compiled
+
+
+def _cached(compiled: Any) -> Any:
+    if compiled.py_func.__module__.startswith("dsfa_cli."):
+        # Raised when neither the install folder nor the user's cache can be written.
+        with suppress(RuntimeError):
+            compiled._cache = KernelCache(compiled.py_func)
+    return compiled

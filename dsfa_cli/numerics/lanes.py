@@ -4,7 +4,7 @@ Lanes take + - * /, < and >, with each other and with single numbers. Each lane'
 own, so no result depends on a neighbour or on the processor's width. Left to find such loops
 itself, the compiler misses those that keep sums in registers, and takes far longer over the rest.
 
-But for `empty` and `zeros`, these functions exist only inside kernels.
+The first few functions prepare arrays. The rest exist only inside kernels.
 Arrays must be in C order, and no index is checked.
 """
 
@@ -19,7 +19,7 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_model
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Floats, Ints
 
 Lanes = Any
 # One of the widest registers; and two, for recursions that would otherwise wait on their last step.
@@ -41,6 +41,21 @@ def zeros(*shape: int) -> Floats:
     array = empty(*shape)
     array.fill(0.0)
     return array
+
+
+def whole_lanes(length: int) -> int:
+    return -(-length // WIDTH) * WIDTH
+
+
+def unlapped(sums: Floats, length: int) -> Floats:
+    """Sums that a loop kept by position, so that lanes which `within` repeats count once, by date."""
+    sums[..., length - WIDTH : length] = sums[..., -WIDTH:]
+    return sums[..., :length]
+
+
+def filling(rows: int, width: int = DOUBLE_WIDTH) -> Ints:
+    """The row in each lane. Spare lanes repeat the last."""
+    return np.minimum(np.arange(-(-rows // width) * width), rows - 1)
 
 
 class _Vector(types.Type):
@@ -70,6 +85,9 @@ class _Call:
         if isinstance(self.types[n], _Vector):
             return self.values[n]
         one = self.context.cast(self.builder, self.values[n], self.types[n], types.float64)
+        return self.repeated(one, width)
+
+    def repeated(self, one: Any, width: int) -> Any:
         first = self.builder.insert_element(ir.VectorType(one.type, 1)(None), one, _INDEX(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(_INDEX, width)(None))
 
@@ -135,17 +153,30 @@ def _like(kind: str) -> Callable[[Any], Any]:
 
 
 def _loaded(width: int) -> Callable[[Any], Any]:
-    kinds = {types.float64: "float", types.int64: "int"}
+    kinds = {types.float64: "float", types.boolean: "float", types.int64: "int"}
     return lambda arguments: _Vector(kinds[arguments[0].dtype], width)
 
 
 def _load(call: _Call) -> Any:
-    """(array, *index): the element and those after it."""
-    address = call.builder.bitcast(call.address(0, call.values[1:]), call.result.as_pointer())
-    return call.builder.load(address, align=8)
+    """(array, *index): the element and those after it. Truth values become ones and zeros."""
+    address = call.address(0, call.values[1:])
+    held = ir.VectorType(address.type.pointee, call.result.count)
+    lanes = call.builder.load(call.builder.bitcast(address, held.as_pointer()), align=1)
+    return lanes if held == call.result else call.builder.uitofp(lanes, call.result)
 
 
 load, load_double = (_operation(_loaded(width))(_load) for width in (WIDTH, DOUBLE_WIDTH))
+
+
+@_operation(_loaded(WIDTH))
+def load_before(call: _Call) -> Any:
+    """(array, *index): as `load` from one place earlier, with zero before the first."""
+    builder, position = call.builder, call.values[-1]
+    later = builder.icmp_signed(">", position, position.type(0))
+    call.values = *call.values[:-1], builder.sub(position, builder.zext(later, position.type))
+    lanes = _load(call)
+    order = ir.VectorType(_INDEX, WIDTH)([WIDTH, *range(WIDTH - 1)])
+    return builder.select(later, lanes, builder.shuffle_vector(lanes, call.result(None), order))
 
 
 @_operation(lambda _: types.none)
@@ -167,6 +198,16 @@ def within(call: _Call) -> Any:
     return call.builder.select(call.builder.icmp_signed("<", position, last), position, last)
 
 
+@_operation(lambda _: _Vector("float", WIDTH))
+def fresh(call: _Call) -> Any:
+    """(position, length): zero in the lanes that `within` makes repeat, and one in the rest."""
+    position, length = call.values
+    left = call.builder.sitofp(call.builder.sub(length, position), call.result.element)
+    needed = call.result([float(WIDTH - lane) for lane in range(WIDTH)])
+    new = call.builder.fcmp_ordered(">=", call.repeated(left, WIDTH), needed)
+    return call.builder.uitofp(new, call.result)
+
+
 @_operation(lambda arguments: arguments[0].dtype)
 def element(call: _Call) -> Any:
     """(array, *index): one number, without the cost of allowing for a negative index."""
@@ -186,6 +227,12 @@ def gather(call: _Call) -> Any:
 
 
 @_operation(lambda _: types.none)
+def put(call: _Call) -> None:
+    """(number, array, *index): the reverse of `element`, for floats."""
+    call.builder.store(call.values[0], call.address(1, call.values[2:]))
+
+
+@_operation(lambda _: types.none)
 def scatter(call: _Call) -> None:
     """(lanes, matrix, lanes of rows, column)."""
     for lane, address in enumerate(call.column(1)):
@@ -198,19 +245,39 @@ def full(call: _Call) -> Any:
     return call.lanes(0, WIDTH)
 
 
-@_operation(lambda _: types.float64)
-def summed(call: _Call) -> Any:
-    """(lanes), from the first to the last."""
-    total = ir.DoubleType()(0.0)
-    for lane in range(_width(call.types)):
-        total = call.builder.fadd(total, call.builder.extract_element(call.values[0], _INDEX(lane)))
-    return total
+def _of_all(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    def write(call: _Call) -> Any:
+        lanes = range(_width(call.types))
+        numbers = [call.builder.extract_element(call.values[0], _INDEX(lane)) for lane in lanes]
+        while len(numbers) > 1:
+            numbers = [*numbers[2:], combine(call.builder, *numbers[:2])]
+        return numbers[0]
+
+    return _operation(lambda _: types.float64)(write)
+
+
+summed = _of_all(lambda builder, a, b: builder.fadd(a, b))
+largest = _of_all(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
 
 
 @_operation(_like("float"))
 def where(call: _Call) -> Any:
     """(lanes of truth values, if so, if not)."""
     return call.builder.select(*call.operands())
+
+
+def _extreme(comparison: str) -> Callable[..., Any]:
+    def write(call: _Call) -> Any:
+        first, second = call.operands()
+        return call.builder.select(
+            call.builder.fcmp_ordered(comparison, second, first), second, first
+        )
+
+    return _operation(_like("float"))(write)
+
+
+# Of two arguments, lane by lane. A NaN in the first is kept.
+smaller, larger = _extreme("<"), _extreme(">")
 
 
 def _of_each(name: str) -> Callable[..., Any]:

@@ -1,16 +1,24 @@
 """Orthogonal rotations of a loading matrix towards sparsity."""
 
-import math
-
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.jit import bare
+from dsfa_cli.numerics.lanes import (
+    DOUBLE_WIDTH,
+    absolute,
+    element,
+    filling,
+    load_double,
+    log,
+    store,
+    summed,
+)
 
 # One degree apart. A quarter turn only swaps the two columns, so this is the whole range.
 ANGLES = np.deg2rad(np.arange(-45.0, 45.0))
-# Terms are multiplied, this many series at a time, to spare most of the logarithms.
-SERIES_PER_LOG = 16
+# Terms are multiplied, to spare most of the logarithms. This often, a product that has grown so large is logged.
+SERIES_PER_LOOK, LARGE = 16, 1e100
 # A turn must gain more than rounding could, or ties would follow the order of the series.
 LEAST_GAIN = 1e-6
 
@@ -38,35 +46,31 @@ def rotate_to_sparsity(loadings: Floats, softening: Floats, sweeps: int = 30) ->
     blocks that overlap and are of equal size.
     """
     columns = np.ascontiguousarray((varimax(loadings) / softening[:, None]).T)
+    angles = ANGLES[filling(len(ANGLES))]
     for _ in range(sweeps):
-        if not _turn_pairs(columns, np.cos(ANGLES), np.sin(ANGLES)):
+        if not _turn_pairs(columns, np.cos(angles), np.sin(angles), np.empty(len(angles))):
             break
     return columns.T * softening[:, None]
 
 
-@kernel
-def _turn_pairs(columns: Floats, cos: Floats, sin: Floats) -> bool:
+@bare
+def _turn_pairs(columns: Floats, cos: Floats, sin: Floats, cost: Floats) -> bool:
     """One sweep over all pairs, on loadings divided by their softening. True if any turned."""
     factors, series = columns.shape
-    angles = len(cos)
-    cost = np.empty(angles)
-    product = np.empty(angles)
+    angles = len(ANGLES)
     turned = False
     for k in range(factors):
         for m in range(k):
             x, y = columns[k], columns[m]
-            for i in range(angles):
-                cost[i] = 0.0
-                product[i] = 1.0
-            for j in range(series):
-                u, v = x[j], y[j]
-                for i in range(angles):
-                    first, second = cos[i] * u + sin[i] * v, cos[i] * v - sin[i] * u
-                    product[i] *= (1.0 + abs(first)) * (1.0 + abs(second))
-                if (j + 1) % SERIES_PER_LOG == 0 or j == series - 1:
-                    for i in range(angles):
-                        cost[i] += math.log(product[i])
-                        product[i] = 1.0
+            for i in range(0, angles, DOUBLE_WIDTH):
+                c, s = load_double(cos, i), load_double(sin, i)
+                logs, product = 0.0 * c, 0.0 * c + 1.0
+                for j in range(series):
+                    u, v = element(x, j), element(y, j)
+                    product *= (1.0 + absolute(c * u + s * v)) * (1.0 + absolute(c * v - s * u))
+                    if j == series - 1 or (j % SERIES_PER_LOOK == 0 and summed(product) > LARGE):
+                        logs, product = logs + log(product), 0.0 * c + 1.0
+                store(logs, cost, i)
             best = angles // 2
             for i in range(angles):
                 if cost[i] < cost[best] - LEAST_GAIN:

@@ -3,7 +3,18 @@
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.jit import bare, kernel
+from dsfa_cli.numerics.lanes import (
+    WIDTH,
+    element,
+    filling,
+    gather,
+    larger,
+    largest,
+    load,
+    store,
+    where,
+)
 
 
 @kernel
@@ -27,23 +38,34 @@ def spell_score(on: Bools, gain: Floats, switch_cost: float) -> float:
     return float(gain[on].sum() - switch_cost * np.count_nonzero(on[1:] != on[:-1]))
 
 
-@kernel
 def best_regimes(gains: Floats, costs: Floats) -> tuple[Ints, float]:
-    """The same among several regimes, and its score. `gains` is [regimes, dates], `costs` square."""
+    """The same among up to WIDTH regimes, and its score. `gains` is [regimes, dates], `costs` square."""
     regimes, dates = gains.shape
-    best, following = gains[:, 0].copy(), np.empty(regimes)
-    origin = np.empty((dates, regimes), np.int64)
+    lanes, path = filling(regimes, WIDTH), np.empty(dates, np.int64)
+    given = np.ascontiguousarray(gains), costs.take(lanes, axis=1), lanes
+    return path, _best_regimes(*given, np.empty((dates + 1, WIDTH)), path)
+
+
+@bare
+def _best_regimes(gains: Floats, costs: Floats, lanes: Ints, room: Floats, path: Ints) -> float:
+    """`room` holds the regime that each came from, at each date, and last their scores."""
+    regimes, dates = gains.shape
+    rows = load(lanes, 0)
+    for lane in range(WIDTH):
+        room[0, lane], room[1, lane] = lanes[lane], costs[lanes[lane], lane]
+    own, staying, best = load(room, 0, 0), load(room, 1, 0), gather(gains, rows, 0)
     for t in range(1, dates):
-        for new in range(regimes):
-            source = new
-            for old in range(regimes):
-                if best[old] - costs[old, new] > best[source] - costs[source, new]:
-                    source = old
-            origin[t, new] = source
-            following[new] = best[source] - costs[source, new] + gains[new, t]
-        best, following = following, best
-    path = np.empty(dates, np.int64)
-    path[-1] = best.argmax()
-    for t in range(dates - 1, 0, -1):
-        path[t - 1] = origin[t, path[t]]
-    return path, best.max()
+        store(best, room, dates, 0)
+        source, best = own, best - staying
+        for old in range(regimes):
+            offer = element(room, dates, old) - load(costs, old, 0)
+            source, best = where(offer > best, old, source), larger(best, offer)
+        store(source, room, t, 0)
+        best += gather(gains, rows, t)
+    store(best, room, dates, 0)
+    last = 0
+    for regime in range(regimes):
+        last = regime if element(room, dates, regime) > element(room, dates, last) else last
+    for t in range(dates - 1, -1, -1):
+        path[t], last = last, np.int64(element(room, t, last))
+    return largest(best)

@@ -10,7 +10,7 @@ from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.numerics.components import above_noise, leading_components
 from dsfa_cli.numerics.em import Step, converge
 from dsfa_cli.numerics.gaussian import outer_rows
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.jit import bare
 from dsfa_cli.numerics.rotation import rotate_to_sparsity
 from dsfa_cli.numerics.static_factors import StaticFactors, static_posterior
 
@@ -101,6 +101,9 @@ def _em_steps(
     count = loadings.shape[1]
     counts = dates if observed is None else observed.sum(axis=1)
     squares = np.einsum("jt,jt->j", values, values)
+    if observed is None and series < dates:
+        # Only the series' products with one another matter, and these fewer columns have the same.
+        values = np.linalg.qr(values.T, mode="r").T
     share = np.full(count, 0.5)
     rotated = loadings
     while True:
@@ -144,15 +147,20 @@ def spike_slab_em(
     return Mode(*outcome.estimate, outcome.iterations, outcome.converged)
 
 
-@kernel
 def weighted_lasso(gram: Floats, cross: Floats, penalty: Floats, loadings: Floats) -> None:
     """Lower b' gram[j] b / 2 - cross[j]' b + penalty[j]' |b| for each row b, in place.
 
     `gram` may hold one matrix for all rows.
     """
+    _lasso(gram, cross, penalty, np.empty(loadings.shape[1]), loadings)
+
+
+@bare
+def _lasso(
+    gram: Floats, cross: Floats, penalty: Floats, residual: Floats, loadings: Floats
+) -> None:
+    """`residual` is cross - gram b, kept current, so that a zero that stays zero costs nothing."""
     series, factors = loadings.shape
-    # cross - gram b, kept current, so that a zero that stays zero costs nothing.
-    residual = np.empty(factors)
     for j in range(series):
         own = gram[min(j, len(gram) - 1)]
         for m in range(factors):

@@ -16,18 +16,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.numerics.jit import inlined, inner, kernel
+from dsfa_cli.numerics.jit import bare, fused, inner
 from dsfa_cli.numerics.lanes import (
     DOUBLE_WIDTH,
     Lanes,
     empty,
+    filling,
     gather,
+    larger,
     load_double,
     log,
     scatter,
+    smaller,
     sqrt,
     store,
-    where,
 )
 
 LANES = DOUBLE_WIDTH
@@ -68,13 +70,8 @@ def path_evidence(precision: Floats, shift: Floats, prior: PathPrior, stride: in
     return evidence[: len(precision)]
 
 
-def filling_lanes(paths: int) -> Ints:
-    """The path in each lane. Spare lanes repeat the last."""
-    return np.minimum(np.arange(-(-paths // LANES) * LANES), paths - 1)
-
-
 def _in_lanes(prior: PathPrior) -> tuple[Ints, PathPrior]:
-    rows = filling_lanes(len(prior.drift))
+    rows = filling(len(prior.drift))
     return rows, prior._replace(share_on=prior.share_on[rows], drift=prior.drift[rows])
 
 
@@ -96,11 +93,10 @@ def probability_ever_on(evidence: Floats, prior: PathPrior, dates: int) -> Float
     return -np.expm1(np.minimum(log_never - evidence, 0.0))
 
 
-@inlined
+@fused
 def _exp(x: Lanes) -> Lanes:
     """exp(x) to 1e-13, with x clipped at LARGEST_EXPONENT. libm takes one number at a time."""
-    x = where(x < LARGEST_EXPONENT, x, LARGEST_EXPONENT)
-    r = where(x > -LARGEST_EXPONENT, x, -LARGEST_EXPONENT) * (1 / 128)
+    r = larger(smaller(x, LARGEST_EXPONENT), -LARGEST_EXPONENT) * (1 / 128)
     s = r * r
     low = (1 + r) + s * ((1 / 2 + r * (1 / 6)) + s * (1 / 24 + r * (1 / 120)))
     high = (1 / 720 + r * (1 / 5040)) + s * (
@@ -115,7 +111,7 @@ def _exp(x: Lanes) -> Lanes:
 Belief = tuple[Lanes, Lanes, Lanes]  # the probability of being on, and the mean and variance if so
 
 
-@inlined
+@fused
 def _step(belief: Belief, a: Lanes, c: Lanes, law: tuple[Any, ...]) -> tuple[Belief, Lanes, Lanes]:
     """The belief at the next date; and this date's likelihood ratio, and the log of what was clipped from it."""
     (p, m, v), (theta, q, f, v0, hazard) = belief, law
@@ -128,7 +124,7 @@ def _step(belief: Belief, a: Lanes, c: Lanes, law: tuple[Any, ...]) -> tuple[Bel
     on = stays + (1.0 - p) * hazard * theta
     kept, moved = stays / on, f * (m + v * c) * d
     variance = kept * (f * f * v * d + q) + (1.0 - kept) * (v0 + kept * moved * moved)
-    clipped = where(exponent > LARGEST_EXPONENT, exponent - LARGEST_EXPONENT, 0.0)
+    clipped = larger(exponent - LARGEST_EXPONENT, 0.0)
     return (on / total, kept * moved, variance), total, clipped
 
 
@@ -165,7 +161,7 @@ def smooth_lanes(
         p_b, m_b = load_double(room, t, 5, 0), load_double(room, t, 6, 0)
         w_f, w_b = 1.0 / load_double(room, t, 4, 0), 1.0 / load_double(room, t, 7, 0)
         both = w_f + w_b - 1.0 / v0
-        v = 1.0 / (where(both > 0.5 / v0, both, 0.5 / v0) + load_double(room, t, 0, 0))
+        v = 1.0 / (larger(both, 0.5 / v0) + load_double(room, t, 0, 0))
         h = m_f * w_f + m_b * w_b + load_double(room, t, 1, 0)
         odds = _exp(0.5 * (h * h * v - m_f * m_f * w_f - m_b * m_b * w_b))
         on = p_f * p_b * (1.0 - theta) * sqrt(v0 * v * w_f * w_b) * odds
@@ -188,7 +184,7 @@ def evidence_of_lanes(
     """From these rows of the potentials, with the prior and the `evidence` from `first` on."""
     v0, dates = prior.slab_variance, precision.shape[1]
     theta, q = load_double(prior.share_on, first), load_double(prior.drift, first) * stride
-    q = where(q < v0, q, v0)
+    q = smaller(q, v0)
     law = theta, q, sqrt(1.0 - q / v0), v0, prior.hazard * stride
     zero, t = 0.0 * q, 0
     belief, logs = (theta, zero, zero + v0), zero
@@ -209,7 +205,7 @@ def evidence_of_lanes(
     store(logs, evidence, first)
 
 
-@kernel
+@bare
 def _smooth(
     precision: Floats,
     shift: Floats,
@@ -223,7 +219,7 @@ def _smooth(
         smooth_lanes(precision, shift, own, prior, first, room, result, own)
 
 
-@kernel
+@bare
 def _evidence(
     precision: Floats, shift: Floats, rows: Ints, prior: PathPrior, stride: int, evidence: Floats
 ) -> None:

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.dsfa.model import (
     Approximation,
     Explained,
@@ -28,18 +28,18 @@ from dsfa_cli.estimators.dsfa.steps.moments import (
     potentials,
 )
 from dsfa_cli.estimators.shared.changes import LEAST_CHANGE, Change, Verdict, passing_changes
-from dsfa_cli.numerics.breaks.regression import Regression, calibrated
-from dsfa_cli.numerics.breaks.search import least_p_value
+from dsfa_cli.numerics.breaks.regression import Regressions, calibrated
+from dsfa_cli.numerics.breaks.search import Family
 from dsfa_cli.numerics.breaks.shapes import Shape, date_interval
-from dsfa_cli.numerics.jit import inlined, kernel
-from dsfa_cli.numerics.lanes import WIDTH, Lanes, element, full, load, store, where, within
+from dsfa_cli.numerics.jit import bare, fused
+from dsfa_cli.numerics.lanes import WIDTH, Lanes, element, full, load, smaller, store, within
 from dsfa_cli.numerics.threads import Workers
 
 # A series is never taken to be more than this share of what is known of its own fitted value.
 MOST_LEVERAGE = 0.999
 # About how many levels the data can tell apart, of those at which a factor may stand while off.
 LEVEL_CHOICES = 20
-# Of the regressors that are made in one call.
+# Of the potentials that are made in one call.
 CELLS_AT_ONCE = 200_000
 
 
@@ -57,36 +57,23 @@ def find_changes(
         ),
     ]
     least = LEAST_CHANGE * np.sqrt(problem.data.variance)
+    included = np.zeros((series, count), bool)
+    included[state.paths.series, state.paths.factor] = True
 
-    def regressions(first: int, last: int, rows: Rows, moments: FactorMoments) -> list[Regression]:
-        regressors = np.empty((last - first, count, dates))
-        residuals, leverage = np.empty((2, last - first, dates))
-        _leave_out(first, rows, data, moments, regressors, residuals, leverage)
+    def regressions(own: Ints, both: bool) -> Regressions:
+        regressors = np.empty((1 + both, len(own), count, dates))
+        residuals, leverage = np.empty((2, 1 + both, len(own), dates))
+        for n, (rows, moments) in enumerate(versions[: 1 + both]):
+            _leave_out(own, rows, data, moments, regressors[n], residuals[n], leverage[n])
         # The fit's weights for outliers go by its own paths, and would side with them.
-        weight = calibrated(
-            data.weight[first:last] / state.noise.weight[first:last] * (1 - leverage), residuals
+        weight = data.weight[own] / state.noise.weight[own] * (1 - leverage)
+        weight = calibrated(weight.reshape(-1, dates), residuals.reshape(-1, dates))
+        return Regressions(
+            data.values[own], regressors, weight.reshape(leverage.shape), included[own], least[own]
         )
-        return [
-            Regression(
-                data.values[j], x, own, rows.factor[rows.starts[j] : rows.starts[j + 1]], least[j]
-            )
-            for j, x, own in zip(range(first, last), regressors, weight, strict=True)
-        ]
 
-    def screened(first: int) -> list[float]:
-        return [
-            least_p_value(*own)
-            for own in regressions(first, min(first + step, series), *versions[0])
-        ]
-
-    step = max(1, CELLS_AT_ONCE // (dates * max(count, 1)))
-    return passing_changes(
-        lambda j: [regressions(j, j + 1, *version)[0] for version in versions],
-        (series, count),
-        rate,
-        _off_spells(state, problem, explained),
-        np.concatenate(workers.map(screened, range(0, series, step))),
-    )
+    family = Family((series, count, dates), regressions, workers)
+    return passing_changes(family, rate, _off_spells(state, problem, explained))
 
 
 def _held_constant(paths: Paths, explained: Explained, workers: Workers) -> Paths:
@@ -144,9 +131,9 @@ def _off_spells(state: Approximation, problem: Problem, explained: Explained) ->
     return found
 
 
-@kernel
+@bare
 def _leave_out(
-    first: int,
+    series: Ints,
     rows: Rows,
     data: Whitened,
     moments: FactorMoments,
@@ -154,15 +141,15 @@ def _leave_out(
     errors: Floats,
     leverages: Floats,
 ) -> None:
-    """For series `first` and on: each date's differenced factors x, had that date's value of the series not been seen.
+    """For these series: each date's differenced factors x, had that date's value of the series not been seen.
 
     With V their covariance, e the series' residual and h = W b' V b, that is x - V b W e / (1 - h).
     `errors` get e / (1 - h), the residual then, and `leverages` h.
     """
     starts, factor, b, _ = rows
-    series, count, dates = regressors.shape
-    for n in range(series):
-        j = first + n
+    _, count, dates = regressors.shape
+    for n in range(len(series)):
+        j = series[n]
         start, stop = starts[j], starts[j + 1]
         for lane in range(0, dates, WIDTH):
             t = within(lane, dates)
@@ -172,7 +159,7 @@ def _leave_out(
                 residual -= loading * differenced_mean(moments, k, t, carry)
                 leverage += loading * _spread(rows, j, moments, k, t, carry)
             leverage *= load(data.weight, j, t)
-            leverage = where(leverage > MOST_LEVERAGE, MOST_LEVERAGE, leverage)
+            leverage = smaller(leverage, MOST_LEVERAGE)
             store(residual / (1 - leverage), errors, n, t)
             store(leverage, leverages, n, t)
         for k in range(count):
@@ -183,7 +170,7 @@ def _leave_out(
                 store(x - _spread(rows, j, moments, k, t, carry) * pull, regressors, n, k, t)
 
 
-@inlined
+@fused
 def _spread(rows: Rows, j: int, moments: FactorMoments, k: int, t: int, carry: Lanes) -> Lanes:
     """Entry k of V b."""
     total = full(0.0)

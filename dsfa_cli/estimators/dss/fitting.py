@@ -9,7 +9,8 @@ from dsfa_cli.estimators.shared.changes import LEAST_CHANGE, Verdict, passing_ch
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.regression import regression_of
-from dsfa_cli.numerics.breaks.regression import Regression, calibrated
+from dsfa_cli.numerics.breaks.regression import Regressions, calibrated
+from dsfa_cli.numerics.breaks.search import Family
 from dsfa_cli.numerics.em import converge
 from dsfa_cli.panel.panel import Panel
 
@@ -30,13 +31,16 @@ def _verdict(fit: Fit, panel: Panel, rate: float) -> Verdict:
     """The regressors in use are the factors. Those that were passed over count as hypotheses too."""
     (target,) = fit.targets
     observed = ~np.isnan(panel.values[:, target])
-    values = np.nan_to_num(panel.values[:, target])
-    (weight,) = calibrated(
+    values = np.where(observed, panel.values[:, target], 0.0)
+    weight = calibrated(
         (observed / fit.fitted_sd[:, target] ** 2)[None], (values - fit.fitted[:, target])[None]
     )
     least = LEAST_CHANGE * float(values[observed].std())
     regressors = np.ascontiguousarray(fit.factors.T)
-    regression = Regression(values, regressors, weight, np.arange(fit.factor_count), least)
-    shape = min(fit.factor_count, 1), len(panel.series) - 1
-    verdict = passing_changes(lambda _: [regression], shape, rate)
+    included = np.ones((1, fit.factor_count), bool)
+    data = Regressions(
+        values[None], regressors[None, None], weight[None], included, np.array([least])
+    )
+    family = Family((min(fit.factor_count, 1), *regressors.shape), lambda *_: data)
+    verdict = passing_changes(family, rate, tried=len(panel.series) - 1)
     return verdict._replace(changes=[change._replace(series=target) for change in verdict.changes])

@@ -1,17 +1,19 @@
 """The changes in a fit's loadings that pass the test, as a table in which they form events."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.shared.change_table import CHANGE_TEST, STRUCTURAL_CHANGES
 from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.numerics.breaks.regression import Regressions
 from dsfa_cli.numerics.breaks.scores import LEAST_SIDE
-from dsfa_cli.numerics.breaks.search import Versions, find_steps, q_values, suspects_among
+from dsfa_cli.numerics.breaks.search import Family, find_steps, q_values
 from dsfa_cli.numerics.breaks.shapes import Shape, describe
 from dsfa_cli.panel.panel import Panel
 
@@ -48,31 +50,27 @@ class Verdict(NamedTuple):
 
 
 def passing_changes(
-    versions_of: Callable[[int], Versions],
-    shape: tuple[int, int],
-    rate: float,
-    spells: Sequence[list[Change]] = (),
-    first_p_values: Floats | None = None,
+    family: Family, rate: float, spells: Sequence[list[Change]] = (), tried: int = 0
 ) -> Verdict:
     """Test every series on every factor, in one family with the `spells` in which a factor is off.
 
-    A spell is the changes at its ends, which have one p-value. `first_p_values` are each
-    series' `least_p_value`, and spare the search in those that cannot pass.
+    A spell is the changes at its ends, which have one p-value. `tried` is as for `find_steps`.
     """
     further = [ends[0].shape.p_value for ends in spells]
-    suspects = None
-    if first_p_values is not None:
-        suspects = suspects_among(first_p_values, shape[0] * shape[1], rate, len(further))
-    found = find_steps(versions_of, shape, rate, further, suspects)
+    found = find_steps(family, rate, further, tried)
+
+    def described(series: Ints, data: Regressions) -> list[Change]:
+        return [
+            Change(j, shape)
+            for n, j in enumerate(series.tolist())
+            for shape in describe(data, n, found.steps[j])
+        ]
+
     p_values = [*further, *(step.p_value for own in found.steps.values() for step in own)]
     q_value = dict(zip(p_values, q_values(np.array(p_values), found.hypotheses), strict=True))
     changes = [
         *(change for ends in spells for change in ends if q_value[change.shape.p_value] <= rate),
-        *(
-            Change(j, own)
-            for j, steps in found.steps.items()
-            for own in describe(versions_of(j)[0], steps)
-        ),
+        *chain(*family.map(described, np.array(list(found.steps), np.int64), versions=False)),
     ]
     return Verdict(
         changes, np.array([q_value[c.shape.p_value] for c in changes]), found.hypotheses, rate

@@ -1,14 +1,26 @@
-"""One series' robust regression, with coefficients that are constant between steps."""
+"""Robust regressions, with coefficients that are constant between steps."""
 
-import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.numerics.jit import kernel
-from dsfa_cli.numerics.linalg import dot, factorise_small, solve_lower_small, solve_upper_small
+from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.numerics.jit import bare, inner
+from dsfa_cli.numerics.lanes import (
+    WIDTH,
+    absolute,
+    element,
+    fresh,
+    full,
+    larger,
+    load,
+    put,
+    sqrt,
+    store,
+    summed,
+    within,
+)
+from dsfa_cli.numerics.linalg import factorise_small, solve_lower_small, solve_upper_small
 from dsfa_cli.numerics.volatility import discount_variance
 
 # Huber's bound on a standardised residual, and the rounds of reweighting that reach his estimate.
@@ -20,24 +32,31 @@ BLOCK = 24
 DISCOUNT, LARGEST_SQUARE = 0.95, 9.0
 
 
-class Regression(NamedTuple):
-    values: Floats  # [dates]
-    regressors: Floats  # [regressors, dates]
-    weight: Floats  # the inverse of each value's variance; zero in gaps
-    included: Ints  # the regressors whose coefficients may be other than zero without a step
-    least_step: float = 0.0  # a smaller one is no change
+class Regressions(NamedTuple):
+    """Several series, each in versions whose regressors were estimated in different ways."""
+
+    values: Floats  # [series, dates]
+    regressors: Floats  # [versions, series, regressors, dates]
+    weight: Floats  # the inverse of each value's variance, zero in gaps, [versions, series, dates]
+    included: (
+        Bools  # the coefficients that may be other than zero without a step, [series, regressors]
+    )
+    least_step: Floats  # a smaller one is no change, [series]
 
 
-class Step(NamedTuple):
-    regressor: int
-    date: int  # the first of the new value
+class Room(NamedTuple):
+    """What a fit works in. It leaves the first three filled."""
 
+    stretches: Ints  # each coefficient's regressor, start and stop
+    coefficients: Floats
+    root: Floats  # their precision's Cholesky factor, with its diagonal inverted
+    rows: Floats
 
-class Piecewise(NamedTuple):
-    paths: dict[int, Floats]  # each used regressor's coefficient at each date
-    errors: dict[int, Floats]  # their standard errors
-    residuals: Floats
-    weight: Floats  # the regression's, with outliers weighed down
+    @classmethod
+    def of(cls, regressors: int, steps: int, dates: int) -> "Room":
+        most = regressors + steps
+        stretches = np.empty((most, 3), np.int64)
+        return cls(stretches, np.empty(most), np.zeros((most, most)), np.empty((most + 1, dates)))
 
 
 def calibrated(weight: Floats, residuals: Floats) -> Floats:
@@ -46,100 +65,112 @@ def calibrated(weight: Floats, residuals: Floats) -> Floats:
     return weight / np.maximum(discount_variance(squares, weight > 0, DISCOUNT), 1.0)
 
 
-def edges(steps: list[Step], regressor: int, dates: int) -> list[int]:
-    """Where a coefficient's stretches begin, and last the number of dates."""
-    return [0, *sorted(step.date for step in steps if step.regressor == regressor), dates]
+@inner
+def stretch_end(steps: Ints, regressor: int, start: int, dates: int) -> int:
+    """The date of the regressor's next step. Each step is a row of a regressor and a date."""
+    for n in range(len(steps)):
+        if element(steps, n, 0) == regressor and start < element(steps, n, 1) < dates:
+            dates = element(steps, n, 1)
+    return dates
 
 
-@kernel
-def within_blocks(rows: Floats, weight: Floats) -> Floats:
-    """Each row less its weighted mean over each block. The last block is a whole one."""
-    centred = np.empty(rows.shape)
+@bare
+def centre(row: Floats, weight: Floats, centred: Floats) -> None:
+    """The row less its weighted mean over each block. The last block is a whole one."""
     stop = len(weight)
     while stop:
         start = stop - BLOCK if stop - BLOCK >= BLOCK // 2 else 0
-        own = weight[start:stop]
-        total = 1e-300
-        for t in range(len(own)):
-            total += own[t]
-        for k in range(len(rows)):
-            row, out, mean = rows[k, start:stop], centred[k, start:stop], 0.0
-            for t in range(len(own)):
-                mean += row[t] * own[t]
-            for t in range(len(own)):
-                out[t] = row[t] - mean / total
+        total = sums = full(0.0)
+        for lane in range(start, stop, WIDTH):
+            own = load(weight, within(lane, stop)) * fresh(lane, stop)
+            total += own
+            sums += own * load(row, within(lane, stop))
+        mean, last = summed(sums) / (summed(total) + 1e-300), load(row, stop - WIDTH)
+        for t in range(start, stop - WIDTH, WIDTH):
+            store(load(row, t) - mean, centred, t)
+        store(last - mean, centred, stop - WIDTH)
         stop = start
-    return centred
 
 
-@kernel
+@bare
 def huber_fit(
-    raw: Floats, weight: Floats, root: Floats, coefficients: Floats
-) -> tuple[Floats, Floats]:
-    """The last row on the others: residuals and robust weights. `root` gets the Cholesky factor."""
-    size, dates = len(raw) - 1, len(weight)
-    robust, weighted, residuals = np.empty(dates), np.empty(dates), np.empty(dates)
-    for t in range(dates):
-        robust[t] = weight[t]
-    for _ in range(ROUNDS):
-        centred = within_blocks(raw, robust)
-        for a in range(size):
+    data: Regressions,
+    version: int,
+    j: int,
+    steps: Ints,
+    room: Room,
+    residuals: Floats,
+    robust: Floats,
+) -> int:
+    """One series with these steps. `robust` gets its weights with outliers weighed down.
+
+    Returns the number of coefficients.
+    """
+    stretches, coefficients, root, rows = room
+    x, weight = data.regressors[version, j], data.weight[version, j]
+    size, dates = 0, len(weight)
+    for k in range(len(x)):
+        start = 0 if data.included[j, k] or stretch_end(steps, k, 0, dates) < dates else dates
+        while start < dates:
+            stop = stretch_end(steps, k, start, dates)
+            stretches[size, 0], stretches[size, 1], stretches[size, 2] = k, start, stop
             for t in range(dates):
-                weighted[t] = centred[a, t] * robust[t]
-            for b in range(a + 1):
-                root[a, b] = dot(weighted, centred[b])
-            root[a, a] += 1e-6
-            coefficients[a] = dot(weighted, centred[size])
+                put(element(x, k, t) if start <= t < stop else 0.0, rows, size, t)
+            size, start = size + 1, stop
+    for lane in range(0, dates, WIDTH):
+        t = within(lane, dates)
+        store(load(data.values, j, t), rows, size, t)
+        store(load(weight, t), robust, t)
+    for _ in range(ROUNDS):
+        for a in range(size + 1):
+            centre(rows[a], robust, rows[a])
+            for b in range(a + (a < size)):
+                total = full(0.0)
+                for lane in range(0, dates, WIDTH):
+                    t = within(lane, dates)
+                    total += (
+                        load(rows, a, t) * load(rows, b, t) * load(robust, t) * fresh(lane, dates)
+                    )
+                if a < size:
+                    put(summed(total) + 1e-6 * (a == b), root, a, b)
+                else:
+                    put(summed(total), coefficients, b)
         factorise_small(root, size)
         solve_lower_small(root, coefficients, size)
         solve_upper_small(root, coefficients, size)
-        for t in range(dates):
-            residuals[t] = centred[size, t]
-        for a in range(size):
-            for t in range(dates):
-                residuals[t] -= coefficients[a] * centred[a, t]
-        for t in range(dates):
-            robust[t] = weight[t] / max(abs(residuals[t]) * math.sqrt(weight[t]) / HUBER, 1.0)
-    return residuals, robust
+        for lane in range(0, dates, WIDTH):
+            t = within(lane, dates)
+            left, own = load(rows, size, t), load(weight, t)
+            for a in range(size):
+                left -= element(coefficients, a) * load(rows, a, t)
+            store(left, residuals, t)
+            store(own / larger(absolute(left) * sqrt(own) * (1 / HUBER), 1.0), robust, t)
+    return size
 
 
-class Stretched(NamedTuple):
-    """A fit with a coefficient for each stretch of each regressor that is used."""
+class Piecewise(NamedTuple):
+    """One series' fit in its first version."""
 
-    bounds: dict[int, list[int]]
+    stretches: list[list[int]]  # each coefficient's regressor, start and stop, in that order
     coefficients: Floats
-    root: Floats
+    errors: Floats  # their standard errors
     residuals: Floats
-    weight: Floats
+    weight: Floats  # the regression's
+    robust: Floats  # the same with outliers weighed down
+    regressors: dict[int, Floats]  # those with steps, centred
 
 
-def fit_stretches(regression: Regression, steps: list[Step]) -> Stretched:
-    values, regressors, weight, included, _ = regression
-    bounds = {
-        k: edges(steps, k, len(values))
-        for k in sorted({*included.tolist(), *(step.regressor for step in steps)})
-    }
-    stretches = [(k, slice(*ends)) for k, own in bounds.items() for ends in pairwise(own)]
-    raw = np.zeros((len(stretches) + 1, len(values)))
-    for row, (k, dates) in enumerate(stretches):
-        raw[row, dates] = regressors[k, dates]
-    raw[-1] = values
-    root, coefficients = np.zeros((len(stretches),) * 2), np.empty(len(stretches))
-    return Stretched(bounds, coefficients, root, *huber_fit(raw, weight, root, coefficients))
-
-
-def fit_piecewise(regression: Regression, steps: list[Step]) -> Piecewise:
-    bounds, coefficients, root, residuals, robust = fit_stretches(regression, steps)
+def fit_piecewise(data: Regressions, j: int, steps: list[tuple[int, int]]) -> Piecewise:
+    count, dates = data.regressors.shape[2:]
+    room, (residuals, robust) = Room.of(count, len(steps), dates), np.empty((2, dates))
+    size = huber_fit(data, 0, j, np.array(steps, np.int64).reshape(-1, 2), room, residuals, robust)
+    root = room.root[:size, :size]
     np.fill_diagonal(root, 1 / root.diagonal())
-    errors = np.linalg.norm(np.linalg.inv(root), axis=0)
-    firsts = np.cumsum([0, *(len(own) - 1 for own in bounds.values())])
-    columns = {
-        k: first + np.repeat(np.arange(len(own) - 1), np.diff(own))
-        for first, (k, own) in zip(firsts, bounds.items(), strict=False)
-    }
+    errors = np.sqrt((np.linalg.inv(root) ** 2).sum(axis=0))
+    centred = {k: np.empty(dates) for k, _ in steps}
+    for k, row in centred.items():
+        centre(data.regressors[0, j, k], robust, row)
+    stretches = room.stretches[:size].tolist()
     return Piecewise(
-        {k: coefficients[column] for k, column in columns.items()},
-        {k: errors[column] for k, column in columns.items()},
-        residuals,
-        robust,
+        stretches, room.coefficients, errors, residuals, data.weight[0, j], robust, centred
     )

@@ -14,8 +14,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.arrays import Floats
+from dsfa_cli.numerics.jit import bare, inner
+from dsfa_cli.numerics.lanes import (
+    WIDTH,
+    absolute,
+    element,
+    fresh,
+    full,
+    load,
+    put,
+    smaller,
+    sqrt,
+    store,
+    summed,
+    where,
+    within,
+)
 
 # A step needs this many values on each side. The clipped scores of fewer could hardly pass.
 LEAST_SIDE = 12
@@ -37,60 +52,60 @@ class Candidate(NamedTuple):
     dispersion: float  # the scores' long-run variance over what the weights imply
 
 
-@kernel
-def best_steps(
-    x: Floats,
-    stretches: Ints,
-    weight: Floats,
-    robust: Floats,
-    residuals: Floats,
-    episodes: bool,
-    found: Floats,
-) -> None:
-    """Fill a row of `found` with the `Candidate` of each stretch, which is a regressor, a start and a stop."""
-    for n in range(len(found)):
-        k, start, stop = stretches[n, 0], stretches[n, 1], stretches[n, 2]
-        own = best_step(
-            x[k, start:stop],
-            weight[start:stop],
-            robust[start:stop],
-            residuals[start:stop],
-            episodes,
-        )
-        found[n, 0], found[n, 1], found[n, 2], found[n, 3], found[n, 4] = own
+def room_for(dates: int) -> Floats:
+    """For `best_step`: the scores, their information, and their running sums."""
+    return np.empty((3, dates + 4 * math.ceil(WINDOW * math.sqrt(dates)) + WIDTH))
 
 
-@kernel
+@bare
 def best_step(
-    x: Floats, weight: Floats, robust: Floats, residuals: Floats, episodes: bool
+    x: Floats,
+    cells: tuple[Floats, Floats, Floats],
+    start: int,
+    stop: int,
+    episodes: bool,
+    rate: float,
+    room: Floats,
 ) -> Candidate:
-    """Within one stretch of dates. `robust` is `weight` with the outliers weighed down."""
-    dates, count, power = len(x), 0, 0.0
-    for t in range(dates):
-        count += weight[t] * x[t] != 0
-        power += weight[t] * x[t] * x[t]
+    """Within one stretch of dates. It has a p-value of one if it cannot be below `rate`.
+
+    `cells` are the weights, the same with the outliers weighed down, and the residuals.
+    """
+    weight, robust, residuals = cells
+    none = Candidate(1.0, 0, 0, 0.0, 1.0)
+    if stop - start < 2 * LEAST_SIDE:
+        return none
+    counts = powers = totals = wholes = full(0.0)
+    for lane in range(start, stop, WIDTH):
+        t = within(lane, stop)
+        weighted = load(weight, t) * load(x, t) * fresh(lane, stop)
+        counts += where(absolute(weighted) > 0, 1.0, 0.0)
+        powers += weighted * load(x, t)
+    count = summed(counts)
     if count < 2 * LEAST_SIDE:
-        return Candidate(1.0, 0, 0, 0.0, 1.0)
-    limit = LEVERAGE * math.sqrt(power / count)
-    scores, information = np.empty(dates), np.empty(dates)
-    total = whole = 0.0
-    for t in range(dates):
-        clipped = x[t] * min(1.0, limit / (abs(x[t]) * math.sqrt(weight[t]) + 1e-300))
-        scores[t] = clipped * robust[t] * residuals[t]
-        information[t] = clipped * clipped * weight[t]
-        total += scores[t]
-        whole += information[t]
+        return none
+    limit = LEVERAGE * math.sqrt(summed(powers) / count)
+    for lane in range(start, stop, WIDTH):
+        t = within(lane, stop)
+        own, w = load(x, t), load(weight, t)
+        own *= smaller(limit / (absolute(own) * sqrt(w) + 1e-300), 1.0)
+        score, information = own * load(robust, t) * load(residuals, t), own * own * w
+        store(score, room, 0, t)
+        store(information, room, 1, t)
+        totals += score * fresh(lane, stop)
+        wholes += information * fresh(lane, stop)
+    total, whole = summed(totals), summed(wholes)
     best, date, first, last = 0.0, 0, 1.0, 0.0
-    summed, share, seen = 0.0, 0.0, 0
-    lowest, highest = (0.0, 0, 0, 0.0), (0.0, 0, 0, 0.0)
-    for t in range(dates - 1):
-        summed += scores[t]
-        share += information[t] / whole
-        seen += information[t] > 0
+    running, share, seen = 0.0, 0.0, 0.0
+    lowest = highest = 0.0, 0, 0.0, 0.0
+    for t in range(start, stop - 1):
+        running += element(room, 0, t)
+        share += element(room, 1, t) * (1 / whole)
+        seen += element(room, 1, t) > 0
         if LEAST_SIDE <= seen <= count - LEAST_SIDE and 1e-6 < share < 1 - 1e-6:
-            first, last = min(first, share), share
-            bridge = summed - share * total
-            height = bridge**2 / (share * (1 - share) * whole)
+            first, last = first if last else share, share
+            bridge = running - share * total
+            height = bridge * bridge / (share * (1 - share) * whole)
             if height > best:
                 best, date = height, t + 1
             if bridge < lowest[0]:
@@ -98,69 +113,83 @@ def best_step(
             if bridge > highest[0]:
                 highest = bridge, t + 1, seen, share
     if not date:
-        return Candidate(1.0, 0, 0, 0.0, 1.0)
-    dispersion, until = _dispersion(scores, information, date, dates, count), dates
+        return none
+    p_value, until, dispersion = 1.0, stop, 1.0
     span = math.log(last * (1 - first) / (first * (1 - last)))
-    p_value = sup_p_value(best / dispersion, span)
-    inside = abs(highest[3] - lowest[3])
+    if sup_p_value(best / LEAST_DISPERSION, span) < rate:
+        dispersion = _dispersion(room, start, stop, date, stop, count, total, whole)
+        p_value = sup_p_value(best / dispersion, span)
+    inside, rise = abs(highest[3] - lowest[3]), highest[0] - lowest[0]
     long_enough = abs(highest[2] - lowest[2]) >= LEAST_SIDE and inside > 1e-6
     if episodes and lowest[1] and highest[1] and long_enough:
-        height = (highest[0] - lowest[0]) ** 2 / (inside * (1 - inside) * whole)
+        height = rise * rise / (inside * (1 - inside) * whole)
         shortest = min(inside, LEAST_SIDE / count)
-        if EPISODE_PRICE * episode_p_value(height / LEAST_DISPERSION, shortest) < p_value:
-            start, stop = min(lowest[1], highest[1]), max(lowest[1], highest[1])
-            own = _dispersion(scores, information, start, stop, count)
-            rival = EPISODE_PRICE * episode_p_value(height / own, shortest)
+        if EPISODE_PRICE * episode_p_value(height / LEAST_DISPERSION, shortest) < min(
+            p_value, rate
+        ):
+            ends = (lowest[1], highest[1]) if lowest[1] < highest[1] else (highest[1], lowest[1])
+            its = _dispersion(room, start, stop, ends[0], ends[1], count, total, whole)
+            rival = EPISODE_PRICE * episode_p_value(height / its, shortest)
             if rival < p_value:
-                p_value = rival
-                date, until, dispersion = start, stop, own
-    within = outside = part = 0.0
-    for t in range(dates):
-        plain = scores[t] * weight[t] / (robust[t] + 1e-300)
+                p_value, dispersion, (date, until) = rival, its, ends
+    if p_value >= rate:
+        return none
+    during = outside = part = 0.0
+    for t in range(start, stop):
+        plain = element(room, 0, t) * element(weight, t) / (element(robust, t) + 1e-300)
         if date <= t < until:
-            within += plain
-            part += information[t] / whole
+            during += plain
+            part += element(room, 1, t) * (1 / whole)
         else:
             outside += plain
-    size = abs(within / part - outside / (1 - part)) / whole
-    return Candidate(p_value, date, until % dates, size, dispersion)
+    size = abs(during / part - outside / (1 - part)) / whole
+    return Candidate(p_value, date, until if until < stop else 0, size, dispersion)
 
 
-@kernel
-def _dispersion(scores: Floats, information: Floats, start: int, stop: int, count: int) -> float:
-    """The largest of several estimates, from the scores with a slope for these dates and the rest."""
-    dates, window = len(scores), int(WINDOW * math.sqrt(count))
-    total = whole = within = part = 0.0
-    for t in range(dates):
-        total += scores[t]
-        whole += information[t]
+@inner
+def _dispersion(
+    room: Floats,
+    start: int,
+    stop: int,
+    date: int,
+    until: int,
+    count: float,
+    total: float,
+    whole: float,
+) -> float:
+    """The largest of several estimates, from the scores with a slope for date..until and one for the rest."""
+    dates, window = stop - start, np.int64(WINDOW * math.sqrt(count))
+    during = part = 0.0
+    for t in range(date, until):
+        during += element(room, 0, t)
+        part += element(room, 1, t)
+    slope_during, slope_outside = during / part, (total - during) / (whole - part)
+    for t in range(0, dates + 4 * window, WIDTH):
+        store(full(0.0), room, 2, t)
+    own = plain = running = 0.0
     for t in range(start, stop):
-        within += scores[t]
-        part += information[t]
-    sums = np.zeros(dates + 4 * window)
-    slope_within, slope_outside = within / part, (total - within) / (whole - part)
-    inner = plain = summed = 0.0
-    for t in range(dates):
-        inside = start <= t < stop
-        left = scores[t] - (slope_within if inside else slope_outside) * information[t]
+        inside = date <= t < until
+        left = element(room, 0, t) - (slope_during if inside else slope_outside) * element(
+            room, 1, t
+        )
         plain += left * left
-        inner += left * left * inside
-        summed += left
-        sums[2 * window + t] = summed
+        own += left * left * inside
+        running += left
+        put(running, room, 2, 2 * window + t - start)
     # The shorter side decides the statistic's variance, and may be the noisier.
     share = part / whole
-    sided = inner / part * (1 - share) + (plain - inner) / (whole - part) * share
+    sided = own / part * (1 - share) + (plain - own) / (whole - part) * share
     # Differences of neighbouring windows, which steps that are not yet found hardly inflate.
-    squares = 0.0
-    middle, later = sums[window:], sums[2 * window :]
-    for t in range(len(later)):
-        difference = later[t] - 2 * middle[t] + sums[t]
-        squares += difference * difference
-    persistence = max(squares / (2 * window * plain + 1e-300), 1.0)
-    return persistence * max(plain / whole, sided, LEAST_DISPERSION)
+    squares, length = full(0.0), dates + 2 * window
+    for lane in range(0, length, WIDTH):
+        t = within(lane, length)
+        change = load(room, 2, t + 2 * window) - 2 * load(room, 2, t + window) + load(room, 2, t)
+        squares += change * change * fresh(lane, length)
+    persistence = max(summed(squares) / (2 * window * plain + 1e-300), 1.0)
+    return persistence * max(max(plain / whole, sided), LEAST_DISPERSION)
 
 
-@kernel
+@bare
 def sup_p_value(statistic: float, span: float) -> float:
     """DeLong's tail of the largest squared Brownian bridge over p (1 - p).
 
@@ -172,7 +201,7 @@ def sup_p_value(statistic: float, span: float) -> float:
     return min(density * ((1 - 1 / statistic) * span + 4 / statistic), 1.0)
 
 
-@kernel
+@bare
 def episode_p_value(statistic: float, shortest: float) -> float:
     """Siegmund's tail of the same over all episodes with at least this share of the information."""
     if statistic < 4:

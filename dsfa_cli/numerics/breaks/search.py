@@ -8,36 +8,55 @@ A series may come in several versions, with regressors that were estimated in di
 step's p-value is then the largest of theirs, and the first version dates it.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.numerics.breaks.regression import (
-    Regression,
-    Step,
-    Stretched,
-    edges,
-    fit_stretches,
-    huber_fit,
-    within_blocks,
+from dsfa_cli.numerics.breaks.regression import Regressions, Room, centre, huber_fit, stretch_end
+from dsfa_cli.numerics.breaks.scores import LEAST_SIDE, best_step, room_for
+from dsfa_cli.numerics.jit import bare, inner
+from dsfa_cli.numerics.lanes import (
+    element,
+    put,
 )
-from dsfa_cli.numerics.breaks.scores import Candidate, best_step, best_steps
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.threads import ALONE, Workers
 
 # Bounds the search in one series. A path that needs more is a drift, which this many will show.
 MOST_STEPS = 16
+# Of the regressors that a thread holds at once, in each version.
+CELLS_AT_ONCE = 300_000
 
-Versions = Sequence[Regression]
+Result = TypeVar("Result")
+
+
+class Family(NamedTuple):
+    """The regressions, which are made when they are needed: together they would not fit in memory."""
+
+    shape: tuple[int, int, int]  # series, regressors and dates
+    # Of these series, in all versions or in the first alone.
+    regressions: Callable[[Ints, bool], Regressions]
+    workers: Workers = ALONE
+
+    def map(
+        self, function: Callable[[Ints, Regressions], Result], series: Ints, versions: bool = True
+    ) -> list[Result]:
+        _, regressors, dates = self.shape
+        parts = -(-len(series) * regressors * dates // CELLS_AT_ONCE)
+        parts = min(-(-parts // self.workers.count) * self.workers.count, len(series))
+        return self.workers.map(
+            lambda own: function(own, self.regressions(own, versions)),
+            np.array_split(series, parts) if parts else [],
+        )
 
 
 class Tested(NamedTuple):
-    step: Step
+    regressor: int
+    date: int  # the first of the new value
     p_value: float
     dispersion: float
-    until: int = 0  # while it is a candidate: the date of a step back that comes with it
 
 
 class Found(NamedTuple):
@@ -52,135 +71,177 @@ def q_values(p_values: Floats, hypotheses: int) -> Floats:
     return np.minimum(np.minimum.accumulate(ratios[::-1])[::-1], 1.0)[np.argsort(order)]
 
 
-def _best(
-    versions: Versions,
-    steps: list[Step],
-    stretches: Ints,
-    rate: float,
-    episodes: bool = True,
-) -> Tested:
-    """The step to add to these, in one of the stretches, each a row of a regressor, a start and a stop."""
-    fits: dict[int, tuple[Stretched, Floats]] = {}
+class _Search:
+    """Each series' steps so far, and the best one to add."""
 
-    def candidates(version: int, chosen: Ints) -> Floats:
-        regression = versions[version]
-        if version not in fits:
-            fit = fit_stretches(regression, steps)
-            fits[version] = fit, within_blocks(regression.regressors, fit.weight)
-        (fit, x), found = fits[version], np.empty((len(chosen), len(Candidate._fields)))
-        best_steps(x, chosen, regression.weight, fit.weight, fit.residuals, episodes, found)
-        found[~(found[:, 3] >= regression.least_step), 0] = 1.0
-        return found
+    def __init__(self, series: int, rate: float) -> None:
+        self.rate = rate
+        self.counts = np.zeros(series, np.int64)
+        self.steps = np.zeros((series, MOST_STEPS + 1, 2), np.int64)  # regressors and dates
+        self.facts = np.ones((series, MOST_STEPS + 1, 2))  # p-values and dispersions
+        # A regressor, a date, and that of a step back which comes with it, or zero.
+        self.pending = np.zeros((series, 3), np.int64)
+        self.pending_facts = np.ones((series, 2))
 
-    best, first = Tested(Step(0, 0), 1.0, 1.0), candidates(0, stretches)
-    for n in np.argsort(first[:, 0], kind="stable").tolist():
-        p_value, date, until, _, dispersion = first[n].tolist()
-        if p_value >= min(best.p_value, rate):
-            break
-        others = (
-            candidates(version, stretches[n : n + 1])[0, 0] for version in range(1, len(versions))
+    def p_values(self) -> Floats:
+        """[series, steps], and zero where there is no step."""
+        return self.facts[:, :, 0] * (np.arange(MOST_STEPS + 1) < self.counts[:, None])
+
+    def propose(self, series: Ints, data: Regressions, chosen: Ints | None = None) -> None:
+        chosen = np.arange(len(series)) if chosen is None else chosen
+        own = series[chosen]
+        self.pending[own], self.pending_facts[own] = self._best(own, data, chosen, -1)
+
+    def extend(self, series: Ints, data: Regressions, limit: float) -> None:
+        while len(chosen := np.flatnonzero(self.pending_facts[series, 0] <= limit)):
+            for column in (1, 2):
+                own = series[chosen][self.pending[series[chosen], column] > 0]
+                self.steps[own, self.counts[own]] = self.pending[own][:, [0, column]]
+                self.facts[own, self.counts[own]] = self.pending_facts[own]
+                self.counts[own] += 1
+            self.pending_facts[series[chosen]] = 1.0
+            self.propose(series, data, chosen[self.counts[series[chosen]] < MOST_STEPS])
+
+    def retest(self, series: Ints, data: Regressions) -> None:
+        """Each step's date and p-value given the others."""
+        for n in range(self.counts[series].max()):
+            chosen = np.flatnonzero(self.counts[series] > n)
+            own = series[chosen]
+            steps, self.facts[own, n] = self._best(own, data, chosen, n)
+            moved = self.facts[own, n, 0] < 1
+            self.steps[own[moved], n] = steps[moved, :2]
+
+    def drop_weakest(self, series: Ints) -> None:
+        for j, weakest in zip(series, self.p_values()[series].argmax(axis=1), strict=True):
+            for own in (self.steps[j], self.facts[j]):
+                own[weakest:-1] = own[weakest + 1 :]
+        self.counts[series] -= 1
+
+    def _best(
+        self, own: Ints, data: Regressions, chosen: Ints, left_out: int
+    ) -> tuple[Ints, Floats]:
+        versions, _, regressors, dates = data.regressors.shape
+        found, facts = np.zeros((len(own), 3), np.int64), np.ones((len(own), 2))
+        most = regressors + MOST_STEPS + 1
+        work = _Work(
+            Room.of(regressors, MOST_STEPS + 1, dates),
+            np.empty((versions, 3, dates)),
+            room_for(dates),
+            np.empty((most, 5), np.int64),
+            np.empty((most, 2)),
         )
-        if (p_value := max([p_value, *others])) < best.p_value:
-            k, start, _ = stretches[n].tolist()
-            best = Tested(
-                Step(k, start + int(date)), p_value, dispersion, int(until and start + until)
-            )
-    return best
+        _best(
+            data, chosen, self.steps[own], self.counts[own], left_out, self.rate, work, found, facts
+        )
+        return found, facts
 
 
-def _next_step(versions: Versions, kept: list[Tested], rate: float) -> Tested:
-    steps = [tested.step for tested in kept]
-    count, dates = versions[0].regressors.shape
-    stretches = [(k, *ends) for k in range(count) for ends in pairwise(edges(steps, k, dates))]
-    return _best(versions, steps, np.array(stretches), rate)
+def find_steps(family: Family, rate: float, further: Sequence[float] = (), tried: int = 0) -> Found:
+    """`further` are p-values of other claims in the same family.
 
-
-def _retested(versions: Versions, kept: list[Tested], rate: float) -> list[Tested]:
-    """Each step's date and p-value given the others."""
-    kept = list(kept)
-    for i, (step, *_) in enumerate(kept):
-        others = [tested.step for tested in kept[:i] + kept[i + 1 :]]
-        bounds = edges(others, step.regressor, len(versions[0].values))
-        after = int(np.searchsorted(bounds, step.date))
-        stretch = step.regressor, bounds[after - 1], bounds[after]
-        again = _best(versions, others, np.array([stretch]), rate, episodes=False)
-        kept[i] = again if again.p_value < 1 else again._replace(step=step)
-    return kept
-
-
-def find_steps(
-    versions_of: Callable[[int], Versions],
-    shape: tuple[int, int],
-    rate: float,
-    further: Sequence[float] = (),
-    suspects: Iterable[int] | None = None,
-) -> Found:
-    """`shape` is series and regressors. `further` are p-values of other claims in the same family.
-
-    `suspects` are the only series in which a step can pass, if the others are known to have none.
+    `tried` is the number of regressors a series, if some were passed over and are not in the family.
     """
-    series, regressors = shape
-    kept: dict[int, list[Tested]] = {}
-    suspects = range(series if regressors else 0) if suspects is None else suspects
-    pending = {j: _next_step(versions_of(j), [], rate) for j in suspects}
+    series, regressors, dates = family.shape
+    search = _Search(series, rate)
 
     def hypotheses() -> int:
-        return max(series * regressors + len(further) + sum(map(len, kept.values())), 1)
+        return max(series * (tried or regressors) + len(further) + int(search.counts.sum()), 1)
 
     def threshold() -> float:
-        claims = [*pending.values(), *(tested for own in kept.values() for tested in own)]
-        p_values = np.array([*further, *(tested.p_value for tested in claims)])
+        kept = search.facts[np.arange(MOST_STEPS + 1) < search.counts[:, None], 0]
+        p_values = np.concatenate([further, search.pending_facts[:, 0], kept])
         return rate * np.count_nonzero(q_values(p_values, hypotheses()) <= rate) / hypotheses()
 
-    limit = threshold()
-    while passing := [j for j, tested in pending.items() if tested.p_value <= limit]:
-        for j in passing:
-            versions, own = versions_of(j), kept.setdefault(j, [])
-            while j in pending and pending[j].p_value <= limit:
-                found = pending.pop(j)
-                own.append(found)
-                if found.until:
-                    own.append(found._replace(step=found.step._replace(date=found.until)))
-                if len(own) < MOST_STEPS:
-                    pending[j] = _next_step(versions, own, rate)
-        limit = threshold()
-    pending.clear()
-    for j in [j for j, own in kept.items() if len(own) > 1]:
-        kept[j] = _retested(versions_of(j), kept[j], rate)
-    limit = threshold()
-    while failing := [j for j, own in kept.items() if any(t.p_value > limit for t in own)]:
-        for j in failing:
-            kept[j].remove(max(kept[j], key=lambda tested: tested.p_value))
-            kept[j] = _retested(versions_of(j), kept[j], rate)
-        limit = threshold()
-    return Found({j: own for j, own in kept.items() if own}, hypotheses())
+    if dates >= 2 * LEAST_SIDE:
+        family.map(search.propose, np.arange(series))
+    while len(passing := np.flatnonzero(search.pending_facts[:, 0] <= (limit := threshold()))):
+        family.map(partial(search.extend, limit=limit), passing)
+    search.pending_facts[:] = 1.0
+    family.map(search.retest, np.flatnonzero(search.counts > 1))
+    while len(failing := np.flatnonzero((search.p_values() > threshold()).any(axis=1))):
+        search.drop_weakest(failing)
+        family.map(search.retest, failing[search.counts[failing] > 0])
+    steps = {
+        j: [
+            Tested(*step, *facts)
+            for step, facts in zip(
+                search.steps[j, :count].tolist(), search.facts[j, :count].tolist(), strict=True
+            )
+        ]
+        for j, count in enumerate(search.counts.tolist())
+        if count
+    }
+    return Found(steps, hypotheses())
 
 
-@kernel
-def least_p_value(
-    values: Floats, regressors: Floats, weight: Floats, included: Ints, least_step: float
+class _Work(NamedTuple):
+    fit: Room
+    cells: Floats  # in each version: the robust weights, the residuals and a centred regressor
+    scores: Floats
+    stretches: Ints  # each one's regressor, start and stop, and its candidate's date and end
+    facts: Floats  # the candidates'
+
+
+@inner
+def _candidate(
+    data: Regressions, version: int, j: int, n: int, episodes: bool, rate: float, work: _Work
 ) -> float:
-    """Of a first step in one `Regression`, as `_best` would find it in that version alone."""
-    size, dates = len(included), len(values)
-    raw = np.empty((size + 1, dates))
-    for row in range(size + 1):
-        source = regressors[included[row]] if row < size else values
-        for t in range(dates):
-            raw[row, t] = source[t]
-    residuals, robust = huber_fit(raw, weight, np.empty((size, size)), np.empty(size))
-    x, least = within_blocks(regressors, robust), 1.0
-    for k in range(len(x)):
-        found = best_step(x[k], weight, robust, residuals, len(x) > 0)
-        if found.size >= least_step and found.p_value < least:
-            least = found.p_value
-    return least
+    """The p-value of a step in stretch n. Those of the first version are stored, with their dates."""
+    stretch, cells = work.stretches[n], work.cells[version]
+    centre(data.regressors[version, j, stretch[0]], cells[0], cells[2])
+    given = data.weight[version, j], cells[0], cells[1]
+    found = best_step(cells[2], given, stretch[1], stretch[2], episodes, rate, work.scores)
+    p_value = found.p_value if found.size >= element(data.least_step, j) else 1.0
+    if not version:
+        stretch[3], stretch[4] = found.date, found.until
+        work.facts[n, 0], work.facts[n, 1] = p_value, found.dispersion
+    return p_value
 
 
-def suspects_among(p_values: Floats, hypotheses: int, rate: float, further: int) -> list[int]:
-    """The series whose first step could pass even if each series that passes came to have the most steps."""
-    ordered = np.sort(p_values)
-    limits = np.minimum(
-        rate * (further + (MOST_STEPS + 2) * np.arange(1, len(ordered) + 1)) / max(hypotheses, 1),
-        rate,
-    )
-    return np.flatnonzero(p_values <= limits[ordered <= limits].max(initial=-1.0)).tolist()
+@bare
+def _best(
+    data: Regressions,
+    chosen: Ints,
+    all_steps: Ints,
+    counts: Ints,
+    left_out: int,
+    rate: float,
+    work: _Work,
+    found: Ints,
+    facts: Floats,
+) -> None:
+    """For each chosen series, the step to add to its own: anywhere, or in place of one that is `left_out`."""
+    versions, _, regressors, dates = data.regressors.shape
+    for row in range(len(chosen)):
+        j, steps, anywhere = chosen[row], all_steps[row][: counts[row]], left_out < 0
+        only, date = steps[left_out, 0] if not anywhere else 0, 0
+        if not anywhere:
+            date, steps[left_out, 1] = steps[left_out, 1], 0
+        huber_fit(data, 0, j, steps, work.fit, work.cells[0, 1], work.cells[0, 0])
+        count, fitted, best = 0, 1, rate
+        for k in range(regressors):
+            start = 0
+            while start < dates:
+                stop, stretch = stretch_end(steps, k, start, dates), work.stretches[count]
+                if anywhere or (k == only and start < date <= stop):
+                    stretch[0], stretch[1], stretch[2] = k, start, stop
+                    _candidate(data, 0, j, count, anywhere, rate, work)
+                    count += 1
+                start = stop
+        for _ in range(count):  # From the least p-value up, while one can still be the best.
+            n = 0
+            for other in range(count):
+                n = other if element(work.facts, other, 0) < element(work.facts, n, 0) else n
+            p_value = element(work.facts, n, 0)
+            if p_value >= best:
+                break
+            put(1.0, work.facts, n, 0)
+            for version in range(1, versions):
+                if version == fitted:
+                    cells, fitted = work.cells[version], fitted + 1
+                    huber_fit(data, version, j, steps, work.fit, cells[1], cells[0])
+                p_value = max(p_value, _candidate(data, version, j, n, anywhere, 1.0, work))
+            if p_value < element(facts, row, 0):
+                stretch, best = work.stretches[n], min(p_value, rate)
+                found[row, 0], found[row, 1], found[row, 2] = stretch[0], stretch[3], stretch[4]
+                facts[row, 0], facts[row, 1] = p_value, element(work.facts, n, 1)

@@ -1,19 +1,18 @@
 """What a step that passed looks like: a jump and when, or a drift and over which span."""
 
+import math
+from functools import lru_cache
 from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
-from dsfa_cli.numerics.breaks.regression import (
-    Piecewise,
-    Regression,
-    edges,
-    fit_piecewise,
-    within_blocks,
-)
+from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.numerics.breaks.regression import Piecewise, Regressions, fit_piecewise
 from dsfa_cli.numerics.breaks.search import Tested
+from dsfa_cli.numerics.jit import bare
+from dsfa_cli.numerics.lanes import element, put
 
 # A drift lasts at least this many dates, and this share of its stretch. Anything faster is a jump.
 SHORTEST_DRIFT, SHORTEST_SHARE = 24, 0.1
@@ -40,160 +39,199 @@ class Shape(NamedTuple):
     stretch: slice  # from the change before to the change after
 
 
-def describe(regression: Regression, tested: list[Tested]) -> list[Shape]:
+class _Run(NamedTuple):
+    """Neighbouring steps of one coefficient."""
+
+    steps: list[Tested]
+    first: int  # the position, among the fit's coefficients, of the value before them
+    rows: slice  # from the step before these to the step after
+
+    @classmethod
+    def of(cls, steps: list[Tested], fit: Piecewise) -> "_Run":
+        first = [own[::2] for own in fit.stretches].index([steps[0].regressor, steps[0].date])
+        return cls(
+            steps, first, slice(fit.stretches[first][1], fit.stretches[first + len(steps)][2])
+        )
+
+    def values(self, fit: Piecewise) -> Floats:
+        return fit.coefficients[self.first : self.first + len(self.steps) + 1]
+
+
+def describe(data: Regressions, j: int, tested: list[Tested]) -> list[Shape]:
     """One series' changes. Steps in one direction that a drift fits as well become that drift."""
-    steps = [own.step for own in tested]
-    fit = fit_piecewise(regression, steps)
+    fit = fit_piecewise(data, j, [(own.regressor, own.date) for own in tested])
     drifts, jumps = [], []
 
-    def direction(own: Tested) -> tuple[int, bool]:
-        path = fit.paths[own.step.regressor]
-        return own.step.regressor, bool(path[own.step.date] > path[own.step.date - 1])
+    def direction(one: _Run) -> tuple[int, bool]:
+        before, after = one.values(fit).tolist()
+        return one.steps[0].regressor, after > before
 
-    for (k, _), group in groupby(sorted(tested), direction):
-        run = list(group)
-        bounds = edges(steps, k, len(regression.values))
-        if (drift := _drift(regression, fit, run, bounds)) is not None:
+    for _, group in groupby((_Run.of([own], fit) for own in sorted(tested)), direction):
+        singles = list(group)
+        if len(singles) > 1 and (
+            drift := _drift(fit, _Run.of([one.steps[0] for one in singles], fit))
+        ):
             drifts.append(drift)
             continue
-        for own in run:
-            drift = _drift(regression, fit, [own], bounds) if len(run) > 1 else None
-            if drift is None:
-                jumps.append((own, _stretch([own], bounds)))
-            else:
+        for one in singles:
+            if drift := _drift(fit, one):
                 drifts.append(drift)
-    return drifts + _dated(regression, fit, jumps)
+            else:
+                jumps.append(one)
+    return drifts + _dated(fit, jumps)
 
 
-def _stretch(run: list[Tested], bounds: list[int]) -> slice:
-    """From the step before these to the step after."""
-    first, last = bounds.index(run[0].step.date), bounds.index(run[-1].step.date)
-    return slice(bounds[first - 1], bounds[last + 1])
+@lru_cache(maxsize=1024)
+def _ramps(dates: int) -> tuple[Ints, Ints]:
+    """The first and last dates of the drifts that are tried in a stretch."""
+    grid = np.linspace(0, dates - 1, GRID).round().astype(np.int64)
+    first, last = np.nonzero(grid - grid[:, None] >= max(SHORTEST_DRIFT, SHORTEST_SHARE * dates))
+    return grid[first], grid[last]
 
 
-def _drift(
-    regression: Regression, fit: Piecewise, run: list[Tested], bounds: list[int]
-) -> Shape | None:
+def _drift(fit: Piecewise, run: _Run) -> Shape | None:
     """A straight move from one level to another, if it is likelier than these steps."""
-    k, rows = run[0].step.regressor, _stretch(run, bounds)
-    x, path = (
-        within_blocks(regression.regressors[k : k + 1], fit.weight)[0, rows],
-        fit.paths[k][rows],
-    )
-    weight = fit.weight[rows] / max(float(np.mean([own.dispersion for own in run])), 1.0)
-    precision = weight * x * x
-    shift = weight * x * (fit.residuals[rows] + x * path)
-    level = shift.sum() / precision.sum()
-    shift -= level * precision
-    time = np.arange(len(x))
-    grid = np.linspace(0, len(x) - 1, GRID).round()
-    first, last = grid[np.array(np.triu_indices(GRID, 1))]
-    wide = last - first >= max(SHORTEST_DRIFT, SHORTEST_SHARE * len(x))
-    if not wide.any():
+    steps, _, rows = run
+    k, dates = steps[0].regressor, rows.stop - rows.start
+    first, last = _ramps(dates)
+    if not len(first):
         return None
-    first, last = first[wide], last[wide]
-    mean, square, cross = _ramp_sums(precision, shift, first.astype(int), last.astype(int))
-    spread = np.maximum(square - mean**2 / precision.sum(), 1e-9 * precision.sum())
-    heights = 0.5 * cross**2 / spread
-    if len(run) > 1:
-        steps = 0.5 * precision @ (path - level) ** 2
-        odds = heights.max() - steps + (len(run) - 1) * np.log(len(time))
+    x, path = fit.regressors[k][rows], _path(fit, run)
+    weighted = fit.robust[rows] * x / _dispersion(steps)
+    precision, shift = weighted * x, weighted * (fit.residuals[rows] + x * path)
+    whole = precision.sum()
+    level = shift.sum() / whole
+    shift -= level * precision
+    sums, (mean, move, heights) = np.empty((5, dates)), np.empty((3, len(first)))
+    _weigh_ramps(precision, shift, first, last, sums, mean, move, heights)
+    if len(steps) > 1:
+        odds = (
+            heights.max() - 0.5 * precision @ (path - level) ** 2 + (len(steps) - 1) * np.log(dates)
+        )
     else:
-        share = np.cumsum(precision)[:-1] / precision.sum()
-        jumps = 0.5 * np.cumsum(shift)[:-1] ** 2 / (precision.sum() * share * (1 - share) + 1e-6)
+        before, pull = sums[0, :-1], sums[3, :-1]
+        jumps = 0.5 * pull * pull / (before * (1 - before / whole) + 1e-6)
         odds = _log_mean_exp(heights) - _log_mean_exp(jumps)
     if odds < DRIFT_ODDS:
         return None
     likely = _softmax(heights)
-    move = cross / spread
-    before = float(likely @ (level - move * mean / precision.sum()))
+    start = float(likely @ (level - move * mean))
     low, high = (rows.start + round(float(likely @ ends)) for ends in (first, last))
-    p_value = min(own.p_value for own in run)
-    return Shape(
-        k, True, (low + high) // 2, low, high, before, before + likely @ move, p_value, rows
-    )
+    p_value = min(own.p_value for own in steps)
+    return Shape(k, True, (low + high) // 2, low, high, start, start + likely @ move, p_value, rows)
 
 
-def _ramp_sums(
-    precision: Floats, shift: Floats, first: np.ndarray, last: np.ndarray
-) -> tuple[Floats, Floats, Floats]:
-    """Sums over dates of precision f, precision f^2 and shift f; f rises from 0 at first to 1 at last."""
-    time, width = np.arange(len(shift)), last - first
-
-    def sums(values: Floats) -> tuple[Floats, Floats]:
-        total = np.cumsum(values)
-        return total[last] - total[first], total[-1] - total[last]
-
-    (a0, a_after), (a1, _), (a2, _) = (sums(precision * time**n) for n in range(3))
-    (c0, c_after), (c1, _) = sums(shift), sums(shift * time)
-    return (
-        (a1 - first * a0) / width + a_after,
-        (a2 - 2 * first * a1 + first**2 * a0) / width**2 + a_after,
-        (c1 - first * c0) / width + c_after,
-    )
+def _path(fit: Piecewise, run: _Run) -> Floats:
+    own = fit.stretches[run.first : run.first + len(run.steps) + 1]
+    return run.values(fit).repeat([stop - start for _, start, stop in own])
 
 
-def _dated(
-    regression: Regression, fit: Piecewise, jumps: list[tuple[Tested, slice]]
-) -> list[Shape]:
-    """Jumps on different regressors whose intervals meet are one move, and are dated together."""
-    groups: list[list[tuple[Tested, slice]]] = []
-    reach = -2
-    alone = [(_interval(regression, fit, [jump]), jump) for jump in jumps]
-    for (_, low, high), jump in sorted(alone, key=lambda pair: pair[0]):
-        step, rows = jump[0].step, jump[1]
-        fits = groups and all(
-            own.step.regressor != step.regressor
-            and rows.start < own.step.date < rows.stop
-            and other.start < step.date < other.stop
-            for own, other in groups[-1]
+def _dispersion(steps: list[Tested]) -> float:
+    return max(sum(own.dispersion for own in steps) / len(steps), 1.0)
+
+
+@bare
+def _weigh_ramps(
+    precision: Floats,
+    shift: Floats,
+    first: Ints,
+    last: Ints,
+    sums: Floats,
+    mean: Floats,
+    move: Floats,
+    heights: Floats,
+) -> None:
+    """For each f that rises from 0 at first to 1 at last: its weighted mean, its coefficient and its log evidence.
+
+    `sums` get the running sums of the precision times 1, t and t^2, and of the shift times 1 and t.
+    """
+    a0 = a1 = a2 = c0 = c1 = 0.0
+    for t in range(len(shift)):
+        a, c = element(precision, t), element(shift, t)
+        a0, a1, a2, c0, c1 = a0 + a, a1 + a * t, a2 + a * t * t, c0 + c, c1 + c * t
+        for row, total in enumerate((a0, a1, a2, c0, c1)):
+            put(total, sums, row, t)
+    whole, pull = a0, c0
+    for n in range(len(first)):
+        s, e = element(first, n), element(last, n)
+        a0, a1 = (
+            element(sums, 0, e) - element(sums, 0, s),
+            element(sums, 1, e) - element(sums, 1, s),
         )
-        if fits and low <= reach + 1:
+        c0, c1 = (
+            element(sums, 3, e) - element(sums, 3, s),
+            element(sums, 4, e) - element(sums, 4, s),
+        )
+        a2, after = element(sums, 2, e) - element(sums, 2, s), whole - element(sums, 0, e)
+        total = (a1 - s * a0) / (e - s) + after
+        square = (a2 - 2 * s * a1 + s * s * a0) / ((e - s) * (e - s)) + after
+        cross = (c1 - s * c0) / (e - s) + pull - element(sums, 3, e)
+        slope = cross / max(square - total * total / whole, 1e-9 * whole)
+        put(total / whole, mean, n)
+        put(slope, move, n)
+        put(0.5 * cross * slope, heights, n)
+
+
+def _dated(fit: Piecewise, jumps: list[_Run]) -> list[Shape]:
+    """Jumps on different regressors whose intervals meet are one move, and are dated together."""
+    groups: list[list[_Run]] = []
+    intervals, reach = [], -2
+    for dates, jump in sorted(
+        ((_interval(fit, [jump]), jump) for jump in jumps), key=itemgetter(0)
+    ):
+        (step,), _, rows = jump
+        fits = groups and all(
+            own.regressor != step.regressor
+            and rows.start < own.date < rows.stop
+            and other.start < step.date < other.stop
+            for (own,), _, other in groups[-1]
+        )
+        if fits and dates[1] <= reach + 1:
             groups[-1].append(jump)
-            reach = min(reach, high)
+            reach = min(reach, dates[2])
         else:
             groups.append([jump])
-            reach = high
+            intervals.append(dates)
+            reach = dates[2]
     return [
-        Shape(own.step.regressor, False, *dates, *_levels(fit, own), own.p_value, rows)
-        for group in groups
-        for dates in [_interval(regression, fit, group)]
-        for own, rows in group
+        Shape(own.regressor, False, *dates, *_levels(fit, jump), own.p_value, jump.rows)
+        for group, alone in zip(groups, intervals, strict=True)
+        for dates in [_interval(fit, group) if len(group) > 1 else alone]
+        for jump in group
+        for own in jump.steps
     ]
 
 
-def _interval(
-    regression: Regression, fit: Piecewise, group: list[tuple[Tested, slice]]
-) -> tuple[int, int, int]:
+def _interval(fit: Piecewise, group: list[_Run]) -> tuple[int, int, int]:
     """The mean and the ends of the date's posterior, with the coefficients as they were fitted."""
-    rows = slice(max(own.start for _, own in group), min(own.stop for _, own in group))
-    residuals = np.tile(fit.residuals[rows], (2, 1))
-    for k, date in (own.step for own, _ in group):
-        path = fit.paths[k]
-        regressor = within_blocks(regression.regressors[[k]], fit.weight)[0, rows]
-        residuals += (path[rows] - path[[date - 1, date], None]) * regressor
-    loss = np.log1p(regression.weight[rows] * residuals**2 / DATING_TAILS) * (DATING_TAILS + 1) / 2
-    dispersion = max(float(np.mean([own.dispersion for own, _ in group])), 1.0)
-    return date_interval((loss[1] - loss[0]) / dispersion, rows.start)
+    rows = slice(max(own.rows.start for own in group), min(own.rows.stop for own in group))
+    old, new = fit.residuals[rows].copy(), fit.residuals[rows].copy()
+    for jump in group:
+        (k, date, *_), (before, after) = jump.steps[0], jump.values(fit).tolist()
+        moved, split = (after - before) * fit.regressors[k][rows], date - rows.start
+        old[split:] += moved[split:]
+        new[:split] -= moved[:split]
+    weight = fit.weight[rows]
+    lead = np.log((DATING_TAILS + weight * new * new) / (DATING_TAILS + weight * old * old))
+    dispersion = _dispersion([jump.steps[0] for jump in group])
+    return date_interval(lead * ((DATING_TAILS + 1) / 2 / dispersion), rows.start)
 
 
 def date_interval(old_lead: Floats, first: int) -> tuple[int, int, int]:
     """From the log evidence of each date from `first` on, for the old state over the new."""
-    posterior = _softmax(np.cumsum(old_lead)[:-1])
-    ends = np.searchsorted(np.cumsum(posterior), [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2])
-    mean = np.clip(np.round(posterior @ np.arange(len(posterior))), *ends)
-    date, low, high = (first + 1 + int(position) for position in (mean, *ends))
-    return date, low, high
+    posterior = _softmax(old_lead[:-1].cumsum())
+    low, high = posterior.cumsum().searchsorted(((1 - COVERAGE) / 2, (1 + COVERAGE) / 2)).tolist()
+    mean = min(max(round(float(posterior @ np.arange(len(posterior)))), low), high)
+    return first + 1 + mean, first + 1 + low, first + 1 + high
 
 
-def _levels(fit: Piecewise, tested: Tested) -> tuple[float, float]:
-    k, date = tested.step
-    values, errors = fit.paths[k][[date - 1, date]], fit.errors[k][[date - 1, date]]
-    smaller = int(np.abs(values).argmin())
-    doubt = ZERO_ERRORS * errors[smaller] * np.sqrt(max(tested.dispersion, 1.0))
+def _levels(fit: Piecewise, jump: _Run) -> tuple[float, float]:
+    values = jump.values(fit).tolist()
+    smaller = int(abs(values[1]) < abs(values[0]))
+    doubt = ZERO_ERRORS * fit.errors[jump.first + smaller] * math.sqrt(_dispersion(jump.steps))
     if abs(values[smaller]) < max(doubt, ZERO_SHARE * abs(values[1 - smaller])):
         values[smaller] = 0.0
-    return float(values[0]), float(values[1])
+    return values[0], values[1]
 
 
 def _softmax(logs: Floats) -> Floats:
@@ -203,4 +241,5 @@ def _softmax(logs: Floats) -> Floats:
 
 
 def _log_mean_exp(logs: Floats) -> float:
-    return float(logs.max() - np.log(_softmax(logs).max() * len(logs)))
+    most = logs.max()
+    return float(most) + math.log(np.exp(logs - most).sum() / len(logs))

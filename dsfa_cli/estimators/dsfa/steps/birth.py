@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.dsfa.model import WIDE, Approximation, Common, Explained, Problem
 from dsfa_cli.estimators.dsfa.start import constant_state
 from dsfa_cli.estimators.dsfa.steps import factors, merging, structure
@@ -15,6 +16,7 @@ from dsfa_cli.estimators.dsfa.steps.iteration import Extra, iterate
 from dsfa_cli.numerics.threads import Workers
 
 SHORTEST_WINDOW = 12
+CELLS_AT_ONCE = 150_000
 # Standardised residuals are clipped here, so that one wild cell proposes nothing.
 LARGEST_RESIDUAL = 4.0
 DENSE_STEPS, SPARSE_STEPS = 8, 6
@@ -72,44 +74,52 @@ def propose(explained: Explained, workers: Workers) -> list[Proposal]:
     return _distinct(_proposals(explained.shocks * np.sqrt(explained.data.weight), workers))
 
 
-def _windows(dates: int) -> Iterator[tuple[int, int]]:
-    """The whole sample, its halves, its quarters and so on, each overlapping the next by half."""
+def _windows(dates: int, series: int) -> Iterator[tuple[Ints, int]]:
+    """The whole sample, its halves, its quarters and so on, each overlapping the next by half.
+
+    Each item is the first dates of a few windows, and their length.
+    """
     length = dates
     while length >= min(SHORTEST_WINDOW, dates):
-        count = math.ceil(2 * dates / length) - 1
-        for first in np.linspace(0, dates - length, count).round().astype(int):
-            yield int(first), int(first) + length
+        count, step = math.ceil(2 * dates / length) - 1, max(1, CELLS_AT_ONCE // (length * series))
+        firsts = np.linspace(0, dates - length, count).round().astype(int)
+        yield from ((firsts[n : n + step], length) for n in range(0, count, step))
         length //= 2
 
 
 def _proposals(standardised: Floats, workers: Workers) -> list[Proposal]:
     # Dates first, so that a window lies together in memory. Single precision is ample for a proposal.
-    clipped = np.ascontiguousarray(standardised.T, np.float32).clip(
-        -LARGEST_RESIDUAL, LARGEST_RESIDUAL
+    clipped = np.ascontiguousarray(standardised.T, np.float32)
+    clipped.clip(-LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=clipped)
+    squares, windows = np.einsum("tj,tj->t", clipped, clipped), list(_windows(*clipped.shape))
+    found = workers.for_long(clipped.size, 8).map(
+        lambda own: _sparse_components(clipped, squares, *own), windows
     )
-    squares, windows = np.einsum("tj,tj->t", clipped, clipped), list(_windows(len(clipped)))
-    found = workers.for_long(clipped.size, len(windows) // 4).map(
-        lambda window: _sparse_component(clipped, squares, *window), windows
-    )
-    return sorted((p for p in found if p is not None), key=lambda p: -p.score)
+    return sorted(chain(*found), key=lambda p: -p.score)
 
 
-def _sparse_component(residuals: Floats, squares: Floats, first: int, last: int) -> Proposal | None:
-    """Power iteration on one window, keeping at the end only the series that stand out."""
-    window, dates = residuals[first:last].T, last - first
-    direction = window[:, squares[first:last].argmax()]
+def _sparse_components(
+    residuals: Floats, squares: Floats, firsts: Ints, dates: int
+) -> list[Proposal]:
+    """Power iteration on each window, keeping at the end only the series that stand out."""
+    rows = firsts[:, None] + np.arange(dates)
+    windows = residuals[rows] if len(rows) > 1 else residuals[None, firsts[0] : firsts[0] + dates]
+    directions = residuals[firsts + squares[rows].argmax(axis=1), None]
     for step in range(DENSE_STEPS + SPARSE_STEPS):
-        factor = direction @ window
-        direction = window @ factor / (math.sqrt(factor @ factor) + 1e-12)
+        factors = directions @ windows.swapaxes(1, 2)
+        directions = factors @ windows / (np.sqrt(factors @ factors.swapaxes(1, 2)) + 1e-12)
         if step >= DENSE_STEPS:
-            direction = np.where(np.abs(direction) > MEMBER_T, direction, 0.0)
-    members = int(np.count_nonzero(direction))
-    if members < 2:
-        return None
-    power = max(float(direction @ direction) / dates, 1.0)
-    evidence = 0.5 * dates * (power - 1 - math.log(power))
-    score = evidence - PROPOSAL_PRICE * structure.price(len(direction), members, dates)
-    return Proposal(score, first, last, direction.astype(float) / math.sqrt(dates))
+            directions *= np.abs(directions) > MEMBER_T
+    found = []
+    for first, (direction,) in zip(firsts.tolist(), directions, strict=True):
+        if (members := int(np.count_nonzero(direction))) >= 2:
+            power = max(float(direction @ direction) / dates, 1.0)
+            evidence = 0.5 * dates * (power - 1 - math.log(power))
+            score = evidence - PROPOSAL_PRICE * structure.price(len(direction), members, dates)
+            found.append(
+                Proposal(score, first, first + dates, direction.astype(float) / math.sqrt(dates))
+            )
+    return found
 
 
 def _distinct(proposals: list[Proposal]) -> list[Proposal]:

@@ -5,7 +5,7 @@ import numpy as np
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.dsfa.model import Approximation, Features, lagged
 from dsfa_cli.numerics.factor_smoother import FactorPosterior
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.jit import bare
 from dsfa_cli.numerics.lanes import WIDTH, full, load, summed
 from dsfa_cli.numerics.volatility import discount_variance
 
@@ -62,7 +62,7 @@ def _correlation(posterior: FactorPosterior, persistence: Floats, variance: Floa
     return identity + (1 - CORRELATION_SHRINKAGE) * (products / np.outer(sd, sd) - identity)
 
 
-@kernel
+@bare
 def _add_uncertainty(V: Floats, X: Floats, phi: Floats, units: Floats, products: Floats) -> None:
     """Add the posterior covariances of the standardised shocks, summed over dates."""
     for k in range(len(phi)):

@@ -39,7 +39,7 @@ def iterate(state: Approximation, problem: Problem, extra: Extra) -> Explained:
     sweeps.update_paths(state, data, moments, problem.workers)
     if extra is Extra.DRIFT:
         paths.tune_drift(state, data, moments, problem.workers)
-    paths.update_slab(state, release=extra in (Extra.ADMIT, Extra.SPELLS))
+    paths.update_slab(state, extra in (Extra.ADMIT, Extra.SPELLS), problem.workers)
     del data
     common = _common(state, problem, moments)
     state.noise = noise.update_noise(state.noise, problem.data, common, features, problem.workers)

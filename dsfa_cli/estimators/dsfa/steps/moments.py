@@ -6,6 +6,7 @@ x = w[t] - r w[t-1]. z, r and W are [series, dates]. b and u are the paths' mean
 """
 
 from functools import reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,24 @@ import numpy as np
 from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.dsfa.model import Common, FactorMoments, Paths, Whitened
 from dsfa_cli.numerics.factor_smoother import Information
-from dsfa_cli.numerics.jit import inlined, inner, kernel
-from dsfa_cli.numerics.lanes import WIDTH, Lanes, element, full, load, store, within, zeros
+from dsfa_cli.numerics.jit import bare, fused, inner
+from dsfa_cli.numerics.lanes import (
+    WIDTH,
+    Lanes,
+    element,
+    fresh,
+    full,
+    larger,
+    largest,
+    load,
+    put,
+    store,
+    summed,
+    unlapped,
+    whole_lanes,
+    within,
+    zeros,
+)
 from dsfa_cli.numerics.threads import ALONE, MOST_USEFUL_THREADS, Workers
 
 # The factors' information is summed in parts of at least this many series.
@@ -50,14 +67,13 @@ def factor_information(
     parts = min(-(-series // SERIES_PER_PART), MOST_USEFUL_THREADS)
 
     def of_part(n: int) -> Floats:
-        sums = zeros(len(pairs) + factors, 3, -(-dates // WIDTH) * WIDTH)
+        sums = zeros(len(pairs) + factors, 3, whole_lanes(dates))
         _information(series * n // parts, series * (n + 1) // parts, rows, data, place, sums)
         return sums
 
-    sums = reduce(np.add, workers.map(of_part, range(parts)))
-    sums[:, :, dates - WIDTH : dates] = sums[:, :, -WIDTH:]
+    sums = unlapped(reduce(iadd, workers.map(of_part, range(parts))), dates)
     (precision, link, earlier), (shift, pulled, _) = (
-        own[:, :, :dates].swapaxes(0, 1) for own in np.split(sums, [len(pairs)])
+        own.swapaxes(0, 1) for own in np.split(sums, [len(pairs)])
     )
     precision[:, :-1] += earlier[:, 1:]
     shift[:, :-1] -= pulled[:, 1:]
@@ -95,35 +111,49 @@ class PathTotals(NamedTuple):
     highest_inclusion: Floats
 
 
-def path_totals(paths: Paths, active: Bools) -> PathTotals:
-    totals = PathTotals(*np.empty((3, len(paths.series))))
-    _totals(paths.factor, paths.inclusion, paths.mean, paths.variance, active, totals)
-    return totals
+def path_totals(paths: Paths, active: Bools, workers: Workers = ALONE) -> PathTotals:
+    totals = np.empty((3, len(paths.series)))
+    given = paths.factor, paths.inclusion, paths.mean, paths.variance, active
+    workers.split(
+        lambda part: _totals(part.start, part.stop, *given, totals),
+        len(paths.series),
+        paths.mean.size // 4,
+    )
+    return PathTotals(*totals)
 
 
-@kernel
+@bare
 def _totals(
-    factor: Ints, g: Floats, b: Floats, u: Floats, active: Bools, totals: PathTotals
+    first: int,
+    last: int,
+    factor: Ints,
+    g: Floats,
+    b: Floats,
+    u: Floats,
+    active: Bools,
+    totals: Floats,
 ) -> None:
-    for i in range(len(factor)):
-        total = squares = most = 0.0
-        for t in range(g.shape[1]):
-            if active[factor[i], t]:
-                total += g[i, t]
-                squares += b[i, t] * b[i, t] + u[i, t]
-                most = max(most, g[i, t])
-        totals.inclusion[i] = total
-        totals.second_moment[i] = squares
-        totals.highest_inclusion[i] = most
+    dates = g.shape[1]
+    for i in range(first, last):
+        total = squares = most = full(0.0)
+        for lane in range(0, dates, WIDTH):
+            t = within(lane, dates)
+            on = load(active, factor[i], t) * fresh(lane, dates)
+            total += on * load(g, i, t)
+            squares += on * (load(b, i, t) * load(b, i, t) + load(u, i, t))
+            most = larger(most, on * load(g, i, t))
+        put(summed(total), totals, 0, i)
+        put(summed(squares), totals, 1, i)
+        put(largest(most), totals, 2, i)
 
 
-@inlined
+@fused
 def differenced_mean(factors: FactorMoments, k: int, t: int, r: Lanes) -> Lanes:
     """Of x[k], at date t and on."""
     return load(factors.mean, k, t) - r * load(factors.before, k, t)
 
 
-@inlined
+@fused
 def _covariances(factors: FactorMoments, k: int, n: int, t: int) -> tuple[Lanes, Lanes, Lanes]:
     """V[t], X[t] + X[t]' and V[t-1]."""
     V, X = factors.covariance, factors.lag_covariance
@@ -131,21 +161,21 @@ def _covariances(factors: FactorMoments, k: int, n: int, t: int) -> tuple[Lanes,
     return load(V, pair, t + 1), load(X, k, n, t) + load(X, n, k, t), load(V, pair, t)
 
 
-@inlined
+@fused
 def differenced_covariance(factors: FactorMoments, k: int, n: int, t: int, r: Lanes) -> Lanes:
     """Of x[k] and x[n]."""
     now, between, before = _covariances(factors, k, n, t)
     return now - r * (between - r * before)
 
 
-@inlined
+@fused
 def _add_powers(term: Lanes, r: Lanes, sums: Floats, row: int, lane: int) -> None:
     for power in range(3):
         store(load(sums, row, power, lane) + term, sums, row, power, lane)
         term *= r
 
 
-@kernel
+@bare
 def _information(
     first: int, last: int, rows: Rows, data: Whitened, place: Ints, sums: Floats
 ) -> None:
@@ -188,7 +218,7 @@ def potential(
         store(weight * (left * x - shared), c, t)
 
 
-@kernel
+@bare
 def _potentials(
     series: Ints,
     factor: Ints,
@@ -202,7 +232,7 @@ def _potentials(
         potential(series[row], factor[row], rows, data, factors, a[row], c[row])
 
 
-@kernel
+@bare
 def _common(first: int, last: int, rows: Rows, factors: FactorMoments, common: Common) -> None:
     starts, factor, b, u = rows
     dates = factors.mean.shape[1]

@@ -13,7 +13,19 @@ from dsfa_cli.estimators.dsfa.model import (
     Observations,
     Whitened,
 )
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.jit import bare
+from dsfa_cli.numerics.lanes import (
+    WIDTH,
+    element,
+    fresh,
+    full,
+    load,
+    load_before,
+    store,
+    summed,
+    where,
+    within,
+)
 from dsfa_cli.numerics.threads import ALONE, Workers
 from dsfa_cli.numerics.volatility import discount_variance
 
@@ -41,7 +53,7 @@ def whiten(data: Observations, noise: Noise, workers: Workers = ALONE) -> Whiten
     return result
 
 
-@kernel
+@bare
 def _whiten(
     y: Floats,
     observed: Bools,
@@ -53,16 +65,15 @@ def _whiten(
     r: Floats,
     W: Floats,
 ) -> None:
+    dates = y.shape[1]
     for j in range(len(y)):
-        before = carry = 0.0
-        for t in range(y.shape[1]):
-            seen = 1.0 if observed[j, t] else 0.0
-            now = (y[j, t] - mu[j]) * seen
-            r[j, t] = carry * seen
-            z[j, t] = now - carry * seen * before
-            W[j, t] = seen * weight[j, t] / scale[j, t]
-            before = now
-            carry = rho[j] * seen
+        for lane in range(0, dates, WIDTH):
+            t = within(lane, dates)
+            seen, mean = load(observed, j, t), element(mu, j)
+            carry = element(rho, j) * seen * load_before(observed, j, t)
+            store(carry, r, j, t)
+            store((load(y, j, t) - mean) * seen - carry * (load_before(y, j, t) - mean), z, j, t)
+            store(seen * load(weight, j, t) / load(scale, j, t), W, j, t)
 
 
 def shocks_of(data: Whitened, common: Common, workers: Workers = ALONE) -> Floats:
@@ -73,11 +84,14 @@ def shocks_of(data: Whitened, common: Common, workers: Workers = ALONE) -> Float
     return shocks
 
 
-@kernel
+@bare
 def _shocks(z: Floats, r: Floats, W: Floats, now: Floats, before: Floats, shocks: Floats) -> None:
+    dates = z.shape[1]
     for j in range(len(z)):
-        for t in range(z.shape[1]):
-            shocks[j, t] = z[j, t] - now[j, t] + r[j, t] * before[j, t] if W[j, t] > 0 else 0.0
+        for lane in range(0, dates, WIDTH):
+            t = within(lane, dates)
+            shock = load(z, j, t) - load(now, j, t) + load(r, j, t) * load(before, j, t)
+            store(where(load(W, j, t) > 0, shock, 0.0), shocks, j, t)
 
 
 def update_noise(
@@ -97,7 +111,7 @@ def update_noise(
         for first in range(part.start, part.stop, step):
             rows = slice(first, min(first + step, part.stop))
             scale, squares, observed = noise.scale[rows], new.weight[rows], data.observed[rows]
-            cells = data.values[rows], data.linked[rows], observed * noise.weight[rows] / scale
+            cells = data.values[rows], observed, data.linked[rows], noise.weight[rows], scale
             _regress(
                 cells,
                 Common(*(own[rows] for own in common)),
@@ -115,9 +129,9 @@ def update_noise(
     return new
 
 
-@kernel
+@bare
 def _regress(
-    cells: tuple[Floats, np.ndarray, Floats],
+    cells: tuple[Floats, Bools, Bools, Floats, Floats],
     common: Common,
     free: tuple[bool, bool],
     rho: Floats,
@@ -128,35 +142,51 @@ def _regress(
 
     Update those of the two that are `free`, and leave each cell's expected square in `squares`.
     """
-    y, linked, W = cells
+    y, observed, linked, weight, scale = cells
     series, dates = y.shape
     for j in range(series):
+        cross = power = total = information = full(0.0)
+        r, mean = element(rho, j), element(mu, j)
+        for lane in range(0, dates if free[0] else 0, WIDTH):
+            t = within(lane, dates)
+            now = load(y, j, t) - mean - load(common.mean, j, t)
+            before = load_before(y, j, t) - mean - load(common.before, j, t)
+            W = load(linked, j, t) * fresh(lane, dates) * load(weight, j, t) / load(scale, j, t)
+            cross += W * (now * before + load(common.covariance, j, t))
+            power += W * (before * before + load(common.before_variance, j, t))
         if free[0]:
-            cross, power = 0.0, PERSISTENCE_PRECISION
-            for t in range(1, dates):
-                now = y[j, t] - mu[j] - common.mean[j, t]
-                before = y[j, t - 1] - mu[j] - common.before[j, t]
-                weight = W[j, t] * linked[j, t]
-                cross += weight * (now * before + common.covariance[j, t])
-                power += weight * (before * before + common.before_variance[j, t])
-            rho[j] = min(max(cross / power, PERSISTENCE_RANGE[0]), PERSISTENCE_RANGE[1])
-        r, total, information = rho[j], 0.0, 0.0
-        for t in range(dates):
-            shock, unit = y[j, t] - common.mean[j, t], math.sqrt(1 - r * r)
-            if linked[j, t]:
-                shock, unit = shock - r * (y[j, t - 1] - common.before[j, t]), 1 - r
-            else:
-                shock *= unit
-            squares[j, t] = shock
-            total += W[j, t] * unit * shock
-            information += W[j, t] * unit * unit
-        if free[1]:
-            mu[j] = total / information
-        for t in range(dates):
-            spread = common.variance[j, t]
-            if linked[j, t]:
-                spread += r * (r * common.before_variance[j, t] - 2 * common.covariance[j, t])
-                squares[j, t] = (squares[j, t] - (1 - r) * mu[j]) ** 2 + spread
-            else:
-                shock = squares[j, t] - math.sqrt(1 - r * r) * mu[j]
-                squares[j, t] = shock * shock + (1 - r * r) * spread
+            r = summed(cross) / (summed(power) + PERSISTENCE_PRECISION)
+            r = rho[j] = min(max(r, PERSISTENCE_RANGE[0]), PERSISTENCE_RANGE[1])
+        afresh = math.sqrt(1 - r * r)
+        for last_pass in range(1 - free[1], 2):
+            for lane in range(0, dates, WIDTH):
+                t = within(lane, dates)
+                link, now = load(linked, j, t) > 0, load(y, j, t) - load(common.mean, j, t)
+                before = load_before(y, j, t) - load(common.before, j, t)
+                shock, unit = (
+                    where(link, now - r * before, afresh * now),
+                    where(link, 1 - r, afresh),
+                )
+                if last_pass:
+                    own = load(common.variance, j, t)
+                    carried = r * load(common.before_variance, j, t) - 2 * load(
+                        common.covariance, j, t
+                    )
+                    shock -= unit * mean
+                    store(
+                        shock * shock + where(link, own + r * carried, (1 - r * r) * own),
+                        squares,
+                        j,
+                        t,
+                    )
+                else:
+                    W = (
+                        load(observed, j, t)
+                        * fresh(lane, dates)
+                        * load(weight, j, t)
+                        / load(scale, j, t)
+                    )
+                    total += W * unit * shock
+                    information += W * unit * unit
+            if not last_pass:
+                mean = mu[j] = summed(total) / summed(information)

@@ -67,14 +67,14 @@ def tune_drift(
     factors.drift[:] *= DRIFT_STEPS[score.argmax(axis=0)]
 
 
-def update_slab(state: Approximation, release: bool) -> None:
+def update_slab(state: Approximation, release: bool, workers: Workers) -> None:
     """Theta, the share of series on a factor while it is on, and v0, the slab's variance.
 
     With `release`, the paths that are nowhere likely to be on are then set to zero.
     """
     paths, factors = state.paths, state.factors
     series = state.shape[0]
-    totals = path_totals(paths, factors.active)
+    totals = path_totals(paths, factors.active, workers)
     kept = totals.highest_inclusion > LEAVE_PROBABILITY
     on = totals.inclusion * kept
     cells = series * np.maximum(factors.active.sum(axis=1), 1)

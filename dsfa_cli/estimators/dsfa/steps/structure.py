@@ -5,10 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Features
-from dsfa_cli.numerics.factor_filter import predictive_gains
-from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.factor_filter import add_gains, predictive_gains
+from dsfa_cli.numerics.jit import bare
+from dsfa_cli.numerics.lanes import (
+    WIDTH,
+    fresh,
+    full,
+    larger,
+    load,
+    load_before,
+    store,
+    summed,
+    unlapped,
+    whole_lanes,
+    within,
+    zeros,
+)
 from dsfa_cli.numerics.threads import ALONE, Workers
 
 # A factor pays an extended BIC and this many series' worth more. On the BIC alone, heavy tails or
@@ -51,60 +65,64 @@ def voices(
     `distinct`. With `usual`, each loading stays at its mean, dates counting by how much the factor moved.
     """
     dates, paths = state.shape[1], state.paths
-    found = Voices(np.zeros((5, dates)), np.zeros(dates), np.zeros(dates))
-    on = np.ones(dates) if law is None else 1.0 * state.factors.active[k]
+    sums, private, room = zeros(6, whole_lanes(dates)), np.zeros(dates), np.empty((5, dates))
+    on = np.ones(dates, bool) if law is None else state.factors.active[k]
     cells = explained.data.carry, explained.data.weight, explained.shocks
     factor = explained.moments.mean[k], np.ones(dates) if distinct is None else distinct, on
-    rows = np.flatnonzero(paths.factor == k)
-    persistence, variance = law or (0.0, np.zeros(0))
-    _voices(rows, paths.series, paths.mean, cells, factor, usual, persistence, variance, found)
-    return found
+    rows, given = np.flatnonzero(paths.factor == k), law or (0.0, np.zeros(0))
+    _voices(rows, paths.series, paths.mean, cells, factor, usual, given, room, sums, private)
+    sums = np.ascontiguousarray(unlapped(sums, dates))
+    return Voices(sums[:5], sums[5], private)
 
 
-@kernel
+@bare
 def _voices(
     rows: Ints,
     series: Ints,
     b: Floats,
     cells: tuple[Floats, Floats, Floats],
-    factor: tuple[Floats, Floats, Floats],
+    factor: tuple[Floats, Floats, Bools],
     usual: bool,
-    persistence: float,
-    shock_variance: Floats,
-    found: Voices,
+    law: tuple[float, Floats],
+    terms: Floats,
+    sums: Floats,
+    private: Floats,
 ) -> None:
+    """`terms` is room for one series'. `sums` gets those of all, and then the strongest's first."""
     r, W, shocks = cells
     mean, distinct, on = factor
+    persistence, shock_variance = law
     dates = len(mean)
-    terms = np.empty((5, dates))
     for i in rows:
         j = series[i]
-        total = weight = 0.0
-        for t in range(dates):
-            move = mean[t] - (r[j, t] * mean[t - 1] if t else 0.0)
-            terms[3, t] = shocks[j, t] + distinct[t] * b[i, t] * move
-            total += (W[j, t] * move * move + 1e-300) * b[i, t]
-            weight += W[j, t] * move * move + 1e-300
-        for t in range(dates):
-            loading = total / weight if usual else b[i, t]
-            precision, shift = (
-                W[j, t] * loading * distinct[t] * loading,
-                W[j, t] * loading * terms[3, t],
+        total = weight = full(0.0)
+        for lane in range(0, dates if usual else 0, WIDTH):
+            t = within(lane, dates)
+            move = load(mean, t) - load(r, j, t) * load_before(mean, t)
+            counted = (load(W, j, t) * move * move + 1e-300) * fresh(lane, dates)
+            total += counted * load(b, i, t)
+            weight += counted
+        level = full(summed(total) / summed(weight))
+        for lane in range(0, dates, WIDTH):
+            t = within(lane, dates)
+            move = load(mean, t) - load(r, j, t) * load_before(mean, t)
+            loading, share = level if usual else load(b, i, t), load(distinct, t)
+            precision = load(W, j, t) * loading * share * loading
+            shift = load(W, j, t) * loading * (load(shocks, j, t) + share * load(b, i, t) * move)
+            now, carry = load(on, t), load(r, j, t) * load_before(on, t)
+            own = (
+                precision * now,
+                precision * carry * now,
+                precision * carry * carry,
+                shift * now,
+                shift * carry,
             )
-            carry = r[j, t] * on[t - 1] if t else 0.0
-            terms[0, t] = precision * on[t]
-            terms[1, t] = precision * carry * on[t]
-            terms[2, t] = precision * carry * carry
-            terms[3, t] = shift * on[t]
-            terms[4, t] = shift * carry
-            found.strongest[t] = max(found.strongest[t], precision)
-        for n in range(5):
-            for t in range(dates):
-                found.terms[n, t] += terms[n, t]
+            for n in range(5):
+                store(own[n], terms, n, t)
+                store(load(sums, n, lane) + own[n], sums, n, lane)
+            store(larger(load(sums, 5, lane), precision), sums, 5, lane)
         if len(shock_variance):
-            gains = predictive_gains(terms, persistence, shock_variance)
-            for t in range(dates):
-                found.private[t] += gains[t]
+            add_gains(terms, persistence, shock_variance, private)
 
 
 def net_evidence(

@@ -11,14 +11,13 @@ import numpy as np
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.dsfa.model import Approximation, FactorMoments, Whitened
 from dsfa_cli.estimators.dsfa.steps.moments import Rows, potential
-from dsfa_cli.numerics.jit import kernel
-from dsfa_cli.numerics.lanes import load_double
+from dsfa_cli.numerics.jit import bare
+from dsfa_cli.numerics.lanes import filling, load_double
 from dsfa_cli.numerics.switching_paths import (
     LANES,
     PathPrior,
     SmoothedPaths,
     evidence_of_lanes,
-    filling_lanes,
     room_for,
     smooth_lanes,
 )
@@ -39,7 +38,7 @@ def update_paths(
     result = SmoothedPaths(paths.inclusion, paths.mean, paths.variance)
     # Series with about as many paths share the lanes, so that few are left idle.
     sizes = np.diff(given.starts)
-    teams = np.argsort(-sizes, kind="stable")[filling_lanes(count)].reshape(-1, LANES)
+    teams = np.argsort(-sizes, kind="stable")[filling(count)].reshape(-1, LANES)
     team, turn = np.nonzero(np.arange(sizes.max()) < sizes[teams[:, :1]])
     series = teams[team]
     sources = np.minimum(np.arange(LANES), (sizes[series] > turn[:, None]).sum(axis=1)[:, None] - 1)
@@ -85,7 +84,7 @@ def evidence_for(
 ) -> Floats:
     """The `path_evidence` of each pair (series, factor) given all other paths, [multiples, pairs]."""
     count, dates = state.shape
-    given, lanes = Rows.of(state.paths, count), filling_lanes(len(series))
+    given, lanes = Rows.of(state.paths, count), filling(len(series))
     stride = min(max(dates // LEAST_STEPS, 1), LONGEST_STRIDE)
     shape = len(lanes) // LANES, len(drift_multiples), LANES
     own_series, own_factor = series[lanes], factor[lanes]
@@ -106,7 +105,7 @@ def evidence_for(
     return evidence.reshape(shape).swapaxes(0, 1).reshape(shape[1], -1)[:, : len(series)]
 
 
-@kernel
+@bare
 def _update(
     series: Ints,
     targets: Ints,
@@ -136,7 +135,7 @@ def _update(
         )
 
 
-@kernel
+@bare
 def _weigh(
     start: int,
     stop: int,
