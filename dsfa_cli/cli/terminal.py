@@ -6,16 +6,18 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
 from dsfa_cli.errors import DsfaError, EstimationError, InputError, TryLaterError
 from dsfa_cli.workflows.listener import Listener, Notes
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 # Off a terminal, lines are left whole for grep and for mail.
 UNWRAPPED_WIDTH = 200
@@ -60,6 +62,8 @@ class Terminal:
         if not self._shows_progress:
             return
         if self._bar is None:
+            from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
             columns = (
                 BarColumn(24),
                 TimeElapsedColumn(),

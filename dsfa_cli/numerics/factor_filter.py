@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.numerics.jit import bare
+from dsfa_cli.numerics.jit import bare, inner
 from dsfa_cli.numerics.lanes import (
     element,
 )
@@ -21,11 +21,11 @@ def predictive_gains(terms: Floats, persistence: float, shock_variance: Floats) 
     `terms` is A, B, C, p and q, [5, dates]. At the first date, `shock_variance` is the factor's own.
     """
     gains = np.zeros(terms.shape[1])
-    add_gains(np.ascontiguousarray(terms), persistence, shock_variance, gains)
+    _add_gains(np.ascontiguousarray(terms), persistence, shock_variance, gains)
     return gains
 
 
-@bare
+@inner
 def add_gains(terms: Floats, persistence: float, shock_variance: Floats, gains: Floats) -> None:
     mean = variance = 0.0
     for t in range(len(gains)):
@@ -45,6 +45,11 @@ def add_gains(terms: Floats, persistence: float, shock_variance: Floats, gains: 
         at_mean = ahead * (p + first) + mean * (second - q)
         gains[t] += 0.5 * (at_mean + first * step + second * back - math.log(scale))
         mean, variance = ahead + step, own
+
+
+@bare
+def _add_gains(terms: Floats, persistence: float, shock_variance: Floats, gains: Floats) -> None:
+    add_gains(terms, persistence, shock_variance, gains)
 
 
 def gains_of_constant(terms: Floats, level: float) -> Floats:

@@ -21,9 +21,3 @@ def draw_normal(rng: np.random.Generator, root: Floats, shift: Floats) -> Floats
     """From N(P^-1 shift, P^-1), where P = root root'."""
     solved = dtrtrs(root, shift, lower=1)[0] + rng.standard_normal(len(shift))
     return np.asarray(dtrtrs(root, solved, lower=1, trans=1)[0])
-
-
-def outer_rows(matrix: Floats) -> Floats:
-    """Each row's outer product with itself, flattened: [rows, columns^2]."""
-    rows, columns = matrix.shape
-    return (matrix[:, :, None] * matrix[:, None]).reshape(rows, columns**2)

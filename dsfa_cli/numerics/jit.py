@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.types import unliteral
 
-from dsfa_cli.numerics.kernel_cache import KernelCache
+from dsfa_cli.numerics.kernel_cache import BareCache, KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,11 +20,13 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
 }
+# Without the runtime that counts references to arrays.
+_BARE = _OPTIONS | {"_nrt": False}
 
 
 def kernel(function: F) -> F:
     """Compile on first use, release the GIL, and cache the machine code where that is possible."""
-    return cast(F, _cached(numba.njit(**_OPTIONS)(function)))
+    return cast(F, _cached(numba.njit(**_OPTIONS)(function), KernelCache))
 
 
 def inlined(function: F) -> F:
@@ -33,31 +35,39 @@ def inlined(function: F) -> F:
 
 
 def bare(function: F) -> F:
-    """A kernel that neither makes arrays nor returns any, and so compiles and loads much sooner."""
-    return cast(F, _cached(_without_arrays(function)))
+    """A kernel that only Python calls and that makes no arrays. It compiles and loads much sooner."""
+    compiled = _cached(numba.njit(**_BARE)(function), BareCache)
+    compiled.get_call_template = _refuse
+    return cast(F, compiled)
+
+
+def _refuse(*_: object) -> None:
+    raise TypeError("a kernel cannot call a bare one")
 
 
 def inner(function: F) -> F:
-    """A bare kernel that only other kernels can call."""
-    return cast(F, _without_arrays(function, no_cpython_wrapper=True))
+    """A helper that makes no arrays, and that only kernels call: Python must not."""
+    return cast(F, _helper(function))
 
 
 def fused(function: F) -> F:
     """An inner kernel of a few lines, which is compiled into its callers' loops."""
-    return cast(F, _without_arrays(function, no_cpython_wrapper=True, forceinline=True))
+    return cast(F, _helper(function, forceinline=True))
 
 
-def _without_arrays(function: Callable[..., Any], **options: bool) -> Any:
-    compiled = numba.njit(_nrt=False, **options, **_OPTIONS)(function)
+def _helper(function: Callable[..., Any], **options: bool) -> Any:
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **_BARE)(
+        getattr(function, "py_func", function)
+    )
     # numba would compile it again for each constant that a caller passes.
     template = compiled.get_call_template
     compiled.get_call_template = lambda types, named: template(tuple(map(unliteral, types)), named)
     return compiled
 
 
-def _cached(compiled: Any) -> Any:
+def _cached(compiled: Any, kind: type[KernelCache]) -> Any:
     if compiled.py_func.__module__.startswith("dsfa_cli."):
         # Raised when neither the install folder nor the user's cache can be written.
         with suppress(RuntimeError):
-            compiled._cache = KernelCache(compiled.py_func)
+            compiled._cache = kind(compiled.py_func)
     return compiled

@@ -16,6 +16,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
@@ -107,3 +108,21 @@ class KernelCache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # A full disk costs only the time to compile again.
             super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+
+
+class BareCache(KernelCache):
+    """Of a kernel that needs no runtime and that no other calls."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        """numba stores the intermediate code too, for callers, and reads it all again for its names."""
+        library = data.library
+        name, kind, (machine_code, _) = library.serialize_using_object_code()
+        functions = (
+            f'define void @"{f.name}"() {{ unreachable }}' for f in library.get_defined_functions()
+        )
+        names = llvm.parse_assembly("\n".join(functions)).as_bitcode()
+        library.serialize_using_object_code = lambda: (name, kind, (machine_code, names))
+        super().save_overload(sig, data)

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.arrays import Bools, Floats, outer_rows
 from dsfa_cli.numerics.components import above_noise, leading_components
 from dsfa_cli.numerics.em import Step, converge
-from dsfa_cli.numerics.gaussian import outer_rows
 from dsfa_cli.numerics.jit import bare
 from dsfa_cli.numerics.rotation import rotate_to_sparsity
 from dsfa_cli.numerics.static_factors import StaticFactors, static_posterior

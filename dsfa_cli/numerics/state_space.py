@@ -16,10 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Floats, Ints, outer_rows
 from dsfa_cli.numerics.autoregression import stationary_covariance
 from dsfa_cli.numerics.envelope import Envelope, add_blocks, solve_envelope
-from dsfa_cli.numerics.gaussian import outer_rows
 
 # A gap's variance leaves out the factors' covariance with observations further away than this.
 EXACT_REACH = 36

@@ -10,8 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.numerics.gaussian import outer_rows
+from dsfa_cli.arrays import Bools, Floats, Ints, outer_rows
 
 
 class StaticFactors(NamedTuple):

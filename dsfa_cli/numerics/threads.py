@@ -110,8 +110,10 @@ def on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, 
 
     @wraps(function)
     def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        import scipy.linalg  # noqa: F401  Kernels call scipy's BLAS, which must be loaded to be limited.
         from threadpoolctl import threadpool_limits
+
+        if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+            import scipy.linalg  # noqa: F401  It has a BLAS of its own, which must be loaded to be limited.
 
         with threadpool_limits(1):
             return function(*arguments, **keywords)

@@ -27,6 +27,8 @@ def _pattern(mark: str, grouping: str) -> str:
 
 
 _PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+# If all cells are so, there is nothing to decide or to remove.
+_PLAIN = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$"
 _ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
 
 
@@ -43,6 +45,12 @@ def parse_numbers(
 ) -> Floats:
     """The cells' values, NaN for a missing one. `place` names a cell's position for a message."""
     text = pa.array(cells, pa.large_string())
+    if (
+        decimal != "comma"
+        and delimiter != ";"
+        and _flags(pc.match_substring_regex(text, _PLAIN)).all()
+    ):
+        return pc.cast(text, pa.float64()).to_numpy().copy()
     missing = _flags(pc.is_in(pc.utf8_lower(text), pa.array(sorted(MISSING), pa.large_string())))
     fits = {mark: _flags(pc.match_substring_regex(text, rule)) for mark, rule in _PATTERNS.items()}
     mark = decimal or _decimal_mark(text, fits, place, delimiter)

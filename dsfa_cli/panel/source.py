@@ -10,7 +10,6 @@ from dsfa_cli.errors import InputError
 from dsfa_cli.files import read_bytes
 from dsfa_cli.panel import limits
 from dsfa_cli.panel.fred.download import Progress
-from dsfa_cli.panel.fred.fetch import fetch
 from dsfa_cli.panel.fred.vintages import vintage_in_name
 from dsfa_cli.panel.panel import Origin
 from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings, SourceSettings
@@ -41,6 +40,8 @@ def _read_one(
     """Fetch the data if they are FRED's. A file's vintage is the month in its name, if any."""
     vintage: str | None
     if settings.source in FRED_SOURCES:
+        from dsfa_cli.panel.fred.fetch import fetch
+
         copy = fetch(FRED_SOURCES[settings.source], settings.vintage, notes, progress)[0]
         path, vintage = copy.path, copy.vintage
     else:

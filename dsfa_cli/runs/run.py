@@ -98,7 +98,8 @@ class Run:
 
     @cached_property
     def dates(self) -> pd.Index:
-        return pd.Index(self._fitted["date"].unique(), name="date")
+        table = self.table("factors") if self.manifest.get("factors") else self._fitted
+        return pd.Index(table["date"].unique(), name="date")
 
     @cached_property
     def spread(self) -> pd.Series:

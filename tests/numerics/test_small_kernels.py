@@ -3,8 +3,9 @@ from itertools import product
 import numpy as np
 import pytest
 
+from dsfa_cli.arrays import outer_rows
 from dsfa_cli.numerics.components import leading_components
-from dsfa_cli.numerics.gaussian import cholesky, draw_normal, outer_rows
+from dsfa_cli.numerics.gaussian import cholesky, draw_normal
 from dsfa_cli.numerics.rotation import rotate_to_sparsity
 from dsfa_cli.numerics.spells import best_spells, spell_score
 from dsfa_cli.numerics.spike_slab import weighted_lasso

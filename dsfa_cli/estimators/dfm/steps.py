@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.arrays import Bools, Floats, outer_rows
 from dsfa_cli.estimators.dfm.model import Block, allowed
 from dsfa_cli.numerics import mixed_frequency
 from dsfa_cli.numerics.autoregression import (
@@ -13,7 +13,6 @@ from dsfa_cli.numerics.autoregression import (
     stationary_covariance,
 )
 from dsfa_cli.numerics.em import Step
-from dsfa_cli.numerics.gaussian import outer_rows
 from dsfa_cli.numerics.mixed_frequency import Mixed
 from dsfa_cli.numerics.state_space import (
     Links,

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats
-from dsfa_cli.numerics.gaussian import outer_rows
+from dsfa_cli.arrays import Bools, Floats, outer_rows
 from dsfa_cli.numerics.static_factors import Patterns, StaticFactors, posterior_and_likelihood
 
 

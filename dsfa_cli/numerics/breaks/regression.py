@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.numerics.jit import bare, inner
+from dsfa_cli.numerics import linalg
+from dsfa_cli.numerics.jit import bare, fused, inner
 from dsfa_cli.numerics.lanes import (
     WIDTH,
     absolute,
@@ -20,7 +21,6 @@ from dsfa_cli.numerics.lanes import (
     summed,
     within,
 )
-from dsfa_cli.numerics.linalg import factorise_small, solve_lower_small, solve_upper_small
 from dsfa_cli.numerics.volatility import discount_variance
 
 # Huber's bound on a standardised residual, and the rounds of reweighting that reach his estimate.
@@ -30,6 +30,12 @@ HUBER, ROUNDS = 1.5, 3
 BLOCK = 24
 # The memory of the residuals' local variance, and the standardised square at which one is clipped.
 DISCOUNT, LARGEST_SQUARE = 0.95, 9.0
+
+_factorise, _solve_lower, _solve_upper = (
+    inner(linalg.factorise_small),
+    fused(linalg.solve_lower_small),
+    fused(linalg.solve_upper_small),
+)
 
 
 class Regressions(NamedTuple):
@@ -74,7 +80,7 @@ def stretch_end(steps: Ints, regressor: int, start: int, dates: int) -> int:
     return dates
 
 
-@bare
+@inner
 def centre(row: Floats, weight: Floats, centred: Floats) -> None:
     """The row less its weighted mean over each block. The last block is a whole one."""
     stop = len(weight)
@@ -92,7 +98,7 @@ def centre(row: Floats, weight: Floats, centred: Floats) -> None:
         stop = start
 
 
-@bare
+@inner
 def huber_fit(
     data: Regressions,
     version: int,
@@ -135,9 +141,9 @@ def huber_fit(
                     put(summed(total) + 1e-6 * (a == b), root, a, b)
                 else:
                     put(summed(total), coefficients, b)
-        factorise_small(root, size)
-        solve_lower_small(root, coefficients, size)
-        solve_upper_small(root, coefficients, size)
+        _factorise(root, size)
+        _solve_lower(root, coefficients, size)
+        _solve_upper(root, coefficients, size)
         for lane in range(0, dates, WIDTH):
             t = within(lane, dates)
             left, own = load(rows, size, t), load(weight, t)
@@ -162,15 +168,22 @@ class Piecewise(NamedTuple):
 
 def fit_piecewise(data: Regressions, j: int, steps: list[tuple[int, int]]) -> Piecewise:
     count, dates = data.regressors.shape[2:]
-    room, (residuals, robust) = Room.of(count, len(steps), dates), np.empty((2, dates))
-    size = huber_fit(data, 0, j, np.array(steps, np.int64).reshape(-1, 2), room, residuals, robust)
+    room, rows = Room.of(count, len(steps), dates), np.empty((2 + len(steps), dates))
+    size = _fit_and_centre(data, j, np.array(steps, np.int64).reshape(-1, 2), room, rows)
+    residuals, robust, *own = rows
     root = room.root[:size, :size]
     np.fill_diagonal(root, 1 / root.diagonal())
     errors = np.sqrt((np.linalg.inv(root) ** 2).sum(axis=0))
-    centred = {k: np.empty(dates) for k, _ in steps}
-    for k, row in centred.items():
-        centre(data.regressors[0, j, k], robust, row)
+    centred = {k: row for (k, _), row in zip(steps, own, strict=True)}
     stretches = room.stretches[:size].tolist()
     return Piecewise(
         stretches, room.coefficients, errors, residuals, data.weight[0, j], robust, centred
     )
+
+
+@bare
+def _fit_and_centre(data: Regressions, j: int, steps: Ints, room: Room, rows: Floats) -> int:
+    size = huber_fit(data, 0, j, steps, room, rows[0], rows[1])
+    for n in range(len(steps)):
+        centre(data.regressors[0, j, steps[n, 0]], rows[1], rows[2 + n])
+    return size

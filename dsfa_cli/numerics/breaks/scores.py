@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats
-from dsfa_cli.numerics.jit import bare, inner
+from dsfa_cli.numerics.jit import inner
 from dsfa_cli.numerics.lanes import (
     WIDTH,
     absolute,
@@ -57,7 +57,7 @@ def room_for(dates: int) -> Floats:
     return np.empty((3, dates + 4 * math.ceil(WINDOW * math.sqrt(dates)) + WIDTH))
 
 
-@bare
+@inner
 def best_step(
     x: Floats,
     cells: tuple[Floats, Floats, Floats],
@@ -189,7 +189,7 @@ def _dispersion(
     return persistence * max(max(plain / whole, sided), LEAST_DISPERSION)
 
 
-@bare
+@inner
 def sup_p_value(statistic: float, span: float) -> float:
     """DeLong's tail of the largest squared Brownian bridge over p (1 - p).
 
@@ -201,7 +201,7 @@ def sup_p_value(statistic: float, span: float) -> float:
     return min(density * ((1 - 1 / statistic) * span + 4 / statistic), 1.0)
 
 
-@bare
+@inner
 def episode_p_value(statistic: float, shortest: float) -> float:
     """Siegmund's tail of the same over all episodes with at least this share of the information."""
     if statistic < 4:

@@ -33,10 +33,11 @@ def read_delimited(text: str, name: str) -> Grid:
         text = re.sub(r" +$", "", text, flags=re.MULTILINE)
     check_cells(text.count("\n") + (0 if delimiter == " " else text.count(delimiter)), name)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    trim = str.strip if text.isascii() else trimmed
     rows, lines, lengths, width = [], [], [], 0
     try:
         for row in reader:
-            cells = [trimmed(cell) for cell in row]
+            cells = list(map(trim, row))
             while cells and not cells[-1]:
                 cells.pop()
             if cells:

@@ -19,6 +19,7 @@ DAY_HEADER = re.compile(r"day|dd?|tag|jour")
 VALUE_HEADER = re.compile(r"(obs|observation|original|data)?values?|val|valor|valeur|wert")
 INDEX_HEADER = re.compile(r"|unnamed: \d+|\.\.\.1|index|id|t|obs|row|rownames|row\.names|#")
 CODE = re.compile(r"[1-7]([.,]0*)?([eE]\+?0+)?")
+_PUNCTUATION = re.compile(r"[\W_]")
 
 
 class Role(Enum):
@@ -41,7 +42,7 @@ class Role(Enum):
 
 def key(title: str) -> str:
     """A header's word without case or punctuation."""
-    return re.sub(r"[\W_]", "", title.lower())
+    return _PUNCTUATION.sub("", title.lower())
 
 
 def role(title: str) -> Role | None:
@@ -52,7 +53,8 @@ def role(title: str) -> Role | None:
 
 
 def names_dates(title: str) -> bool:
-    return bool(DATE_HEADER.fullmatch(key(title)) or TIME_HEADER.fullmatch(key(title)))
+    word = key(title)
+    return word.isalpha() and bool(DATE_HEADER.fullmatch(word) or TIME_HEADER.fullmatch(word))
 
 
 def written_date(cell: str) -> bool:
