@@ -1,7 +1,5 @@
 """The `dsfa` command."""
 
-import atexit
-import gc
 from typing import Annotated
 
 import typer
@@ -74,8 +72,4 @@ def dsfa(
 
 
 def main() -> None:
-    # Importing the numerical libraries makes a million objects that live to the end. Searching them
-    # for garbage, then and again on exit, would take a fifth of a short command.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
     run_as_process(lambda: app(prog_name="dsfa"))

@@ -1,6 +1,9 @@
-"""The command as a process: its streams, its signals and its libraries' threads."""
+"""The command as a process: its streams, its signals, its memory and its libraries' threads."""
 
+import atexit
+import ctypes
 import errno
+import gc
 import io
 import os
 import signal
@@ -17,6 +20,9 @@ BROKEN_PIPE = 141
 GRACE_SECONDS = 3.0
 # Accelerate's threads can be limited only so, before numpy loads. The others then reserve less memory.
 _ONE_THREAD = ("VECLIB_MAXIMUM_THREADS", "OPENBLAS_NUM_THREADS")
+# Freed memory that is kept for the next arrays, and the names of glibc's settings for that.
+KEPT_BYTES = 64 * 2**20
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 class _Terminated(BaseException):
@@ -65,9 +71,25 @@ def _terminate(number: int, _: object) -> None:
     raise _Terminated
 
 
+def _tune_memory() -> None:
+    # Importing the numerical libraries makes half a million objects that live to the end. Searching
+    # them for garbage, then and again on exit, would take a fifth of a short command.
+    def after_first(*_: object) -> None:
+        gc.set_threshold(100_000)
+
+    gc.set_threshold(600_000)
+    gc.callbacks.append(after_first)
+    atexit.register(gc.freeze)
+    # glibc hands freed arrays back to the system, which must clear them again at each iteration.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_MMAP_THRESHOLD, KEPT_BYTES // 2)
+        mallopt(_TRIM_THRESHOLD, 2 * KEPT_BYTES)
+
+
 def run_as_process(command: Callable[[], object]) -> None:
     for name in _ONE_THREAD:
         os.environ.setdefault(name, "1")
+    _tune_memory()
     # Tables are then written in the memory that the fit has freed.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     out, _ = _guard("stdout"), _guard("stderr")

@@ -6,27 +6,21 @@ series together give exp(-(A w[t]^2 - 2 B w[t] w[t-1] + C w[t-1]^2) / 2 + p w[t]
 
 import math
 
-import numpy as np
-
 from dsfa_cli.arrays import Floats
-from dsfa_cli.numerics.jit import bare, inner
+from dsfa_cli.numerics.jit import inner
 from dsfa_cli.numerics.lanes import (
     element,
 )
 
 
-def predictive_gains(terms: Floats, persistence: float, shock_variance: Floats) -> Floats:
+@inner
+def add_gains(
+    terms: Floats, persistence: float, shock_variance: Floats, sign: float, gains: Floats
+) -> None:
     """Each date's log predictive density over that with no factor. They sum to the log evidence.
 
     `terms` is A, B, C, p and q, [5, dates]. At the first date, `shock_variance` is the factor's own.
     """
-    gains = np.zeros(terms.shape[1])
-    _add_gains(np.ascontiguousarray(terms), persistence, shock_variance, gains)
-    return gains
-
-
-@inner
-def add_gains(terms: Floats, persistence: float, shock_variance: Floats, gains: Floats) -> None:
     mean = variance = 0.0
     for t in range(len(gains)):
         A, B, C = element(terms, 0, t), element(terms, 1, t), element(terms, 2, t)
@@ -43,13 +37,8 @@ def add_gains(terms: Floats, persistence: float, shock_variance: Floats, gains: 
         step = own * first + cross * second
         back = cross * first + (variance + volume * A) * shrink * second
         at_mean = ahead * (p + first) + mean * (second - q)
-        gains[t] += 0.5 * (at_mean + first * step + second * back - math.log(scale))
+        gains[t] += sign * 0.5 * (at_mean + first * step + second * back - math.log(scale))
         mean, variance = ahead + step, own
-
-
-@bare
-def _add_gains(terms: Floats, persistence: float, shock_variance: Floats, gains: Floats) -> None:
-    add_gains(terms, persistence, shock_variance, gains)
 
 
 def gains_of_constant(terms: Floats, level: float) -> Floats:

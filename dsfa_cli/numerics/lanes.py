@@ -47,12 +47,6 @@ def whole_lanes(length: int) -> int:
     return -(-length // WIDTH) * WIDTH
 
 
-def unlapped(sums: Floats, length: int) -> Floats:
-    """Sums that a loop kept by position, so that lanes which `within` repeats count once, by date."""
-    sums[..., length - WIDTH : length] = sums[..., -WIDTH:]
-    return sums[..., :length]
-
-
 def filling(rows: int, width: int = DOUBLE_WIDTH) -> Ints:
     """The row in each lane. Spare lanes repeat the last."""
     return np.minimum(np.arange(-(-rows // width) * width), rows - 1)
@@ -179,12 +173,19 @@ def load_before(call: _Call) -> Any:
     return builder.select(later, lanes, builder.shuffle_vector(lanes, call.result(None), order))
 
 
-@_operation(lambda _: types.none)
-def store(call: _Call) -> None:
-    """(lanes, array, *index)."""
-    held = call.values[0].type.as_pointer()
-    address = call.builder.bitcast(call.address(1, call.values[2:]), held)
-    call.builder.store(call.values[0], address, align=8)
+def _storing(adding: bool) -> Callable[..., Any]:
+    def write(call: _Call) -> None:
+        builder, lanes = call.builder, call.values[0]
+        address = builder.bitcast(call.address(1, call.values[2:]), lanes.type.as_pointer())
+        if adding:
+            lanes = builder.fadd(builder.load(address, align=8), lanes)
+        builder.store(lanes, address, align=8)
+
+    return _operation(lambda _: types.none)(write)
+
+
+# (lanes, array, *index): in place of the element and those after it, or on top of them.
+store, add = _storing(False), _storing(True)
 
 
 @_operation(lambda _: types.int64)

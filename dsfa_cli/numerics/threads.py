@@ -11,6 +11,9 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
+
+from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.machine import available_cores
 
 Arguments = ParamSpec("Arguments")
@@ -55,6 +58,16 @@ class Workers:
     def for_long(self, cells: int, tasks: int) -> "Workers":
         """These, if each of the tasks that share the cells is worth a thread."""
         return self if cells >= tasks * CELLS_PER_THREAD else ALONE
+
+    def dealt(self, costs: Floats) -> list[Ints]:
+        """Each thread's tasks, in order. The costliest are dealt first, each to the thread that has least."""
+        if self.count == 1:
+            return [np.arange(len(costs))]
+        loads, owner = [0.0] * self.count, np.empty(len(costs), np.int64)
+        for task in np.argsort(-costs).tolist():
+            owner[task] = least = loads.index(min(loads))
+            loads[least] += costs[task]
+        return [np.flatnonzero(owner == n) for n in range(min(self.count, len(costs)))]
 
     def split(self, function: Callable[[slice], object], rows: int, cells: int) -> None:
         """Call it on stretches of the rows, side by side if there are enough cells to be worth a thread."""

@@ -28,9 +28,12 @@ def factor_summary(fit: Fit, panel: Panel, names: Sequence[str]) -> pd.DataFrame
     parts, noise = fit.variance_parts()
     explained = list(fit.targets) or slice(None)
     parts, noise = parts[explained], noise[explained]
-    size = loadings.matrix(np.sqrt((loadings.value**2).mean(axis=1)), series, count)
-    held = np.zeros((count, dates))
-    np.add.at(held, loadings.factor, loadings.over(dates) != 0)
+    size = loadings.matrix(
+        np.sqrt(np.einsum("it,it->i", loadings.value, loadings.value) / loadings.value.shape[1]),
+        series,
+        count,
+    )
+    held = loadings.held(count, dates)
     when = date_labels(panel.dates)
     ranked = [
         np.argsort(-size[:, k], kind="stable")[: np.count_nonzero(size[:, k])] for k in range(count)
@@ -42,8 +45,8 @@ def factor_summary(fit: Fit, panel: Panel, names: Sequence[str]) -> pd.DataFrame
         "label": pd.Series(labels, dtype="string"),
         "share": parts.sum(axis=0) / (parts.sum() + noise.sum()),
         "series": np.count_nonzero(size, axis=0),
-        "active_share": (held > 0).mean(axis=1),
-        "active": pd.Series([describe_spells(row > 0, when) for row in held], dtype="string"),
+        "active_share": held.mean(axis=1),
+        "active": pd.Series([describe_spells(row, when) for row in held], dtype="string"),
         "leaders": pd.Series(
             [", ".join(panel.about.index[rows[:LEADERS]]) for rows in ranked], dtype="string"
         ),

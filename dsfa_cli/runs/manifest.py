@@ -7,6 +7,7 @@ from typing import Any
 
 from dsfa_cli import __version__
 from dsfa_cli.errors import InputError
+from dsfa_cli.numerics.threads import ALONE, Workers
 from dsfa_cli.runs.checksums import damaged, file_checksum, seal
 
 FORMAT_VERSION = 1
@@ -40,7 +41,7 @@ _REQUIRED = {
 }
 
 
-def write_manifest(folder: Path, kind: str, fields: Manifest) -> Manifest:
+def write_manifest(folder: Path, kind: str, fields: Manifest, workers: Workers = ALONE) -> Manifest:
     """Call this after the tables are written. `kind` is fit, simulation or comparison."""
     manifest: Manifest = {
         "format_version": FORMAT_VERSION,
@@ -50,7 +51,8 @@ def write_manifest(folder: Path, kind: str, fields: Manifest) -> Manifest:
         **fields,
         "files": sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file()),
     }
-    manifest["checksums"] = {name: file_checksum(folder / name) for name in manifest["files"]}
+    checksums = workers.map(file_checksum, [folder / name for name in manifest["files"]])
+    manifest["checksums"] = dict(zip(manifest["files"], checksums, strict=True))
     save_manifest(folder, manifest)
     return manifest
 

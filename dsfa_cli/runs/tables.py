@@ -1,7 +1,6 @@
 """A `Fit` as the long tables of a run folder."""
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from dsfa_cli.estimators.shared.change_table import STRUCTURAL_CHANGES, no_chang
 from dsfa_cli.estimators.shared.explained import explained_shares
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.files import spreadsheet_text
+from dsfa_cli.numerics.threads import ALONE, Workers
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs import checksums
 from dsfa_cli.runs.labels import factor_summary
@@ -24,54 +24,58 @@ CELLS_PER_PIECE = 250_000
 
 
 def write_fit_tables(
-    folder: Path, fit: Fit, panel: Panel, names: Sequence[str], model: str | None
+    folder: Path,
+    fit: Fit,
+    panel: Panel,
+    names: Sequence[str],
+    model: str | None,
+    workers: Workers = ALONE,
+    also: Sequence[Callable[[], None]] = (),
 ) -> None:
-    """`names` has one name for each factor. `model` is None for the truth of a simulation."""
-    series, factors, dates = _text(panel.series), _text(names), pa.array(panel.dates)
-    with ThreadPoolExecutor(1) as pool:
-        pieces = _loading_pieces(fit, dates, series, factors)
-        largest = pool.submit(_write_pieces, folder / "loadings.parquet", pieces)
-        _write_others(folder, fit, panel, names, model)
-        largest.result()
+    """`names` has one name for each factor. `model` is None for the truth of a simulation.
 
-
-def _write_others(
-    folder: Path, fit: Fit, panel: Panel, names: Sequence[str], model: str | None
-) -> None:
+    `also` writes other tables, side by side with these.
+    """
     dates = pa.array(panel.dates)
-    write_long(
-        folder / "factors.parquet",
-        dates,
-        "factor",
-        names,
-        value=fit.factors,
-        sd=fit.factor_sd,
-        volatility=np.full(fit.factors.shape, np.nan) if fit.volatility is None else fit.volatility,
-    )
-    moving = len(fit.noise_variance) > 1
-    when = dates if moving else pa.nulls(1, dates.type)
-    write_long(
-        folder / "variances.parquet", when, "series", panel.series, variance=fit.noise_variance
-    )
     observed = panel.values if panel.uncentred is None else panel.uncentred
     fitted = fit.fitted * panel.scale + panel.center
-    sd = fit.fitted_sd * panel.scale
-    write_long(
-        folder / "fitted.parquet",
-        dates,
-        "series",
-        panel.series,
-        observed=observed,
-        fitted=fitted,
-        sd=sd,
-    )
+
+    def loadings() -> None:
+        pieces = _loading_pieces(fit, dates, _text(panel.series), _text(names))
+        _write_pieces(folder / "loadings.parquet", pieces)
+
+    def cells() -> None:
+        columns = {"observed": observed, "fitted": fitted, "sd": fit.fitted_sd * panel.scale}
+        write_long(folder / "fitted.parquet", dates, "series", panel.series, **columns)
+
+    def variances() -> None:
+        when = dates if len(fit.noise_variance) > 1 else pa.nulls(1, dates.type)
+        write_long(
+            folder / "variances.parquet", when, "series", panel.series, variance=fit.noise_variance
+        )
+
+    def summaries() -> None:
+        volatility = (
+            np.full(fit.factors.shape, np.nan) if fit.volatility is None else fit.volatility
+        )
+        columns = {"value": fit.factors, "sd": fit.factor_sd, "volatility": volatility}
+        write_long(folder / "factors.parquet", dates, "factor", names, **columns)
+        _write_summaries(folder, fit, panel, names, model, observed - fitted)
+
+    workers.map(lambda write: write(), [loadings, summaries, cells, variances, *also])
+
+
+def _write_summaries(
+    folder: Path, fit: Fit, panel: Panel, names: Sequence[str], model: str | None, errors: Floats
+) -> None:
+    dates = pa.array(panel.dates)
     frames = {
         "series": _series(fit, panel),
         "factor_summary": factor_summary(fit, panel, names).iloc[by_number(names)],
         "shares": _shares(fit, panel, names),
     }
     if model is not None:
-        rmse = np.sqrt(np.nanmean((observed - fitted) ** 2, axis=0))
+        rmse = np.sqrt(np.nanmean(np.square(errors, out=errors), axis=0))
         frames["rmse"] = pd.DataFrame(
             {"model": model, "metric": "rmse", "segment": panel.series, "value": rmse, "se": np.nan}
         )

@@ -17,6 +17,7 @@ from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.remarks import moved, named
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.files import read_bytes
+from dsfa_cli.numerics.threads import workers
 from dsfa_cli.panel import limits
 from dsfa_cli.panel.frequency import frequency_name, rows_per_value
 from dsfa_cli.panel.panel import Panel
@@ -152,11 +153,12 @@ def same_estimates(manifest: Manifest, config: Config) -> bool:
 def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:
     config, (prepared, origin), panel, result = fitted[:4]
     names = fitted.naming.names
-    write_fit_tables(folder, result, panel, names, config.model.estimator)
     levels = prepared.levels
-    write_long(
-        folder / "levels.parquet", levels.index, "series", list(levels), level=levels.to_numpy()
-    )
+
+    def write_levels() -> None:
+        path = folder / "levels.parquet"
+        write_long(path, levels.index, "series", list(levels), level=levels.to_numpy())
+
     write_frame(folder / "outliers.parquet", prepared.removed)
     resolved = config.resolved() | {"data": resolved_data(config, fitted.data)}
     order = by_number(names)
@@ -178,4 +180,6 @@ def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:
         "details": named(moved(details, order.argsort()), [names[k] for k in order]),
         "dynamics": write_dynamics(folder, dynamics),
     }
-    write_manifest(folder, "fit", fields)
+    with workers(config.threads) as pool:
+        write_fit_tables(folder, result, panel, names, config.model.estimator, pool, [write_levels])
+        write_manifest(folder, "fit", fields, pool)

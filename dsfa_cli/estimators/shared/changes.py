@@ -81,8 +81,7 @@ def with_changes(fit: Fit, panel: Panel, verdict: Verdict) -> Fit:
     """The verdict's series, factors and loadings must be the fit's."""
     changes = verdict.changes
     spread = np.nanstd(panel.values, axis=0, ddof=1)
-    live = fit.loadings.over(len(fit.factors)) != 0
-    active = np.array([live[fit.loadings.factor == k].any(axis=0) for k in range(fit.factor_count)])
+    active = fit.loadings.held(fit.factor_count, len(fit.factors))
     size = np.array([_size(fit, change, spread, active) for change in changes], float)
     event = _events(changes, size)
     shapes = pd.DataFrame([change.shape for change in changes], columns=Shape._fields)
@@ -128,23 +127,23 @@ def _size(fit: Fit, change: Change, spread: Floats, active: Bools) -> float:
     side = (
         slice(shape.date, shape.stretch.stop) if rises else slice(shape.stretch.start, shape.date)
     )
-    own = loadings.factor == shape.regressor
     on = active[shape.regressor, side] | (not active[shape.regressor, side].any())
     movement = float(fit.factors[side, shape.regressor][on].std())
     if change.series is not None:
         return abs(shape.after - shape.before) / spread[change.series] * movement
+    own = loadings.factor == shape.regressor
     relative = (
         loadings.over(len(fit.factors))[own, side][:, on] / spread[loadings.series[own], None]
     )
     return float(np.sqrt((relative**2).mean(axis=1).sum())) * movement
 
 
-def _simultaneous(first: Shape, second: Shape) -> bool:
-    shared = min(first.high, second.high) - max(first.low, second.low)
-    if first.gradual or second.gradual:
-        whole = max(first.high, second.high) - min(first.low, second.low)
-        return first.gradual == second.gradual and shared >= SHARED_SPAN * whole
-    return abs(first.date - second.date) <= (WITHIN if shared >= 0 else AT_ONCE)
+def _simultaneous(shape: Shape, gradual: Ints, date: Ints, low: Ints, high: Ints) -> Bools:
+    shared = np.minimum(shape.high, high) - np.maximum(shape.low, low)
+    if shape.gradual:
+        whole = np.maximum(shape.high, high) - np.minimum(shape.low, low)
+        return (gradual == 1) & (shared >= SHARED_SPAN * whole)
+    return (gradual == 0) & (np.abs(shape.date - date) <= np.where(shared >= 0, WITHIN, AT_ONCE))
 
 
 def _events(changes: list[Change], size: Floats) -> np.ndarray:
@@ -154,11 +153,12 @@ def _events(changes: list[Change], size: Floats) -> np.ndarray:
     take in what their own series did on other factors then.
     """
     event = np.full(len(changes), -1)
+    when = np.array([(s.gradual, s.date, s.low, s.high) for _, s in changes], int).reshape(-1, 4)
     for leader in np.argsort(-size, kind="stable").tolist():
         if event[leader] >= 0:
             continue
         series, shape = changes[leader]
-        free = [i for i in np.flatnonzero(event < 0) if _simultaneous(shape, changes[i].shape)]
+        free = np.flatnonzero((event < 0) & _simultaneous(shape, *when.T)).tolist()
         if series is None:
             event[
                 [
@@ -169,6 +169,7 @@ def _events(changes: list[Change], size: Floats) -> np.ndarray:
             ] = leader
             continue
         moved = {changes[i].series for i in free if changes[i].shape.regressor == shape.regressor}
-        event[[i for i in free if changes[i].series in moved - {None}]] = leader
+        moved.discard(None)
+        event[[i for i in free if changes[i].series in moved]] = leader
     total = np.bincount(event, size**2, len(changes))
     return np.argsort(np.argsort(-total, kind="stable"))[event] + 1

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.shared import remarks
 from dsfa_cli.estimators.shared.dynamics import Dynamics
 from dsfa_cli.estimators.shared.remarks import Text
@@ -48,6 +48,12 @@ class Loadings(NamedTuple):
     def over(self, dates: int) -> Floats:
         """The values as [pairs, dates], constant or not."""
         return np.broadcast_to(self.value, (len(self.value), dates))
+
+    def held(self, factors: int, dates: int) -> Bools:
+        """Where any series loads on each factor, [factors, dates]."""
+        live = self.over(dates) != 0
+        rows = [live[self.factor == k].any(axis=0) for k in range(factors)]
+        return np.array(rows, bool).reshape(factors, dates)
 
 
 @dataclass(frozen=True)
@@ -96,7 +102,9 @@ class Fit:
 
     def with_signs(self, signs: Floats) -> Self:
         """Each factor times its sign, in every table too."""
-        value = self.loadings.value * signs[self.loadings.factor, None]
+        value = self.loadings.value
+        if (signs != 1).any():
+            value = value * signs[self.loadings.factor, None]
         return replace(
             self,
             loadings=self.loadings._replace(value=value),
@@ -128,6 +136,8 @@ class Fit:
     def tidied(self, signs: bool = True) -> Self:
         """Factors by falling share of variance, and with `signs` their large loadings positive."""
         value = self.loadings.value
-        skew = np.bincount(self.loadings.factor, (value**2 * value).sum(axis=1), self.factor_count)
+        skew = np.bincount(
+            self.loadings.factor, np.einsum("it,it,it->i", value, value, value), self.factor_count
+        )
         order = np.argsort(-self.variance_parts()[0].sum(axis=0), kind="stable")
         return (self.with_signs(signs_of(skew * 1.0)) if signs else self).reordered(order)

@@ -5,8 +5,6 @@ x = w[t] - r w[t-1]. z, r and W are [series, dates]. b and u are the paths' mean
 [paths, dates]. m, V and X are the factors' means, covariances and covariances with the date before.
 """
 
-from functools import reduce
-from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +16,9 @@ from dsfa_cli.numerics.jit import bare, fused, inner
 from dsfa_cli.numerics.lanes import (
     WIDTH,
     Lanes,
+    add,
     element,
+    empty,
     fresh,
     full,
     larger,
@@ -27,15 +27,10 @@ from dsfa_cli.numerics.lanes import (
     put,
     store,
     summed,
-    unlapped,
     whole_lanes,
     within,
-    zeros,
 )
-from dsfa_cli.numerics.threads import ALONE, MOST_USEFUL_THREADS, Workers
-
-# The factors' information is summed in parts of at least this many series.
-SERIES_PER_PART = 200
+from dsfa_cli.numerics.threads import ALONE, Workers
 
 
 class Rows(NamedTuple):
@@ -57,27 +52,21 @@ def factor_information(
 ) -> Information:
     """With M = E[b b'], a cell adds W M at (t, t), r^2 W M at (t-1, t-1) and -r W M between them."""
     series, dates = data.values.shape
-    rows = Rows.of(paths, series)
-    members = np.zeros((factors, series))
-    members[paths.factor, paths.series] = 1.0
-    pairs = np.ascontiguousarray(np.argwhere(np.tril(members @ members.T)))
-    place = np.zeros((factors, factors), np.int64)
-    place[tuple(pairs.T)] = np.arange(len(pairs))
-    # The parts follow from the panel alone, so the terms' order is the same with any number of threads.
-    parts = min(-(-series // SERIES_PER_PART), MOST_USEFUL_THREADS)
+    path_of = np.full((factors, series), -1)
+    path_of[paths.factor, paths.series] = np.arange(len(paths.series))
+    members = 1.0 * (path_of >= 0)
+    shared = np.tril(members @ members.T)
+    pairs = np.ascontiguousarray(np.argwhere(shared))
+    result = Information(pairs, *np.empty((2, len(pairs), dates)), np.zeros((factors, dates)))
+    workers = workers.for_long(int(shared.sum()) * dates, workers.count)
+    sizes = shared[tuple(pairs.T)] * np.where(pairs[:, 0] == pairs[:, 1], 2, 1)
 
-    def of_part(n: int) -> Floats:
-        sums = zeros(len(pairs) + factors, 3, whole_lanes(dates))
-        _information(series * n // parts, series * (n + 1) // parts, rows, data, place, sums)
-        return sums
+    def fill(own: Ints) -> None:
+        room = empty(5, whole_lanes(dates) + WIDTH)
+        _information(own, path_of, paths.mean, paths.variance, data, room, result)
 
-    sums = unlapped(reduce(iadd, workers.map(of_part, range(parts))), dates)
-    (precision, link, earlier), (shift, pulled, _) = (
-        own.swapaxes(0, 1) for own in np.split(sums, [len(pairs)])
-    )
-    precision[:, :-1] += earlier[:, 1:]
-    shift[:, :-1] -= pulled[:, 1:]
-    return Information(pairs, precision.copy(), -link, shift.copy())
+    workers.map(fill, workers.dealt(sizes))
+    return result
 
 
 def potentials(
@@ -168,33 +157,44 @@ def differenced_covariance(factors: FactorMoments, k: int, n: int, t: int, r: La
     return now - r * (between - r * before)
 
 
-@fused
-def _add_powers(term: Lanes, r: Lanes, sums: Floats, row: int, lane: int) -> None:
-    for power in range(3):
-        store(load(sums, row, power, lane) + term, sums, row, power, lane)
-        term *= r
-
-
 @bare
 def _information(
-    first: int, last: int, rows: Rows, data: Whitened, place: Ints, sums: Floats
+    own: Ints,
+    path_of: Ints,
+    b: Floats,
+    u: Floats,
+    data: Whitened,
+    sums: Floats,
+    result: Information,
 ) -> None:
-    """Add to `sums` each pair's W M and then each factor's W b z, times 1, r and r^2."""
-    starts, factor, b, u = rows
+    """Of these pairs. `sums` is room for W M times 1, r and r^2, and for W b z times 1 and r."""
     z, r, W = data
-    dates = z.shape[1]
-    for j in range(first, last):
-        for i in range(starts[j], starts[j + 1]):
-            for other in range(starts[j], i + 1):
-                row, shifts = place[factor[i], factor[other]], len(sums) - len(place) + factor[i]
-                for lane in range(0, dates, WIDTH):
-                    t = within(lane, dates)
-                    weighted, carry = load(W, j, t) * load(b, i, t), load(r, j, t)
-                    term = weighted * load(b, other, t)
-                    if other == i:
-                        term += load(W, j, t) * load(u, i, t)
-                        _add_powers(weighted * load(z, j, t), carry, sums, shifts, lane)
-                    _add_powers(term, carry, sums, row, lane)
+    pairs, J, L, h = result
+    series, dates = z.shape
+    for p in own:
+        k, n = pairs[p, 0], pairs[p, 1]
+        for lane in range(0, sums.size, WIDTH):
+            store(full(0.0), sums, lane)
+        for j in range(series):
+            i, other = element(path_of, k, j), element(path_of, n, j)
+            for lane in range(0, dates if i >= 0 and other >= 0 else 0, WIDTH):
+                t = within(lane, dates)
+                weight, carry = load(W, j, t) * fresh(lane, dates), load(r, j, t)
+                term = weight * load(b, i, t) * load(b, other, t)
+                if k == n:
+                    term += weight * load(u, i, t)
+                    pull = weight * load(b, i, t) * load(z, j, t)
+                    add(pull, sums, 3, t)
+                    add(pull * carry, sums, 4, t)
+                add(term, sums, 0, t)
+                add(term * carry, sums, 1, t)
+                add(term * carry * carry, sums, 2, t)
+        for lane in range(0, dates, WIDTH):
+            t = within(lane, dates)
+            store(load(sums, 0, t) + load(sums, 2, t + 1), J, p, t)
+            store(0.0 - load(sums, 1, t), L, p, t)
+            if k == n:
+                store(load(sums, 3, t) - load(sums, 4, t + 1), h, k, t)
 
 
 @inner

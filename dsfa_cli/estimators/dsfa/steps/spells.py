@@ -13,8 +13,9 @@ import numpy as np
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.estimators.dsfa.model import Approximation, Explained, Features
 from dsfa_cli.estimators.dsfa.steps.moments import factor_information
-from dsfa_cli.estimators.dsfa.steps.structure import switch_cost, voices
-from dsfa_cli.numerics.factor_filter import gains_of_constant, predictive_gains
+from dsfa_cli.estimators.dsfa.steps.structure import switch_cost
+from dsfa_cli.estimators.dsfa.steps.voices import Question, voices
+from dsfa_cli.numerics.factor_filter import gains_of_constant
 from dsfa_cli.numerics.factor_smoother import Information, own_information
 from dsfa_cli.numerics.spells import best_regimes, best_spells, spell_score
 from dsfa_cli.numerics.threads import Workers
@@ -50,11 +51,14 @@ class Regimes(NamedTuple):
 
     def gains(self, level: float, rent: float = RENT) -> Floats:
         """Of each regime in which it is on, and last of standing at this level."""
-        gains = np.vstack([self.moving, gains_of_constant(self.terms, level)]) * self.shared
+        gains = np.vstack([self.moving * self.shared, self.still(level)])
         informed = self.terms[0] > 0  # A date without data says nothing either way.
         gains[:-1] -= rent * informed
         gains[1 : len(LOUDNESS)] -= OVERFIT * informed
         return gains
+
+    def still(self, level: float) -> Floats:
+        return gains_of_constant(self.terms, level) * self.shared
 
     def levels(self) -> list[float]:
         """Zero, and the best level in each of the windows that most favour standing still."""
@@ -78,29 +82,19 @@ def regimes(
 ) -> dict[int, Regimes]:
     """Of each factor that has paths."""
     factors = state.factors
+    on = factors.active + 1e-12
+    usual = features.inflation * (factors.shock_scale * on).sum(axis=1) / on.sum(axis=1)
+    laws = np.outer(usual, LOUDNESS)[:, :, None].repeat(state.shape[1], axis=2)
+    laws[:, :, 0] /= 1 - factors.persistence[:, None] ** 2
     distinct = _distinct_part(state, explained, workers)
-
-    def of_factor(k: int) -> Regimes:
-        together, strongest, _ = voices(state, explained, k, distinct[k])
-        steady = voices(state, explained, k, distinct[k], usual=True).terms
-        phi = factors.persistence[k]
-        on = factors.active[k] + 1e-12
-        variance = np.full(
-            state.shape[1], features.inflation * (factors.shock_scale[k] @ on) / on.sum()
-        )
-        variance[0] /= 1 - phi**2
-        moving = [predictive_gains(together, phi, share * variance) for share in LOUDNESS]
-        moving += [predictive_gains(steady, phi, share * variance) for share in LOUDNESS[1:]]
-        return Regimes(together, np.array(moving), 1 - strongest / (together[0] + 1e-300))
-
-    used = np.unique(state.paths.factor).tolist()
-    return dict(
-        zip(
-            used,
-            workers.for_long(state.paths.mean.size, len(used)).map(of_factor, used),
-            strict=True,
-        )
-    )
+    asked = Question(np.ones(on.shape, bool), distinct, factors.persistence, laws)
+    terms, strongest, on_paths = voices(state, explained, asked, workers)
+    steady = asked._replace(shock_variance=laws[:, 1:].copy(), usual=True)
+    moving = np.hstack([on_paths, voices(state, explained, steady, workers).gains])
+    shared = 1 - strongest / (terms[:, 0] + 1e-300)
+    return {
+        k: Regimes(terms[k], moving[k], shared[k]) for k in np.unique(state.paths.factor).tolist()
+    }
 
 
 def _distinct_part(state: Approximation, explained: Explained, workers: Workers) -> Floats:
@@ -124,7 +118,7 @@ def regime_costs(dates: int) -> Floats:
 
 def score_of(on: Bools, gains: Floats, costs: Floats) -> float:
     """Of these spells, with the loudness that suits them best."""
-    allowed = np.vstack([np.broadcast_to(on, gains[:-1].shape), ~on])
+    allowed = (np.arange(len(gains)) < len(gains) - 1)[:, None] == on
     return best_regimes(np.where(allowed, gains, -np.inf), costs)[1]
 
 
@@ -139,13 +133,15 @@ def revise_spells(
         active = state.factors.active[k]
         phi = max(state.factors.persistence[k], 0.0)
         error = np.sqrt((1 + phi) / (1 - phi) / dates)
-        best = score_of(active, evidence.gains(0.0), costs) + SPELL_MARGIN
-        level = 0.0
+        gains, level = evidence.gains(0.0), 0.0
+        best = score_of(active, gains, costs) + SPELL_MARGIN
         for tried in evidence.levels():
-            path, score = best_regimes(evidence.gains(tried), costs)
+            gains[-1] = evidence.still(tried)
+            path, score = best_regimes(gains, costs)
             if tried and (off := path == len(ON_REGIMES)).any():
                 tried = evidence.level_over(off)
-                path, score = best_regimes(evidence.gains(tried), costs)
+                gains[-1] = evidence.still(tried)
+                path, score = best_regimes(gains, costs)
             # Centring leaves a level of about the standard error of the factor's mean.
             if (score := score - 0.5 * (tried / error) ** 2) > best:
                 best, level = score, tried

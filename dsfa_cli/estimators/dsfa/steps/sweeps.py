@@ -43,10 +43,10 @@ def update_paths(
     series = teams[team]
     sources = np.minimum(np.arange(LANES), (sizes[series] > turn[:, None]).sum(axis=1)[:, None] - 1)
     targets = np.take_along_axis(given.starts[series], sources, axis=1) + turn[:, None]
-    share = _shares(np.bincount(team, sizes[series[:, 0]] + SMOOTHING_COST), workers.count)[team]
 
-    def update(worker: int) -> None:
-        own, rows = sources[share == worker].ravel(), targets[share == worker].ravel()
+    def update(own_teams: Ints) -> None:
+        chosen = np.isin(team, own_teams, kind="table")
+        own, rows = sources[chosen].ravel(), targets[chosen].ravel()
         prior, potentials = state.prior(paths.factor[rows]), np.empty((2, LANES, dates))
         _update(
             paths.series,
@@ -61,16 +61,7 @@ def update_paths(
             result,
         )
 
-    workers.map(update, np.unique(share).tolist())
-
-
-def _shares(costs: Floats, count: int) -> Ints:
-    """Deal out tasks, the costliest first, each to the worker that has least."""
-    loads, share = [0.0] * count, []
-    for cost in costs.tolist():
-        share.append(loads.index(min(loads)))
-        loads[share[-1]] += cost
-    return np.array(share, np.int64)
+    workers.map(update, workers.dealt(np.bincount(team, sizes[series[:, 0]] + SMOOTHING_COST)))
 
 
 def evidence_for(
