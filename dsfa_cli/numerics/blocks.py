@@ -9,7 +9,7 @@ import math
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.numerics.jit import inner
-from dsfa_cli.numerics.lanes import WIDTH, element, full, load, store
+from dsfa_cli.numerics.lanes import WIDTH, element, full, load, prefetch, store
 
 # Rows of a product that are summed at once.
 ROWS = 4
@@ -20,11 +20,18 @@ def padded(size: int) -> tuple[int, int]:
 
 
 @inner
-def multiply(A: Floats, turned: bool, B: Floats, out: Floats, size: int, symmetric: bool) -> None:
-    """out = A' B if `turned`, and else A B. A `symmetric` product is exactly so."""
+def multiply(
+    A: Floats, turned: bool, B: Floats, out: Floats, size: int, symmetric: bool, coming: Floats
+) -> None:
+    """out = A' B if `turned`, and else A B. A `symmetric` product is exactly so.
+
+    Meanwhile `coming`, a matrix that will be needed next, is brought from memory.
+    """
     width = B.shape[1]
     down, along = (1, width) if turned else (width, 1)
     for i in range(0, size, ROWS):
+        for j in range(0, ROWS * width, WIDTH):
+            prefetch(coming, i, j)
         for j in range(0, i + 1 if symmetric else size, WIDTH):
             a = b = c = d = full(0.0)
             for m in range(size):

@@ -18,7 +18,17 @@ import numpy as np
 from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.numerics.blocks import combine_rows, invert, multiply, padded
 from dsfa_cli.numerics.jit import bare, inner
-from dsfa_cli.numerics.lanes import WIDTH, element, empty, full, gather, load, store, zeros
+from dsfa_cli.numerics.lanes import (
+    WIDTH,
+    element,
+    empty,
+    full,
+    gather,
+    load,
+    store,
+    whole_lanes,
+    zeros,
+)
 from dsfa_cli.numerics.threads import ALONE, Workers
 
 
@@ -38,12 +48,15 @@ class FactorPrior(NamedTuple):
 
 
 class FactorPosterior(NamedTuple):
-    """The covariances run on to a whole number of lanes after the first date, and are finite there."""
+    """`covariances` holds V, X + X' and X - X', where X[k, n, t] = cov(w[k, t], w[n, t - 1]).
+
+    Entry (k, n) of each, for k >= n, is at [which, pair_rows[k, n], t + 1]. Zeros come before, and
+    finite numbers after, up to a whole number of lanes from the second date.
+    """
 
     mean: Floats  # [factors, dates]
     variance: Floats
-    covariance: Floats  # that of date t is at [pair_rows[k, n], t + 1], after a column of zeros
-    lag_covariance: Floats  # cov(w[k, t], w[n, t - 1]) at [k, n, t], and zero at the first date
+    covariances: Floats
     log_evidence: float  # of the data with these factors, over that with none
 
 
@@ -71,11 +84,9 @@ def smooth_factors(
 ) -> FactorPosterior:
     """Smooth the factors. Where `active` [factors, dates] is false, data say nothing of one."""
     factors, dates = active.shape
-    span = 1 + -(-(dates - 1) // WIDTH) * WIDTH
-    covariance = np.empty((factors * (factors + 1) // 2, span + 1))
-    lag_covariance = np.empty((factors, factors, span))
+    covariances = np.empty((3, factors * (factors + 1) // 2, 2 + whole_lanes(dates - 1)))
     if not factors:
-        return FactorPosterior(data.shift, data.shift, covariance, lag_covariance, 0.0)
+        return FactorPosterior(data.shift, data.shift, covariances, 0.0)
     chain, block = _chain(data, prior, active), padded(factors)
     shift, middle = chain.mean.copy(), (dates - 1 + WIDTH) // (2 * WIDTH) * WIDTH
 
@@ -87,24 +98,23 @@ def smooth_factors(
         latest = zeros(2, WIDTH, block[0] + 1, block[1])
         slots = np.arange(WIDTH)[:: dates.step] * (block[0] + 1)
         room = zeros(2, *block)
-        _substitute(chain, middle, dates.stop, *latest, slots, room, covariance, lag_covariance)
+        _substitute(chain, factors, middle, dates.stop, *latest, slots, room, covariances)
 
     passed = zeros(2, block[0] + 1, block[1])
     inwards = range(middle), range(dates - 1, middle, -1)
-    workers = workers.for_long(lag_covariance.size, 2)
+    workers = workers.for_long(covariances.size, 2)
     volume = sum(workers.map(lambda side: eliminate(inwards[side], passed[side]), (0, 1)))
     volume += eliminate(range(middle, middle + 1), passed.sum(axis=0))
     workers.map(substitute, (range(middle - 1, -1, -1), range(middle + 1, dates)))
-    covariance[:, 0] = lag_covariance[:, :, 0] = 0.0
-    covariance[:, middle + 1] = chain.blocks[middle, :factors, :factors][
+    covariances[:, :, 0] = covariances[1:, :, 1] = 0.0
+    covariances[0, :, middle + 1] = chain.blocks[middle, :factors, :factors][
         np.tri(factors, dtype=bool)
     ]
     volume += np.log(prior.shock_variance).sum() + dates * np.linalg.slogdet(prior.correlation)[1]
     return FactorPosterior(
         np.ascontiguousarray(chain.mean[:dates, :factors].T),
-        covariance[pair_rows(factors).diagonal(), 1 : dates + 1],
-        covariance,
-        lag_covariance,
+        covariances[0, pair_rows(factors).diagonal(), 1 : dates + 1],
+        covariances,
         0.5 * float(np.vdot(shift, chain.mean) - volume),
     )
 
@@ -199,34 +209,34 @@ def _eliminate(
             store(load(mean, t, j) - load(taken, j), taken, j)
         combine_rows(block, taken, mean[t], size)
         combine_rows(link, mean[t], taken, size)
-        multiply(link, True, block, gain, size, False)
-        multiply(gain, False, link, passed, size, True)
+        multiply(link, True, block, gain, size, False, blocks[t + step])
+        multiply(gain, False, link, passed, size, True, gains[t + step])
     return volume
 
 
 @bare
 def _substitute(
     chain: _Chain,
+    size: int,
     middle: int,
     stop: int,
     V: Floats,
     X: Floats,
     slots: Ints,
     room: Floats,
-    covariance: Floats,
-    lag_covariance: Floats,
+    covariances: Floats,
 ) -> None:
     """From the middle outwards. V and X hold the latest dates' covariances, until they fill a lane each."""
     mean, blocks, gains = chain.mean, chain.blocks, chain.gains
-    size, step = len(lag_covariance), 1 if stop > middle else -1
+    step = 1 if stop > middle else -1
     further_in, spread, pull = blocks[middle], room[0], room[1, 0]
     count, width = step * (stop - middle) - 1, blocks.shape[2]
     for done in range(count):
         t, slot = middle + step * (done + 1), done % WIDTH
         gain = gains[t]
         combine_rows(gain, mean[t - step], pull, size)
-        multiply(further_in, True, gain, X[slot], size, False)
-        multiply(gain, True, X[slot], spread, size, True)
+        multiply(further_in, True, gain, X[slot], size, False, blocks[t])
+        multiply(gain, True, X[slot], spread, size, True, gains[t + step])
         for j in range(0, size, WIDTH):
             store(load(mean, t, j) - load(pull, j), mean, t, j)
             for k in range(size):
@@ -234,14 +244,13 @@ def _substitute(
         further_in = V[slot]
         if slot == WIDTH - 1 or done == count - 1:
             rows, first = load(slots, 0), t - slot if step > 0 else t + 1
-            down, along = (1, width) if step > 0 else (width, 1)
             for k in range(size):
                 for n in range(k + 1):
-                    lanes = gather(V[0], rows, k * width + n)
-                    store(lanes, covariance, k * (k + 1) // 2 + n, first + (step > 0))
-                for n in range(size):
-                    lanes = gather(X[0], rows, k * down + n * along)
-                    store(0.0 - lanes, lag_covariance, k, n, first)
+                    pair, here = (k * (k + 1) >> 1) + n, k * width + n
+                    one, other = gather(X[0], rows, here), gather(X[0], rows, n * width + k)
+                    store(gather(V[0], rows, here), covariances, 0, pair, first + (step > 0))
+                    store(0.0 - one - other, covariances, 1, pair, first + 1)
+                    store((one - other) * step, covariances, 2, pair, first + 1)
 
 
 @bare

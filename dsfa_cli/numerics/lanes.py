@@ -215,6 +215,15 @@ def element(call: _Call) -> Any:
     return call.builder.load(call.address(0, call.values[1:]))
 
 
+@_operation(lambda _: types.none)
+def prefetch(call: _Call) -> None:
+    """(array, *index): have the element brought to the cache. It need not exist."""
+    address = call.builder.bitcast(call.address(0, call.values[1:]), cgutils.voidptr_t)
+    shape = ir.FunctionType(ir.VoidType(), [address.type, *[_INDEX] * 3])
+    function = cgutils.get_or_insert_function(call.builder.module, shape, "llvm.prefetch.p0")
+    call.builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])
+
+
 @_operation(_like("float"))
 def gather(call: _Call) -> Any:
     """(matrix, lanes of rows, column). Truth values become ones and zeros."""

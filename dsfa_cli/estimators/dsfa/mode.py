@@ -89,7 +89,7 @@ def _common(loadings: Floats, posterior: FactorPosterior) -> Common:
 def _rotated(loadings: Floats, posterior: FactorPosterior, smoothing: float) -> Floats:
     """B[t] = B*[t] chol(A[t])."""
     count, dates = posterior.mean.shape
-    second = posterior.covariance[pair_rows(count), 1 : dates + 1]
+    second = posterior.covariances[0, pair_rows(count), 1 : dates + 1]
     second += posterior.mean[:, None] * posterior.mean
     if smoothing:
         second = gaussian_filter1d(second, smoothing, axis=2, mode="reflect")

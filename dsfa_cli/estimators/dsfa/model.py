@@ -120,20 +120,23 @@ class FactorMoments(NamedTuple):
 
     mean: Floats  # [factors, dates]
     before: Floats  # the mean at the date before
-    covariance: Floats
-    lag_covariance: Floats
+    covariances: Floats
 
     @classmethod
     def of(cls, posterior: FactorPosterior, active: Bools | None = None) -> Self:
         """It takes over the posterior's covariances, and clears them where a factor is not `active`."""
-        mean, _, covariance, lag_covariance, _ = posterior
+        mean, _, covariances, _ = posterior
         if active is not None and not active.all():
-            mean, dates, rows = mean * active, active.shape[1], pair_rows(len(active))
+            mean, (count, dates) = mean * active, active.shape
+            V, sums, differences = covariances[:, :, 1 : dates + 1]
             for k in np.flatnonzero(~active.all(axis=1)):
-                covariance[rows[k], 1 : dates + 1] *= active[k]
-                lag_covariance[k, :, :dates] *= active[k]
-                lag_covariance[:, k, :dates] *= lagged(active[k])
-        return cls(mean, lagged(mean), covariance, lag_covariance)
+                rows, side = pair_rows(count)[k], np.sign(k - np.arange(count))[:, None]
+                now = (sums[rows] + side * differences[rows]) * (active[k] / 2)
+                before = (sums[rows] - side * differences[rows]) * (lagged(active[k]) / 2)
+                now[k] = before[k] = now[k] * lagged(active[k])
+                sums[rows], differences[rows] = now + before, side * (now - before)
+                V[rows] *= active[k]
+        return cls(mean, lagged(mean), covariances)
 
 
 class Common(NamedTuple):

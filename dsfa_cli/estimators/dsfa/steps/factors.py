@@ -4,7 +4,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.dsfa.model import Approximation, Features, lagged
-from dsfa_cli.numerics.factor_smoother import FactorPosterior
+from dsfa_cli.numerics.factor_smoother import FactorPosterior, pair_rows
 from dsfa_cli.numerics.jit import bare
 from dsfa_cli.numerics.lanes import WIDTH, full, load, summed
 from dsfa_cli.numerics.volatility import discount_variance
@@ -24,7 +24,8 @@ def update_dynamics(state: Approximation, posterior: FactorPosterior, features: 
     both = factors.active & lagged(factors.active)
     now = posterior.variance + mean**2
     before = lagged(now)
-    cross = np.einsum("kkt->kt", posterior.lag_covariance)[:, : mean.shape[1]] + mean * lagged(mean)
+    cross = posterior.covariances[1, pair_rows(len(mean)).diagonal(), 1 : mean.shape[1] + 1] / 2
+    cross += mean * lagged(mean)
     weight = both if features.plain else both * factors.shock_weight / factors.shock_scale
     slope = (cross * weight).sum(axis=1) / np.maximum((before * weight).sum(axis=1), 1e-9)
     factors.persistence[:] = np.clip(slope, *PERSISTENCE_RANGE)
@@ -52,25 +53,25 @@ def _correlation(posterior: FactorPosterior, persistence: Floats, variance: Floa
     units = 1 / np.sqrt(variance)
     shocks = ((posterior.mean - persistence[:, None] * lagged(posterior.mean)) * units)[:, 1:]
     products = shocks @ shocks.T
-    in_lanes = np.zeros(posterior.lag_covariance.shape[1:])
+    in_lanes = np.zeros((len(units), posterior.covariances.shape[2]))
     in_lanes[:, : units.shape[1]] = units
-    _add_uncertainty(
-        posterior.covariance, posterior.lag_covariance, persistence, in_lanes, products
-    )
+    _add_uncertainty(posterior.covariances, persistence, in_lanes, products)
     sd = np.sqrt(products.diagonal())
     identity = np.eye(len(sd))
     return identity + (1 - CORRELATION_SHRINKAGE) * (products / np.outer(sd, sd) - identity)
 
 
 @bare
-def _add_uncertainty(V: Floats, X: Floats, phi: Floats, units: Floats, products: Floats) -> None:
+def _add_uncertainty(covariances: Floats, phi: Floats, units: Floats, products: Floats) -> None:
     """Add the posterior covariances of the standardised shocks, summed over dates."""
     for k in range(len(phi)):
         for n in range(k + 1):
-            pair, own, other, total = k * (k + 1) // 2 + n, phi[k], phi[n], full(0.0)
-            for t in range(1, units.shape[1], WIDTH):
-                shocks = load(V, pair, t + 1) - other * load(X, k, n, t) - own * load(X, n, k, t)
-                shocks += own * other * load(V, pair, t)
+            pair, total = (k * (k + 1) >> 1) + n, full(0.0)
+            both, mean, gap = phi[k] * phi[n], (phi[n] + phi[k]) / 2, (phi[n] - phi[k]) / 2
+            for t in range(1, units.shape[1] - 1, WIDTH):
+                shocks = load(covariances, 0, pair, t + 1) + both * load(covariances, 0, pair, t)
+                shocks -= mean * load(covariances, 1, pair, t + 1)
+                shocks -= gap * load(covariances, 2, pair, t + 1)
                 total += load(units, k, t) * load(units, n, t) * shocks
             products[k, n] += summed(total)
             products[n, k] = products[k, n]

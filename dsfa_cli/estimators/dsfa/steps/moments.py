@@ -145,9 +145,9 @@ def differenced_mean(factors: FactorMoments, k: int, t: int, r: Lanes) -> Lanes:
 @fused
 def _covariances(factors: FactorMoments, k: int, n: int, t: int) -> tuple[Lanes, Lanes, Lanes]:
     """V[t], X[t] + X[t]' and V[t-1]."""
-    V, X = factors.covariance, factors.lag_covariance
+    own = factors.covariances
     pair = (k * (k + 1) >> 1) + n if k > n else (n * (n + 1) >> 1) + k
-    return load(V, pair, t + 1), load(X, k, n, t) + load(X, n, k, t), load(V, pair, t)
+    return load(own, 0, pair, t + 1), load(own, 1, pair, t + 1), load(own, 0, pair, t)
 
 
 @fused

@@ -45,7 +45,9 @@ def whiten(data: Observations, noise: Noise, workers: Workers = ALONE) -> Whiten
     result = Whitened(*np.empty((3, *noise.scale.shape)))
     arrays: tuple[np.ndarray, ...] = (data.values, data.observed, *vars(noise).values(), *result)
     workers.split(
-        lambda rows: _whiten(*(own[rows] for own in arrays)), len(data.values), data.values.size
+        lambda rows: _whiten(*(own[rows] for own in arrays)),
+        len(data.values),
+        data.values.size // 4,
     )
     rho = noise.persistence[data.restarts[0]]
     remembered = np.maximum(rho, 0.0) ** data.distance
@@ -80,7 +82,9 @@ def shocks_of(data: Whitened, common: Common, workers: Workers = ALONE) -> Float
     """z less its fitted value; zero in gaps."""
     shocks = np.empty_like(data.values)
     arrays = (*data, common.mean, common.before, shocks)
-    workers.split(lambda rows: _shocks(*(own[rows] for own in arrays)), len(shocks), shocks.size)
+    workers.split(
+        lambda rows: _shocks(*(own[rows] for own in arrays)), len(shocks), shocks.size // 4
+    )
     return shocks
 
 

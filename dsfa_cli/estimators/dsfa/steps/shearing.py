@@ -34,10 +34,9 @@ def shear_to_sparsity(state: Approximation, explained: Explained) -> bool:
 def _best_shear(state: Approximation, errors: Floats) -> tuple[int, int, float] | None:
     paths, active = state.paths, state.factors.active
     loadings = np.zeros(errors.shape)
-    on = active[paths.factor]
-    loadings[paths.series, paths.factor] = np.einsum("it,it->i", paths.mean, on) / on.sum(
-        axis=1
-    ).clip(1)
+    totals, partly = paths.mean.sum(axis=1), ~active.all(axis=1)[paths.factor]
+    totals[partly] = (paths.mean[partly] * active[paths.factor[partly]]).sum(axis=1)
+    loadings[paths.series, paths.factor] = totals / active.sum(axis=1).clip(1)[paths.factor]
     largest = np.abs(loadings).max(axis=1, keepdims=True)
     unit = np.maximum(CLEAR_ERRORS * errors, CLEAR_SHARE * largest)
     clear = np.abs(loadings) > unit
