@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.arrays import Bools, Floats, Floats1, Floats2, Floats3, Ints, Ints1, Ints2
 from dsfa_cli.numerics.blocks import combine_rows, invert, multiply, padded
 from dsfa_cli.numerics.jit import bare, inner
 from dsfa_cli.numerics.lanes import (
@@ -35,10 +35,10 @@ from dsfa_cli.numerics.threads import ALONE, Workers
 class Information(NamedTuple):
     """J and L are symmetric, and zero but for the `pairs` of factors and their mirror images."""
 
-    pairs: Ints  # [pairs, 2]
-    precision: Floats  # J, [pairs, dates]
-    link: Floats  # L; its first date is not read
-    shift: Floats  # h, [factors, dates]
+    pairs: Ints2  # [pairs, 2]
+    precision: Floats2  # J, [pairs, dates]
+    link: Floats2  # L; its first date is not read
+    shift: Floats2  # h, [factors, dates]
 
 
 class FactorPrior(NamedTuple):
@@ -70,13 +70,15 @@ def pair_rows(factors: int) -> Ints:
 class _Chain(NamedTuple):
     """Dates first, and padded. The prior's precision at t is C^-1 times (now now' + ahead ahead')."""
 
-    inverse: Floats  # C^-1
-    on: Floats  # one where a factor is active
-    now: Floats  # 1 / D[t]
-    ahead: Floats  # phi / D[t + 1]
-    mean: Floats  # h; then the mean if the factors of the next date inwards are zero; then the mean
-    blocks: Floats  # the covariance given that next date's factors
-    gains: Floats  # how the mean falls with them, [dates, theirs, own]
+    inverse: Floats2  # C^-1
+    on: Floats2  # one where a factor is active
+    now: Floats2  # 1 / D[t]
+    ahead: Floats2  # phi / D[t + 1]
+    mean: (
+        Floats2  # h; then the mean if the factors of the next date inwards are zero; then the mean
+    )
+    blocks: Floats3  # the covariance given that next date's factors
+    gains: Floats3  # how the mean falls with them, [dates, theirs, own]
 
 
 def smooth_factors(
@@ -181,7 +183,13 @@ def _add_data(
 
 @bare
 def _eliminate(
-    data: Information, chain: _Chain, start: int, stop: int, step: int, passed: Floats, link: Floats
+    data: Information,
+    chain: _Chain,
+    start: int,
+    stop: int,
+    step: int,
+    passed: Floats2,
+    link: Floats2,
 ) -> float:
     """Returns these dates' part of the precision's log determinant.
 
@@ -220,11 +228,11 @@ def _substitute(
     size: int,
     middle: int,
     stop: int,
-    V: Floats,
-    X: Floats,
-    slots: Ints,
-    room: Floats,
-    covariances: Floats,
+    V: Floats3,
+    X: Floats3,
+    slots: Ints1,
+    room: Floats3,
+    covariances: Floats3,
 ) -> None:
     """From the middle outwards. V and X hold the latest dates' covariances, until they fill a lane each."""
     mean, blocks, gains = chain.mean, chain.blocks, chain.gains
@@ -256,13 +264,13 @@ def _substitute(
 @bare
 def _own_information(
     data: Information,
-    on: Floats,
-    every: Floats,
+    on: Floats2,
+    every: Floats1,
     start: int,
     stop: int,
-    room: Floats,
-    precision: Floats,
-    shift: Floats,
+    room: Floats3,
+    precision: Floats2,
+    shift: Floats2,
 ) -> None:
     h, size = data.shift, len(data.shift)
     V, J, rest = room[0], room[1], room[2]

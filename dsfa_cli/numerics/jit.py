@@ -21,7 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
 }
 # Without the runtime that counts references to arrays.
-_BARE = _OPTIONS | {"_nrt": False}
+_BARE = _OPTIONS | {"_nrt": False, "no_rewrites": True}
 
 
 def kernel(function: F) -> F:

@@ -89,6 +89,11 @@ class _Files:
             if self.stamp not in other.name:
                 other.unlink()
 
+    def is_empty(self) -> bool:
+        return not any(
+            name.startswith(f"{self.name}.{self.stamp}.") for name in os.listdir(self.folder)
+        )
+
     def flush(self) -> None:
         """Nothing that is stored can be stale."""
 
@@ -112,6 +117,12 @@ class KernelCache(FunctionCache):
 
 class BareCache(KernelCache):
     """Of a kernel that needs no runtime and that no other calls."""
+
+    def is_empty(self) -> bool:
+        try:
+            return self._cache_file.is_empty()  # type: ignore[attr-defined]
+        except OSError:
+            return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Floats, Floats1, Floats2
 from dsfa_cli.numerics.jit import bare
 from dsfa_cli.numerics.lanes import (
     DOUBLE_WIDTH,
@@ -54,7 +54,7 @@ def rotate_to_sparsity(loadings: Floats, softening: Floats, sweeps: int = 30) ->
 
 
 @bare
-def _turn_pairs(columns: Floats, cos: Floats, sin: Floats, cost: Floats) -> bool:
+def _turn_pairs(columns: Floats2, cos: Floats1, sin: Floats1, cost: Floats1) -> bool:
     """One sweep over all pairs, on loadings divided by their softening. True if any turned."""
     factors, series = columns.shape
     angles = len(ANGLES)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.arrays import Bools, Floats, Floats2, Ints, Ints1
 from dsfa_cli.numerics.jit import bare, kernel
 from dsfa_cli.numerics.lanes import (
     WIDTH,
@@ -47,7 +47,9 @@ def best_regimes(gains: Floats, costs: Floats) -> tuple[Ints, float]:
 
 
 @bare
-def _best_regimes(gains: Floats, costs: Floats, lanes: Ints, room: Floats, path: Ints) -> float:
+def _best_regimes(
+    gains: Floats2, costs: Floats2, lanes: Ints1, room: Floats2, path: Ints1
+) -> float:
     """`room` holds the regime that each came from, at each date, and last their scores."""
     regimes, dates = gains.shape
     rows = load(lanes, 0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats, outer_rows
+from dsfa_cli.arrays import Bools, Floats, Floats1, Floats2, Floats3, outer_rows
 from dsfa_cli.numerics.components import above_noise, leading_components
 from dsfa_cli.numerics.em import Step, converge
 from dsfa_cli.numerics.jit import bare
@@ -156,7 +156,7 @@ def weighted_lasso(gram: Floats, cross: Floats, penalty: Floats, loadings: Float
 
 @bare
 def _lasso(
-    gram: Floats, cross: Floats, penalty: Floats, residual: Floats, loadings: Floats
+    gram: Floats3, cross: Floats2, penalty: Floats2, residual: Floats1, loadings: Floats2
 ) -> None:
     """`residual` is cross - gram b, kept current, so that a zero that stays zero costs nothing."""
     series, factors = loadings.shape

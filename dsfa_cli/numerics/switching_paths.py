@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Floats, Floats1, Floats2, Ints
 from dsfa_cli.numerics.jit import bare, fused, inner
 from dsfa_cli.numerics.lanes import (
     DOUBLE_WIDTH,
@@ -40,16 +40,16 @@ STEPS_PER_LOG = 8
 
 
 class PathPrior(NamedTuple):
-    share_on: Floats  # theta, [paths]
-    drift: Floats  # q, [paths]
+    share_on: Floats1  # theta, [paths]
+    drift: Floats1  # q, [paths]
     slab_variance: float  # v0
     hazard: float
 
 
 class SmoothedPaths(NamedTuple):
-    inclusion: Floats  # [paths, dates]
-    mean: Floats  # over on and off together
-    variance: Floats
+    inclusion: Floats2  # [paths, dates]
+    mean: Floats2  # over on and off together
+    variance: Floats2
 
 
 def smooth_paths(precision: Floats, shift: Floats, prior: PathPrior) -> SmoothedPaths:

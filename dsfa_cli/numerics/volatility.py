@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.arrays import Bools, Bools2, Floats, Floats2, Floats3, Ints1
 from dsfa_cli.numerics.jit import bare
 from dsfa_cli.numerics.lanes import (
     DOUBLE_WIDTH,
@@ -34,7 +34,12 @@ def discount_variance(squares: Floats, observed: Bools, discount: float) -> Floa
 
 @bare
 def _discount(
-    squares: Floats, observed: Bools, series: Ints, delta: float, room: Floats, variance: Floats
+    squares: Floats2,
+    observed: Bools2,
+    series: Ints1,
+    delta: float,
+    room: Floats3,
+    variance: Floats2,
 ) -> None:
     dates = len(room)
     for first in range(0, len(series), DOUBLE_WIDTH):

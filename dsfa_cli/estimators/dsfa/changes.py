@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Floats, Floats2, Floats3, Ints, Ints1
 from dsfa_cli.estimators.dsfa.model import (
     Approximation,
     Explained,
@@ -133,13 +133,13 @@ def _off_spells(state: Approximation, problem: Problem, explained: Explained) ->
 
 @bare
 def _leave_out(
-    series: Ints,
+    series: Ints1,
     rows: Rows,
     data: Whitened,
     moments: FactorMoments,
-    regressors: Floats,
-    errors: Floats,
-    leverages: Floats,
+    regressors: Floats3,
+    errors: Floats2,
+    leverages: Floats2,
 ) -> None:
     """For these series: each date's differenced factors x, had that date's value of the series not been seen.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.dsfa import remarks, widening
+from dsfa_cli.estimators.dsfa import remarks, schedule, widening
 from dsfa_cli.estimators.dsfa.canonical import RESOLUTION, Canonical, canonical_form
 from dsfa_cli.estimators.dsfa.changes import find_changes
 from dsfa_cli.estimators.dsfa.gaps import predict_cells
@@ -14,7 +14,7 @@ from dsfa_cli.estimators.dsfa.model import WIDE, Approximation, Features, Proble
 from dsfa_cli.estimators.dsfa.results import summarise
 from dsfa_cli.estimators.dsfa.settings import Settings
 from dsfa_cli.estimators.dsfa.start import cold_start, usual_loadings, warm_start, was_plain
-from dsfa_cli.estimators.dsfa.steps.iteration import explain
+from dsfa_cli.estimators.dsfa.steps.iteration import explain, reweigh
 from dsfa_cli.estimators.dsfa.variational import variational_steps
 from dsfa_cli.estimators.shared.changes import with_changes
 from dsfa_cli.estimators.shared.context import Context
@@ -23,12 +23,34 @@ from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.estimators.shared.quarterly import checked_spans
 from dsfa_cli.estimators.shared.remarks import Text
 from dsfa_cli.numerics.em import Outcome, converge
+from dsfa_cli.numerics.precompile import compile_ahead
 from dsfa_cli.numerics.threads import workers
 from dsfa_cli.panel.panel import Panel
 
 LEAST_SERIES, LEAST_DATES = 2, 10
 # All loadings share one prior, which cannot suit series whose scales differ by more than this.
 WIDEST_SCALE_RATIO = 30.0
+# Those with the kernels of a default fit. The first alone needs pandas, which helpers are thus
+# spared; the others come in falling order of their time to compile.
+KERNEL_MODULES = tuple(
+    f"dsfa_cli.{name}"
+    for name in (
+        "estimators.dsfa.changes",
+        "numerics.breaks.search",
+        "numerics.factor_smoother",
+        "estimators.dsfa.steps.sweeps",
+        "estimators.dsfa.steps.moments",
+        "numerics.breaks.regression",
+        "estimators.dsfa.steps.voices",
+        "estimators.dsfa.steps.noise",
+        "numerics.rotation",
+        "numerics.breaks.shapes",
+        "numerics.spike_slab",
+        "numerics.spells",
+        "numerics.volatility",
+        "estimators.dsfa.steps.factors",
+    )
+)
 
 
 def check_size(panel: Panel) -> None:
@@ -75,6 +97,7 @@ def _monthly(panel: Panel, settings: Settings, context: Context) -> Fit:
     canonical = canonical_form(panel.values)
     context.progress(0, None, "starting")
     with workers(context.threads) as pool:
+        compile_ahead(KERNEL_MODULES, pool.count)
         problem = Problem(canonical.data, _features(settings), pool)
         if settings.inference == "map":
             from dsfa_cli.estimators.dsfa.mode import fit_mode
@@ -124,14 +147,18 @@ def _approximate(
     warm = previous is not None and (features.plain or not was_plain(previous))
     if previous is not None and warm:
         state = warm_start(canonical, previous, most, features)
+        reweigh(state, problem)
+        turns = schedule.from_warm()
     else:
         # A plain fit's switches and spells are largely its way of fitting persistent noise.
         guess = None if previous is None else usual_loadings(canonical, previous, most)
         if wide:
             state = _start_from_sample(problem, guess, settings, context)
+            turns = schedule.from_sample()
         else:
             state = cold_start(canonical.data, most, features, guess)
-    steps = variational_steps(state, problem, most, settings.tolerance, warm or wide)
+            turns = schedule.from_cold()
+    steps = variational_steps(state, problem, most, settings.tolerance, turns)
     return state, converge(steps, settings.max_iterations, context.progress)
 
 
@@ -142,6 +169,6 @@ def _start_from_sample(
     rows, most = widening.sampled(len(problem.data.values)), settings.factors
     sample = replace(problem, data=problem.data.take(rows))
     state = cold_start(sample.data, most, problem.features, None if guess is None else guess[rows])
-    steps = variational_steps(state, sample, most, settings.tolerance, False)
+    steps = variational_steps(state, sample, most, settings.tolerance, schedule.from_cold())
     converge(steps, settings.max_iterations, context.progress)
     return widening.widened(state, explain(state, sample).moments, problem)

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.arrays import Bools, Floats, Floats2, Floats3, Ints
 from dsfa_cli.numerics.factor_smoother import FactorPosterior, FactorPrior, pair_rows
 from dsfa_cli.numerics.switching_paths import PathPrior
 from dsfa_cli.numerics.threads import Workers
@@ -110,17 +110,17 @@ class Noise:
 class Whitened(NamedTuple):
     """The data with the noise's autoregression taken out, [series, dates]."""
 
-    values: Floats  # z = y[t] - r y[t-1], both less the intercept
-    carry: Floats  # r: rho, or zero after a gap
-    weight: Floats  # W, the precision of z's noise; zero in gaps
+    values: Floats2  # z = y[t] - r y[t-1], both less the intercept
+    carry: Floats2  # r: rho, or zero after a gap
+    weight: Floats2  # W, the precision of z's noise; zero in gaps
 
 
 class FactorMoments(NamedTuple):
     """As the loadings see them: zero where a factor is off. The covariances are laid out as the posterior's."""
 
-    mean: Floats  # [factors, dates]
-    before: Floats  # the mean at the date before
-    covariances: Floats
+    mean: Floats2  # [factors, dates]
+    before: Floats2  # the mean at the date before
+    covariances: Floats3
 
     @classmethod
     def of(cls, posterior: FactorPosterior, active: Bools | None = None) -> Self:
@@ -142,11 +142,11 @@ class FactorMoments(NamedTuple):
 class Common(NamedTuple):
     """The moments of b[t]' w[t] and of b[t]' w[t-1], from the uncertainty of both, [series, dates]."""
 
-    mean: Floats
-    before: Floats
-    variance: Floats
-    before_variance: Floats
-    covariance: Floats
+    mean: Floats2
+    before: Floats2
+    variance: Floats2
+    before_variance: Floats2
+    covariance: Floats2
 
 
 @dataclass(frozen=True)

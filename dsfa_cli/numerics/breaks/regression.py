@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.arrays import Bools2, Floats, Floats1, Floats2, Floats3, Floats4, Ints, Ints2
 from dsfa_cli.numerics import linalg
 from dsfa_cli.numerics.jit import bare, fused, inner
 from dsfa_cli.numerics.lanes import (
@@ -41,22 +41,22 @@ _factorise, _solve_lower, _solve_upper = (
 class Regressions(NamedTuple):
     """Several series, each in versions whose regressors were estimated in different ways."""
 
-    values: Floats  # [series, dates]
-    regressors: Floats  # [versions, series, regressors, dates]
-    weight: Floats  # the inverse of each value's variance, zero in gaps, [versions, series, dates]
+    values: Floats2  # [series, dates]
+    regressors: Floats4  # [versions, series, regressors, dates]
+    weight: Floats3  # the inverse of each value's variance, zero in gaps, [versions, series, dates]
     included: (
-        Bools  # the coefficients that may be other than zero without a step, [series, regressors]
+        Bools2  # the coefficients that may be other than zero without a step, [series, regressors]
     )
-    least_step: Floats  # a smaller one is no change, [series]
+    least_step: Floats1  # a smaller one is no change, [series]
 
 
 class Room(NamedTuple):
     """What a fit works in. It leaves the first three filled."""
 
-    stretches: Ints  # each coefficient's regressor, start and stop
-    coefficients: Floats
-    root: Floats  # their precision's Cholesky factor, with its diagonal inverted
-    rows: Floats
+    stretches: Ints2  # each coefficient's regressor, start and stop
+    coefficients: Floats1
+    root: Floats2  # their precision's Cholesky factor, with its diagonal inverted
+    rows: Floats2
 
     @classmethod
     def of(cls, regressors: int, steps: int, dates: int) -> "Room":
@@ -182,7 +182,7 @@ def fit_piecewise(data: Regressions, j: int, steps: list[tuple[int, int]]) -> Pi
 
 
 @bare
-def _fit_and_centre(data: Regressions, j: int, steps: Ints, room: Room, rows: Floats) -> int:
+def _fit_and_centre(data: Regressions, j: int, steps: Ints2, room: Room, rows: Floats2) -> int:
     size = huber_fit(data, 0, j, steps, room, rows[0], rows[1])
     for n in range(len(steps)):
         centre(data.regressors[0, j, steps[n, 0]], rows[1], rows[2 + n])

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Floats, Floats2, Floats3, Ints, Ints1, Ints2, Ints3
 from dsfa_cli.numerics.breaks.regression import Regressions, Room, centre, huber_fit, stretch_end
 from dsfa_cli.numerics.breaks.scores import LEAST_SIDE, best_step, room_for
 from dsfa_cli.numerics.jit import bare, inner
@@ -176,10 +176,10 @@ def find_steps(family: Family, rate: float, further: Sequence[float] = (), tried
 
 class _Work(NamedTuple):
     fit: Room
-    cells: Floats  # in each version: the robust weights, the residuals and a centred regressor
-    scores: Floats
-    stretches: Ints  # each one's regressor, start and stop, and its candidate's date and end
-    facts: Floats  # the candidates'
+    cells: Floats3  # in each version: the robust weights, the residuals and a centred regressor
+    scores: Floats2
+    stretches: Ints2  # each one's regressor, start and stop, and its candidate's date and end
+    facts: Floats2  # the candidates'
 
 
 @inner
@@ -201,14 +201,14 @@ def _candidate(
 @bare
 def _best(
     data: Regressions,
-    chosen: Ints,
-    all_steps: Ints,
-    counts: Ints,
+    chosen: Ints1,
+    all_steps: Ints3,
+    counts: Ints1,
     left_out: int,
     rate: float,
     work: _Work,
-    found: Ints,
-    facts: Floats,
+    found: Ints2,
+    facts: Floats2,
 ) -> None:
     """For each chosen series, the step to add to its own: anywhere, or in place of one that is `left_out`."""
     versions, _, regressors, dates = data.regressors.shape

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Floats, Floats1, Floats2, Ints, Ints1
 from dsfa_cli.numerics.breaks.regression import Piecewise, Regressions, fit_piecewise
 from dsfa_cli.numerics.breaks.search import Tested
 from dsfa_cli.numerics.jit import bare
@@ -132,14 +132,14 @@ def _dispersion(steps: list[Tested]) -> float:
 
 @bare
 def _weigh_ramps(
-    precision: Floats,
-    shift: Floats,
-    first: Ints,
-    last: Ints,
-    sums: Floats,
-    mean: Floats,
-    move: Floats,
-    heights: Floats,
+    precision: Floats1,
+    shift: Floats1,
+    first: Ints1,
+    last: Ints1,
+    sums: Floats2,
+    mean: Floats1,
+    move: Floats1,
+    heights: Floats1,
 ) -> None:
     """For each f that rises from 0 at first to 1 at last: its weighted mean, its coefficient and its log evidence.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Floats, Floats1, Floats2, Floats3
 from dsfa_cli.estimators.dsfa.model import Approximation, Features, lagged
 from dsfa_cli.numerics.factor_smoother import FactorPosterior, pair_rows
 from dsfa_cli.numerics.jit import bare
@@ -62,7 +62,7 @@ def _correlation(posterior: FactorPosterior, persistence: Floats, variance: Floa
 
 
 @bare
-def _add_uncertainty(covariances: Floats, phi: Floats, units: Floats, products: Floats) -> None:
+def _add_uncertainty(covariances: Floats3, phi: Floats1, units: Floats2, products: Floats2) -> None:
     """Add the posterior covariances of the standardised shocks, summed over dates."""
     for k in range(len(phi)):
         for n in range(k + 1):

@@ -1,6 +1,9 @@
 """One iteration of the variational fit."""
 
+from dataclasses import replace
 from enum import Enum, auto
+
+import numpy as np
 
 from dsfa_cli.estimators.dsfa.model import (
     Approximation,
@@ -14,6 +17,9 @@ from dsfa_cli.estimators.dsfa.steps import factors, noise, paths, spells, sweeps
 from dsfa_cli.estimators.dsfa.steps.moments import common_component, factor_information
 from dsfa_cli.numerics.factor_smoother import FactorPosterior, smooth_factors
 from dsfa_cli.numerics.threads import ALONE, Workers
+
+# Rounds in which a warm start finds its outliers again.
+REWEIGHINGS = 2
 
 
 class Extra(Enum):
@@ -56,6 +62,25 @@ def explain(state: Approximation, problem: Problem) -> Explained:
     )
     moments = FactorMoments.of(posterior, state.factors.active)
     return _explained(state, problem, posterior, moments, _common(state, problem, moments))
+
+
+def reweigh(state: Approximation, problem: Problem) -> None:
+    """Find again which shocks are outliers, all else held. A stored fit does not keep that.
+
+    With outliers at full weight, the first test of the absent paths would let in hundreds.
+    """
+    features, own = problem.features, state.factors
+    for _ in range(REWEIGHINGS if features.tails else 0):
+        data = noise.whiten(problem.data, state.noise, problem.workers)
+        posterior = infer_factors(state, data, problem.workers)
+        moved = replace(state, factors=own.take(np.arange(len(own))))
+        factors.update_dynamics(moved, posterior, features._replace(correlated=False))
+        own.shock_weight[:] = moved.factors.shock_weight
+        common = _common(state, problem, FactorMoments.of(posterior, own.active))
+        weight = noise.update_noise(
+            state.noise, problem.data, common, features, problem.workers
+        ).weight
+        state.noise = replace(state.noise, weight=weight)
 
 
 def infer_factors(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.arrays import Bools, Bools2, Floats, Floats2, Ints, Ints1, Ints2
 from dsfa_cli.estimators.dsfa.model import Common, FactorMoments, Paths, Whitened
 from dsfa_cli.numerics.factor_smoother import Information
 from dsfa_cli.numerics.jit import bare, fused, inner
@@ -36,10 +36,10 @@ from dsfa_cli.numerics.threads import ALONE, Workers
 class Rows(NamedTuple):
     """The paths as the kernels take them: series j owns the rows starts[j] to starts[j + 1]."""
 
-    starts: Ints
-    factor: Ints
-    mean: Floats
-    variance: Floats
+    starts: Ints1
+    factor: Ints1
+    mean: Floats2
+    variance: Floats2
 
     @classmethod
     def of(cls, paths: Paths, series: int) -> "Rows":
@@ -115,12 +115,12 @@ def path_totals(paths: Paths, active: Bools, workers: Workers = ALONE) -> PathTo
 def _totals(
     first: int,
     last: int,
-    factor: Ints,
-    g: Floats,
-    b: Floats,
-    u: Floats,
-    active: Bools,
-    totals: Floats,
+    factor: Ints1,
+    g: Floats2,
+    b: Floats2,
+    u: Floats2,
+    active: Bools2,
+    totals: Floats2,
 ) -> None:
     dates = g.shape[1]
     for i in range(first, last):
@@ -159,12 +159,12 @@ def differenced_covariance(factors: FactorMoments, k: int, n: int, t: int, r: La
 
 @bare
 def _information(
-    own: Ints,
-    path_of: Ints,
-    b: Floats,
-    u: Floats,
+    own: Ints1,
+    path_of: Ints2,
+    b: Floats2,
+    u: Floats2,
     data: Whitened,
-    sums: Floats,
+    sums: Floats2,
     result: Information,
 ) -> None:
     """Of these pairs. `sums` is room for W M times 1, r and r^2, and for W b z times 1 and r."""
@@ -220,13 +220,13 @@ def potential(
 
 @bare
 def _potentials(
-    series: Ints,
-    factor: Ints,
+    series: Ints1,
+    factor: Ints1,
     rows: Rows,
     data: Whitened,
     factors: FactorMoments,
-    a: Floats,
-    c: Floats,
+    a: Floats2,
+    c: Floats2,
 ) -> None:
     for row in range(len(series)):
         potential(series[row], factor[row], rows, data, factors, a[row], c[row])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.arrays import Bools2, Floats, Floats1, Floats2
 from dsfa_cli.estimators.dsfa.model import (
     NOISE_FLOOR,
     Common,
@@ -57,15 +57,15 @@ def whiten(data: Observations, noise: Noise, workers: Workers = ALONE) -> Whiten
 
 @bare
 def _whiten(
-    y: Floats,
-    observed: Bools,
-    scale: Floats,
-    weight: Floats,
-    rho: Floats,
-    mu: Floats,
-    z: Floats,
-    r: Floats,
-    W: Floats,
+    y: Floats2,
+    observed: Bools2,
+    scale: Floats2,
+    weight: Floats2,
+    rho: Floats1,
+    mu: Floats1,
+    z: Floats2,
+    r: Floats2,
+    W: Floats2,
 ) -> None:
     dates = y.shape[1]
     for j in range(len(y)):
@@ -89,7 +89,9 @@ def shocks_of(data: Whitened, common: Common, workers: Workers = ALONE) -> Float
 
 
 @bare
-def _shocks(z: Floats, r: Floats, W: Floats, now: Floats, before: Floats, shocks: Floats) -> None:
+def _shocks(
+    z: Floats2, r: Floats2, W: Floats2, now: Floats2, before: Floats2, shocks: Floats2
+) -> None:
     dates = z.shape[1]
     for j in range(len(z)):
         for lane in range(0, dates, WIDTH):
@@ -135,12 +137,12 @@ def update_noise(
 
 @bare
 def _regress(
-    cells: tuple[Floats, Bools, Bools, Floats, Floats],
+    cells: tuple[Floats2, Bools2, Bools2, Floats2, Floats2],
     common: Common,
     free: tuple[bool, bool],
-    rho: Floats,
-    mu: Floats,
-    squares: Floats,
+    rho: Floats1,
+    mu: Floats1,
+    squares: Floats2,
 ) -> None:
     """The expected weighted square of the shocks is a parabola in rho, and another in mu.
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Floats, Floats1, Floats2, Floats3, Ints, Ints1
 from dsfa_cli.estimators.dsfa.model import Approximation, FactorMoments, Whitened
 from dsfa_cli.estimators.dsfa.steps.moments import Rows, potential
 from dsfa_cli.numerics.jit import bare
@@ -98,16 +98,16 @@ def evidence_for(
 
 @bare
 def _update(
-    series: Ints,
-    targets: Ints,
-    sources: Ints,
+    series: Ints1,
+    targets: Ints1,
+    sources: Ints1,
     rows: Rows,
     data: Whitened,
     moments: FactorMoments,
     prior: PathPrior,
-    a: Floats,
-    c: Floats,
-    room: Floats,
+    a: Floats2,
+    c: Floats2,
+    room: Floats3,
     result: SmoothedPaths,
 ) -> None:
     for first in range(0, len(targets), LANES):
@@ -130,15 +130,15 @@ def _update(
 def _weigh(
     start: int,
     stop: int,
-    pairs: tuple[Ints, Ints, Ints],
+    pairs: tuple[Ints1, Ints1, Ints1],
     rows: Rows,
     data: Whitened,
     moments: FactorMoments,
     prior: PathPrior,
     stride: int,
-    a: Floats,
-    c: Floats,
-    evidence: Floats,
+    a: Floats2,
+    c: Floats2,
+    evidence: Floats1,
 ) -> None:
     """The prior and the evidence hold each set of lanes once for each multiple of the drift."""
     series, factor, every = pairs

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.arrays import Bools2, Floats, Floats1, Floats2, Floats3, Ints, Ints1
 from dsfa_cli.estimators.dsfa.model import Approximation, Explained
 from dsfa_cli.numerics.factor_filter import add_gains
 from dsfa_cli.numerics.jit import bare
@@ -27,11 +27,11 @@ from dsfa_cli.numerics.threads import Workers
 class Question(NamedTuple):
     """Each array has a row for each factor."""
 
-    on: Bools  # where it is taken to be on
+    on: Bools2  # where it is taken to be on
     # To integrate the other factors out, the share of the information on it that they leave.
-    distinct: Floats
-    persistence: Floats
-    shock_variance: Floats  # [factors, laws, dates]
+    distinct: Floats2
+    persistence: Floats1
+    shock_variance: Floats3  # [factors, laws, dates]
     usual: bool = (
         False  # hold each loading at its mean, dates counting by how much the factor moved
     )
@@ -39,9 +39,9 @@ class Question(NamedTuple):
 
 
 class Voices(NamedTuple):
-    terms: Floats  # of all its series together, [factors, 5, dates]
-    strongest: Floats  # the largest of the series' own first terms
-    gains: Floats  # under each law, [factors, laws, dates]
+    terms: Floats3  # of all its series together, [factors, 5, dates]
+    strongest: Floats2  # the largest of the series' own first terms
+    gains: Floats3  # under each law, [factors, laws, dates]
 
 
 def voices(state: Approximation, explained: Explained, asked: Question, workers: Workers) -> Voices:
@@ -75,12 +75,12 @@ def shared_gains(
 
 @bare
 def _voices(
-    own: Ints,
-    loadings: tuple[Ints, Ints, Floats],
-    cells: tuple[Floats, Floats, Floats],
-    mean: Floats,
+    own: Ints1,
+    loadings: tuple[Ints1, Ints1, Floats2],
+    cells: tuple[Floats2, Floats2, Floats2],
+    mean: Floats2,
     asked: Question,
-    terms: Floats,
+    terms: Floats2,
     found: Voices,
 ) -> None:
     """`terms` is room for those of one series."""
