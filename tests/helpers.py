@@ -1,13 +1,16 @@
 """Panels and fits for tests."""
 
+import functools
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pandas as pd
 
 from dsfa_cli.estimators.registry import estimate, settings_class
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.evaluation.truth import Shape, score_loadings
+from dsfa_cli.numerics.factor_smoother import pair_rows
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.simulation.registry import scenario_class, simulate
 from dsfa_cli.workflows.config import load_config
@@ -50,3 +53,20 @@ def hide(panel, share, seed):
 
 def sets(*settings):
     return [part for setting in settings for part in ("--set", setting)]
+
+
+@functools.cache
+def _caller(helper):
+    return numba.njit(lambda *arguments: helper(*arguments))
+
+
+def called(helper, *arguments):
+    """The result of a function that only kernels can call."""
+    return _caller(helper)(*arguments)
+
+
+def posterior_matrices(covariances, factors, dates):
+    """The factors' covariances, and those with the date before, each [factors, factors, dates]."""
+    now, sums, differences = covariances[:, pair_rows(factors), 1 : dates + 1]
+    side = np.sign(np.arange(factors)[:, None] - np.arange(factors))[:, :, None]
+    return now, (sums + side * differences) / 2

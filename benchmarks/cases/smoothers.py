@@ -26,7 +26,9 @@ def _compare(count: int) -> None:
     rng = np.random.default_rng(0)
     loadings = rng.normal(size=(DATES, 2 * count, count))
     precision = np.einsum("tjk,tjl->klt", loadings, loadings).copy()
-    data = Information(precision, -0.01 * precision, rng.normal(size=(count, DATES)))
+    link, lower = -0.01 * precision, np.tril_indices(count)
+    shift = rng.normal(size=(count, DATES))
+    data = Information(np.column_stack(lower), precision[lower].copy(), link[lower].copy(), shift)
     prior = FactorPrior(np.full(count, 0.5), np.ones((count, DATES)), np.eye(count))
     active = np.ones((count, DATES), bool)
     later = np.arange(1, DATES)
@@ -38,9 +40,9 @@ def _compare(count: int) -> None:
         roots = prior.shock_variance.T**-0.5
         shocks = roots[:, :, None] * np.linalg.inv(prior.correlation) * roots[:, None]
         blocks = np.empty((2 * DATES - 1, count, count))
-        blocks[::2] = data.precision.transpose(2, 0, 1) * (on[:, :, None] & on[:, None]) + shocks
+        blocks[::2] = precision.transpose(2, 0, 1) * (on[:, :, None] & on[:, None]) + shocks
         blocks[:-1:2] += shocks[1:] * np.outer(phi, phi)
-        blocks[1::2] = data.link.transpose(2, 0, 1)[1:] * (on[1:, :, None] & on[:-1, None])
+        blocks[1::2] = link.transpose(2, 0, 1)[1:] * (on[1:, :, None] & on[:-1, None])
         blocks[1::2] -= shocks[1:] * phi
         covariance = solve_envelope(envelope, blocks, data.shift.T.copy()).covariance
         return np.array([covariance[lag::2][: DATES - 1].transpose(1, 2, 0) for lag in (0, 1)])

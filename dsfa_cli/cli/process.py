@@ -20,9 +20,8 @@ BROKEN_PIPE = 141
 GRACE_SECONDS = 3.0
 # Accelerate's threads can be limited only so, before numpy loads. The others then reserve less memory.
 _ONE_THREAD = ("VECLIB_MAXIMUM_THREADS", "OPENBLAS_NUM_THREADS")
-# Freed memory that is kept for the next arrays, and the names of glibc's settings for that.
-KEPT_BYTES = 64 * 2**20
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+# glibc's M_MMAP_MAX, M_ARENA_MAX and M_TRIM_THRESHOLD: one heap for all arrays, which keeps this much spare.
+_MALLOC = (-4, 0), (-8, 1), (-1, 300 * 2**20)
 
 
 class _Terminated(BaseException):
@@ -82,8 +81,8 @@ def _tune_memory() -> None:
     atexit.register(gc.freeze)
     # glibc hands freed arrays back to the system, which must clear them again at each iteration.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_MMAP_THRESHOLD, KEPT_BYTES // 2)
-        mallopt(_TRIM_THRESHOLD, 2 * KEPT_BYTES)
+        for setting, value in _MALLOC:
+            mallopt(setting, value)
 
 
 def run_as_process(command: Callable[[], object]) -> None:

@@ -97,10 +97,10 @@ def smooth_factors(
 
     def substitute(dates: range) -> None:
         # The latest dates' blocks. A spare row keeps them from sharing cache sets.
-        latest = zeros(2, WIDTH, block[0] + 1, block[1])
+        V, X = zeros(2, WIDTH, block[0] + 1, block[1])
         slots = np.arange(WIDTH)[:: dates.step] * (block[0] + 1)
         room = zeros(2, *block)
-        _substitute(chain, factors, middle, dates.stop, *latest, slots, room, covariances)
+        _substitute(chain, factors, middle, dates.stop, V, X, slots, room, covariances)
 
     passed = zeros(2, block[0] + 1, block[1])
     inwards = range(middle), range(dates - 1, middle, -1)

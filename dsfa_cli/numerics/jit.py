@@ -21,7 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
 }
 # Without the runtime that counts references to arrays.
-_BARE = _OPTIONS | {"_nrt": False, "no_rewrites": True}
+_BARE: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_rewrites": True}
 
 
 def kernel(function: F) -> F:
@@ -55,10 +55,9 @@ def fused(function: F) -> F:
     return cast(F, _helper(function, forceinline=True))
 
 
-def _helper(function: Callable[..., Any], **options: bool) -> Any:
-    compiled = numba.njit(no_cpython_wrapper=True, **options, **_BARE)(
-        getattr(function, "py_func", function)
-    )
+def _helper(function: Callable[..., Any], **options: Any) -> Any:
+    options |= _BARE | {"no_cpython_wrapper": True}
+    compiled = numba.njit(**options)(getattr(function, "py_func", function))
     # numba would compile it again for each constant that a caller passes.
     template = compiled.get_call_template
     compiled.get_call_template = lambda types, named: template(tuple(map(unliteral, types)), named)

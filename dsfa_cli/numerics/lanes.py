@@ -62,7 +62,7 @@ class _Vector(types.Type):
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         held = ir.VectorType(_ELEMENTS[vector.kind], vector.width)
-        super().__init__(manager, vector, held)  # type: ignore[no-untyped-call]
+        super().__init__(manager, vector, held)
 
 
 class _Call:

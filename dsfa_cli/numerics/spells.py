@@ -69,5 +69,5 @@ def _best_regimes(
     for regime in range(regimes):
         last = regime if element(room, dates, regime) > element(room, dates, last) else last
     for t in range(dates - 1, -1, -1):
-        path[t], last = last, np.int64(element(room, t, last))
+        path[t], last = last, int(element(room, t, last))
     return largest(best)

@@ -102,7 +102,7 @@ def _em_steps(
     squares = np.einsum("jt,jt->j", values, values)
     if observed is None and series < dates:
         # Only the series' products with one another matter, and these fewer columns have the same.
-        values = np.linalg.qr(values.T, mode="r").T
+        values = np.transpose(np.linalg.qr(values.T, mode="r"))
     share = np.full(count, 0.5)
     rotated = loadings
     while True:

@@ -59,7 +59,7 @@ class Workers:
         """These, if each of the tasks that share the cells is worth a thread."""
         return self if cells >= tasks * CELLS_PER_THREAD else ALONE
 
-    def dealt(self, costs: Floats) -> list[Ints]:
+    def dealt(self, costs: Floats | Ints) -> list[Ints]:
         """Each thread's tasks, in order. The costliest are dealt first, each to the thread that has least."""
         if self.count == 1:
             return [np.arange(len(costs))]
@@ -68,6 +68,18 @@ class Workers:
             owner[task] = least = loads.index(min(loads))
             loads[least] += costs[task]
         return [np.flatnonzero(owner == n) for n in range(min(self.count, len(costs)))]
+
+    def gathered(self, source: Floats, rows: Ints, times: float = 1.0) -> Floats:
+        """source[rows] * times. In a large array, mere copying is worth sharing."""
+        result = np.empty((len(rows), *source.shape[1:]), source.dtype)
+
+        def copy(part: slice) -> None:
+            source.take(rows[part], 0, result[part], "wrap")
+            if times != 1:
+                result[part] *= times
+
+        self.split(copy, len(rows), result.size // 4)
+        return result
 
     def split(self, function: Callable[[slice], object], rows: int, cells: int) -> None:
         """Call it on stretches of the rows, side by side if there are enough cells to be worth a thread."""

@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal, norm
 
+from dsfa_cli.estimators.dsfa import schedule
 from dsfa_cli.estimators.dsfa.gaps import predict_cells
 from dsfa_cli.estimators.dsfa.model import (
     Common,
@@ -21,6 +22,7 @@ from dsfa_cli.estimators.dsfa.steps import merging, moments, shearing, structure
 from dsfa_cli.estimators.dsfa.steps.iteration import explain
 from dsfa_cli.estimators.dsfa.variational import variational_steps
 from dsfa_cli.numerics.em import converge
+from dsfa_cli.numerics.factor_smoother import FactorPosterior
 from dsfa_cli.numerics.threads import Workers
 from tests.helpers import scenario
 
@@ -30,30 +32,36 @@ PLAIN, ROBUST = Features(), Features(0.95, True, 8.0, 0.95, True)
 def test_sparse_sums_match_dense_algebra():
     rng = np.random.default_rng(0)
     live = rng.random((6, 3, 1)) < 0.6
-    b, u = rng.normal(size=(6, 3, 8)) * live, rng.random((6, 3, 8)) * live
+    b, u = rng.normal(size=(6, 3, 11)) * live, rng.random((6, 3, 11)) * live
     series, factor = np.nonzero(live[:, :, 0])
     paths = Paths(
         series.copy(),
         factor.copy(),
-        np.ones((len(series), 8)),
+        np.ones((len(series), 11)),
         b[series, factor],
         u[series, factor],
     )
-    z, w, m = rng.normal(size=(6, 8)), rng.random((6, 8)), rng.normal(size=(3, 8))
-    r = rng.uniform(-1, 1, (6, 8)) * (np.arange(8) > 0)
-    root = rng.normal(size=(3, 8, 30))
-    v, back = np.einsum("kti,lsi->ktls", root, root), np.eye(8, k=-1)
-    given = FactorMoments(
-        m, np.einsum("ktlt->klt", v).copy(), np.einsum("ktls,ts->klt", v, back).copy()
-    )
+    z, w, m = rng.normal(size=(6, 11)), rng.random((6, 11)), rng.normal(size=(3, 11))
+    r = rng.uniform(-1, 1, (6, 11)) * (np.arange(11) > 0)
+    root = rng.normal(size=(3, 11, 30))
+    v, back = np.einsum("kti,lsi->ktls", root, root), np.eye(11, k=-1)
+    lower, lag = np.tril_indices(3), np.einsum("ktls,ts->klt", v, back)
+    matrices = np.einsum("ktlt->klt", v), lag + lag.swapaxes(0, 1), lag - lag.swapaxes(0, 1)
+    packed = np.pad([own[lower] for own in matrices], ((0, 0), (0, 0), (1, 6)))
+    on = rng.random((3, 11)) < 0.8
+    given = FactorMoments.of(FactorPosterior(m, m, np.ascontiguousarray(packed), 0.0), on)
+    m, v = m * on, v * on[:, :, None, None] * on
     data, second = Whitened(z, r, w), v + np.einsum("kt,ls->ktls", m, m)
     squares = np.einsum("jkt,jlt->jklt", b, b) + np.einsum("jkt,kl->jklt", u, np.eye(3))
-    difference = np.eye(8) - r[:, :, None] * back
+    difference = np.eye(11) - r[:, :, None] * back
 
     information = moments.factor_information(paths, data, 3)
     whole = np.einsum("jt,jklt,jta,jtb->klab", w, squares, difference, difference)
-    np.testing.assert_allclose(information.precision, np.einsum("klaa->kla", whole))
-    np.testing.assert_allclose(information.link, np.einsum("klab,ab->kla", whole, back))
+    precision, link = np.zeros((2, 3, 3, 11))
+    for rows, columns in (information.pairs.T, information.pairs.T[::-1]):
+        precision[rows, columns], link[rows, columns] = information.precision, information.link
+    np.testing.assert_allclose(precision, np.einsum("klaa->kla", whole))
+    np.testing.assert_allclose(link, np.einsum("klab,ab->kla", whole, back))
     np.testing.assert_allclose(information.shift, np.einsum("jt,jkt,jta->ka", w * z, b, difference))
 
     common = moments.common_component(paths, given, 6)
@@ -62,7 +70,7 @@ def test_sparse_sums_match_dense_algebra():
     def product(first, other):
         return np.einsum("jklt,kalb,ta,tb->jt", squares, second, first, other)
 
-    same = np.eye(8)
+    same = np.eye(11)
     expected = (
         now,
         before,
@@ -70,13 +78,13 @@ def test_sparse_sums_match_dense_algebra():
         product(back, back) - before**2,
         product(same, back) - now * before,
     )
-    np.testing.assert_allclose(common, expected)
+    np.testing.assert_allclose(common, expected, atol=1e-10)
 
     a, c = moments.potentials(np.arange(6), np.full(6, 1), moments.Rows.of(paths, 6), data, given)
     x = np.einsum("jta,a->jt", difference, m[1])
     xx = np.einsum("alb,jta,jtb->ljt", second[1], difference, difference)
-    np.testing.assert_allclose(a, w * xx[1])
-    np.testing.assert_allclose(c, w * (z * x - b[:, 0] * xx[0] - b[:, 2] * xx[2]))
+    np.testing.assert_allclose(a, w * xx[1], atol=1e-10)
+    np.testing.assert_allclose(c, w * (z * x - b[:, 0] * xx[0] - b[:, 2] * xx[2]), atol=1e-10)
 
 
 def test_the_factor_step_matches_the_joint_normal_of_the_model():
@@ -147,12 +155,12 @@ def settled(request):
     values = scenario("breaks", 3).panel.centred(False).values.T
     problem = Problem(Observations.with_gaps(values / values.std()), request.param, Workers())
     state = cold_start(problem.data, 10, problem.features)
-    resume(state, problem, warm=False)
+    resume(state, problem, schedule.from_cold)
     return state, problem
 
 
-def resume(state, problem, warm=True):
-    assert converge(variational_steps(state, problem, 10, 1e-3, warm), 200).converged
+def resume(state, problem, turns=schedule.from_warm):
+    assert converge(variational_steps(state, problem, 10, 1e-3, turns()), 200).converged
     return sorted(np.round(state.factors.active.mean(axis=1), 1).tolist())
 
 

@@ -5,11 +5,12 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import false_discovery_control
 
-from dsfa_cli.numerics.breaks.regression import Regression, fit_piecewise, within_blocks
-from dsfa_cli.numerics.breaks.scores import best_step, episode_p_value, sup_p_value
-from dsfa_cli.numerics.breaks.search import find_steps, q_values
+from dsfa_cli.numerics.breaks.regression import Regressions, fit_piecewise
+from dsfa_cli.numerics.breaks.scores import best_step, episode_p_value, room_for, sup_p_value
+from dsfa_cli.numerics.breaks.search import Family, find_steps, q_values
 from dsfa_cli.numerics.breaks.shapes import describe
 from dsfa_cli.numerics.spells import best_regimes
+from tests.helpers import called
 
 DATES = 400
 TIME = np.arange(DATES)
@@ -18,7 +19,7 @@ TIME = np.arange(DATES)
 @pytest.mark.parametrize(("statistic", "level"), [(7.17, 0.1), (8.85, 0.05), (12.35, 0.01)])
 def test_p_values_match_andrews_table(statistic, level):
     """His 1993 critical values for one parameter, with 15% trimmed from each end."""
-    assert sup_p_value(statistic, 2 * np.log(0.85 / 0.15)) == pytest.approx(level, rel=0.15)
+    assert called(sup_p_value, statistic, 2 * np.log(0.85 / 0.15)) == pytest.approx(level, rel=0.15)
 
 
 def test_episode_p_values_bound_those_of_simulated_bridges():
@@ -29,7 +30,7 @@ def test_episode_p_values_bound_those_of_simulated_bridges():
         for n in range(40, 360, 2)
     ]
     share = np.mean(np.max(heights, axis=0) > 15)
-    assert share <= episode_p_value(15.0, 0.1) <= 3 * share
+    assert share <= called(episode_p_value, 15.0, 0.1) <= 3 * share
 
 
 def test_q_values_match_scipy():
@@ -47,6 +48,31 @@ def test_regimes_match_enumeration(seed):
     scores = gains[paths, range(7)].sum(axis=1) - costs[paths[:, :-1], paths[:, 1:]].sum(axis=1)
     path, score = best_regimes(gains, costs)
     assert path.tolist() == paths[scores.argmax()].tolist() and score == pytest.approx(scores.max())
+
+
+def regressions(values, x, weight):
+    """Series on the same regressors, the first of which is in use."""
+    count = len(values)
+    included = np.tile(np.arange(len(x)) == 0, (count, 1))
+    shared = np.tile(x, (1, count, 1, 1)), np.full((1, count, DATES), weight)
+    return Regressions(np.array(values), *shared, included, np.zeros(count))
+
+
+def test_the_fit_matches_reweighted_least_squares_with_a_dummy_for_each_block():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(2, DATES)), rng.standard_t(3, DATES)
+    fit = fit_piecewise(regressions([y], x, 0.7), 0, [(1, 157)])
+    block = np.minimum(TIME[::-1] // 24, DATES // 24)
+    design = np.column_stack([x[0], x[1] * (TIME < 157), x[1] * (TIME >= 157), np.eye(17)[block]])
+    weight = np.full(DATES, 0.7)
+    for _ in range(3):
+        inverse = np.linalg.inv(design.T * weight @ design)
+        coefficients = inverse @ (design.T * weight @ y)
+        residuals = y - design @ coefficients
+        weight = 0.7 / np.maximum(abs(residuals) * np.sqrt(0.7) / 1.5, 1)
+    np.testing.assert_allclose(fit.coefficients[:3], coefficients[:3], atol=1e-7)
+    np.testing.assert_allclose(fit.errors, np.sqrt(inverse.diagonal()[:3]), atol=1e-7)
+    np.testing.assert_allclose(fit.residuals, residuals, atol=1e-7)
 
 
 def persistent(rng, rho):
@@ -69,13 +95,12 @@ def test_the_test_keeps_its_size_with_weights_that_know_nothing(null):
     rng, p_values = np.random.default_rng(0), []
     for _ in range(500):
         x, noise = NULLS[null](rng)
-        weight = np.full(DATES, 1 / noise.var())
-        fit = fit_piecewise(Regression(x + noise, x[None], weight, np.array([0])), [])
-        p_values.append(
-            best_step(
-                within_blocks(x[None], fit.weight)[0], weight, fit.weight, fit.residuals, True
-            ).p_value
-        )
+        # A step at the first date divides nothing, and has its regressor centred.
+        data = regressions([x + noise], x[None], 1 / noise.var())
+        fit = fit_piecewise(data, 0, [(0, 0)])
+        cells = fit.weight, fit.robust, fit.residuals
+        found = called(best_step, fit.regressors[0], cells, 0, DATES, True, 1.0, room_for(DATES))
+        p_values.append(found.p_value)
     assert np.mean(np.array(p_values) < 0.05) <= (0.12 if null == "persistent" else 0.08)
     assert min(p_values) > 1e-5
 
@@ -84,13 +109,10 @@ def shapes(paths, seed=0, noise=0.5):
     """Of series with these coefficients on the first of two correlated regressors."""
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(2, DATES)) + rng.normal(size=DATES)
-    weight = np.full(DATES, noise**-2)
-    series = [
-        Regression(path * x[0] + noise * rng.normal(size=DATES), x, weight, np.array([0]))
-        for path in paths
-    ]
-    found = find_steps(lambda j: [series[j]], (len(series), 2), 0.05).steps
-    return [describe(own, found.get(j, [])) for j, own in enumerate(series)]
+    values = np.array([path * x[0] + noise * rng.normal(size=DATES) for path in paths])
+    family = Family((len(values), 2, DATES), lambda own, _: regressions(values[own], x, noise**-2))
+    found, data = find_steps(family, 0.05).steps, regressions(values, x, noise**-2)
+    return [describe(data, j, found.get(j, [])) for j in range(len(values))]
 
 
 def test_jumps_are_dated_on_the_right_regressor_with_honest_intervals():

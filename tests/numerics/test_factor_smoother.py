@@ -3,13 +3,16 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
-from dsfa_cli.numerics.factor_filter import gains_of_constant, predictive_gains
+from dsfa_cli.numerics.factor_filter import add_gains, gains_of_constant
 from dsfa_cli.numerics.factor_smoother import (
     FactorPrior,
     Information,
     own_information,
+    pair_rows,
     smooth_factors,
 )
+from dsfa_cli.numerics.threads import workers
+from tests.helpers import called, posterior_matrices
 
 
 def random_case(seed, factors, dates):
@@ -40,9 +43,11 @@ def information(design, values, factors):
     whole = (design.T @ design).reshape(dates, factors, dates, factors)
     link = np.zeros((factors, factors, dates))
     link[:, :, 1:] = np.einsum("tktl->klt", whole[1:, :, :-1])
+    lower = np.tril_indices(factors)
     return Information(
-        np.einsum("tktl->klt", whole).copy(),
-        link,
+        np.column_stack(lower),
+        np.einsum("tktl->klt", whole)[lower].copy(),
+        link[lower].copy(),
         (values @ design).reshape(dates, factors).T.copy(),
     )
 
@@ -63,7 +68,9 @@ def log_evidence(design, values, covariance):
     ) - multivariate_normal(cov=noise).logpdf(values)
 
 
-@pytest.mark.parametrize(("factors", "dates"), [(1, 5), (3, 12), (9, 7), (33, 19)])
+@pytest.mark.parametrize(
+    ("factors", "dates"), [(1, 5), (2, 1), (3, 12), (4, 9), (8, 17), (9, 7), (5, 42), (33, 19)]
+)
 def test_smoother_matches_one_dense_solve(factors, dates):
     design, values, prior, active = random_case(factors, factors, dates)
     seen, before = design * active.T.ravel(), prior_covariance(prior)
@@ -72,11 +79,19 @@ def test_smoother_matches_one_dense_solve(factors, dates):
 
     result = smooth_factors(information(design, values, factors), prior, active)
     np.testing.assert_allclose(result.mean.T.ravel(), covariance @ seen.T @ values, atol=1e-9)
-    np.testing.assert_allclose(result.covariance, np.einsum("tktl->klt", blocks), atol=1e-9)
-    np.testing.assert_allclose(
-        result.lag_covariance[:, :, 1:], np.einsum("tktl->klt", blocks[1:, :, :-1]), atol=1e-9
-    )
+    now, lag = posterior_matrices(result.covariances, factors, dates)
+    np.testing.assert_allclose(now, np.einsum("tktl->klt", blocks), atol=1e-9)
+    np.testing.assert_allclose(lag[:, :, 1:], np.einsum("tktl->klt", blocks[1:, :, :-1]), atol=1e-9)
     assert result.log_evidence == pytest.approx(log_evidence(seen, values, before))
+
+
+def test_both_halves_give_the_same_bits_on_one_thread_and_on_two():
+    design, values, prior, active = random_case(0, 30, 70)
+    data = information(design, values, 30)
+    with workers(2) as two:
+        shared = smooth_factors(data, prior, active, two)
+    for own, other in zip(smooth_factors(data, prior, active), shared, strict=True):
+        np.testing.assert_array_equal(own, other)
 
 
 def test_smoother_stays_exact_over_a_long_sample():
@@ -95,7 +110,8 @@ def test_one_factors_gains_are_the_steps_of_its_dense_evidence():
     now = np.einsum("tjt->tj", by_date)
     before = np.vstack([np.zeros(7), -np.einsum("tjt->tj", by_date[1:, :, :-1])])
     terms = np.array([now * now, now * before, before * before, now * z, before * z]).sum(axis=2)
-    gains = predictive_gains(terms, prior.persistence[0], prior.shock_variance[0])
+    gains = np.zeros(9)
+    called(add_gains, terms, prior.persistence[0], prior.shock_variance[0], 1.0, gains)
     dense = [
         log_evidence(design[: 7 * t], values[: 7 * t], prior_covariance(prior))
         for t in range(1, 10)
@@ -110,7 +126,7 @@ def test_own_information_gives_the_gain_in_marginal_likelihood():
     data = information(design, values, 4)
 
     def log_marginal(t, on):
-        system = np.eye(on.sum()) + data.precision[:, :, t][np.ix_(on, on)]
+        system = np.eye(on.sum()) + data.precision[pair_rows(4), t][np.ix_(on, on)]
         shift = data.shift[on, t]
         return 0.5 * (shift @ np.linalg.solve(system, shift) - np.linalg.slogdet(system)[1])
 

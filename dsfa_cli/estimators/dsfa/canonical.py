@@ -9,6 +9,7 @@ from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.dsfa.model import Observations
 from dsfa_cli.estimators.shared.changes import Change, Verdict
 from dsfa_cli.estimators.shared.fit import Fit
+from dsfa_cli.numerics.threads import ALONE, Workers
 
 # The fit sees the data in steps of about a millionth of their scale.
 RESOLUTION = 2.0**-20
@@ -20,19 +21,22 @@ class Canonical(NamedTuple):
     order: Ints  # the panel's column for each series of `data`
     scale: float
 
-    def restored(self, fit: Fit) -> Fit:
-        """Its loadings, variances and fitted values, back in the panel's units and order."""
+    def restored(self, fit: Fit, workers: Workers = ALONE) -> Fit:
+        """Its loadings, variances and fitted values, back in the panel's units and order.
+
+        The loadings' arrays are taken over.
+        """
         _, order, scale = self
         back, loadings = np.argsort(order), fit.loadings
-        sd = None if loadings.sd is None else loadings.sd * scale
+        for own in (loadings.value, loadings.sd):
+            if own is not None:
+                own *= scale
         return replace(
             fit,
-            loadings=loadings._replace(
-                series=order[loadings.series], value=loadings.value * scale, sd=sd
-            ),
-            noise_variance=fit.noise_variance[:, back] * scale**2,
-            fitted=fit.fitted[:, back] * scale,
-            fitted_sd=fit.fitted_sd[:, back] * scale,
+            loadings=loadings._replace(series=order[loadings.series]),
+            noise_variance=workers.gathered(fit.noise_variance.T, back, scale**2).T,
+            fitted=workers.gathered(fit.fitted.T, back, scale).T,
+            fitted_sd=workers.gathered(fit.fitted_sd.T, back, scale).T,
         )
 
     def restored_verdict(self, verdict: Verdict) -> Verdict:

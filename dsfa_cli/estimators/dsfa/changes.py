@@ -66,8 +66,8 @@ def find_changes(
         for n, (rows, moments) in enumerate(versions[: 1 + both]):
             _leave_out(own, rows, data, moments, regressors[n], residuals[n], leverage[n])
         # The fit's weights for outliers go by its own paths, and would side with them.
-        weight = data.weight[own] / state.noise.weight[own] * (1 - leverage)
-        weight = calibrated(weight.reshape(-1, dates), residuals.reshape(-1, dates))
+        plain = data.weight[own] / state.noise.weight[own] * (1 - leverage)
+        weight = calibrated(plain.reshape(-1, dates), residuals.reshape(-1, dates))
         return Regressions(
             data.values[own], regressors, weight.reshape(leverage.shape), included[own], least[own]
         )

@@ -27,6 +27,7 @@ from dsfa_cli.numerics.precompile import compile_ahead
 from dsfa_cli.numerics.threads import workers
 from dsfa_cli.panel.panel import Panel
 
+# The kernels need at least as many dates as they have lanes.
 LEAST_SERIES, LEAST_DATES = 2, 10
 # All loadings share one prior, which cannot suit series whose scales differ by more than this.
 WIDEST_SCALE_RATIO = 30.0
@@ -111,12 +112,12 @@ def _monthly(panel: Panel, settings: Settings, context: Context) -> Fit:
         context.progress(outcome.iterations, None, "testing for changes")
         verdict = find_changes(state, problem, explained, settings.false_discovery_rate)
         warnings += remarks.warnings(state, problem, explained, outcome, settings)
-    if fit is None:
-        posterior, common = explained.posterior, explained.common
-        del explained  # In a wide panel, its memory is wanted for the results.
-        cells = predict_cells(state.noise, problem, common)
-        del common
-        fit = summarise(state, problem, posterior, cells, canonical, settings)
+        if fit is None:
+            posterior, common = explained.posterior, explained.common
+            del explained  # In a wide panel, its memory is wanted for the results.
+            cells = predict_cells(state.noise, problem, common)
+            del common
+            fit = summarise(state, problem, posterior, cells, canonical, settings)
     fit = replace(
         fit,
         converged=outcome.converged,

@@ -15,7 +15,7 @@ import numpy as np
 from dsfa_cli.arrays import Bools, Floats, Floats2, Floats3, Ints
 from dsfa_cli.numerics.factor_smoother import FactorPosterior, FactorPrior, pair_rows
 from dsfa_cli.numerics.switching_paths import PathPrior
-from dsfa_cli.numerics.threads import Workers
+from dsfa_cli.numerics.threads import ALONE, Workers
 
 # A loading path meets this many chances to switch over the whole sample, on average.
 SWITCHES_PER_PATH = 0.5
@@ -180,8 +180,12 @@ class Paths:
         mean = loadings.reshape(-1, loadings.shape[2])
         return cls(series, factor, np.empty((len(mean), 0)), mean, np.zeros(mean.shape))
 
-    def take(self, rows: Ints | Bools) -> "Paths":
-        return Paths(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def take(self, rows: Ints | Bools, workers: Workers = ALONE) -> "Paths":
+        chosen = np.arange(len(self.series))[rows]
+        arrays = (
+            workers.gathered(own, chosen) for own in (self.inclusion, self.mean, self.variance)
+        )
+        return Paths(self.series[chosen], self.factor[chosen], *arrays)
 
     @classmethod
     def stacked(cls, parts: Sequence["Paths"]) -> "Paths":

@@ -35,7 +35,7 @@ OUTPUTS = CHANGE_OUTPUTS | Outputs(
     },
 )
 # Paths that are summarised at once, which bounds the temporary arrays.
-BLOCK = 1024
+BLOCK = 128
 
 
 def summarise(
@@ -50,14 +50,17 @@ def summarise(
     factors, noise, features = state.factors, state.noise, problem.features
     live = state.live()
     ever = np.any(live, axis=1)
-    inclusion = state.paths.inclusion[ever]
-    value, sd = np.empty((2, *inclusion.shape))
     rows = np.flatnonzero(ever)
-    for first in range(0, len(rows), BLOCK):
+    value, sd, inclusion = (np.empty((len(rows), state.shape[1])) for _ in range(3))
+
+    def fill(first: int) -> None:
         block = slice(first, first + BLOCK)
         own = state.paths.take(rows[block])
         value[block], sd[block] = value_if_on(own.inclusion, own.mean, own.variance)
-    value *= live[ever]
+        value[block] *= live[rows[block]]
+        inclusion[block] = own.inclusion
+
+    problem.workers.map(fill, range(0, len(rows), BLOCK))
     fitted, variance = cells
     volatility = np.sqrt(features.inflation * factors.shock_scale).T
     facts = {
@@ -93,4 +96,4 @@ def summarise(
         volatility=volatility,
         dynamics=dynamics,
     )
-    return canonical.restored(fit)
+    return canonical.restored(fit, problem.workers)

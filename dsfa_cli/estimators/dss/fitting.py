@@ -41,6 +41,6 @@ def _verdict(fit: Fit, panel: Panel, rate: float) -> Verdict:
     data = Regressions(
         values[None], regressors[None, None], weight[None], included, np.array([least])
     )
-    family = Family((min(fit.factor_count, 1), *regressors.shape), lambda *_: data)
+    family = Family((min(fit.factor_count, 1), fit.factor_count, len(values)), lambda *_: data)
     verdict = passing_changes(family, rate, tried=len(panel.series) - 1)
     return verdict._replace(changes=[change._replace(series=target) for change in verdict.changes])

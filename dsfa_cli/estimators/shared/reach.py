@@ -26,8 +26,7 @@ def broad_factors(fit: Fit) -> Bools:
     if fit.targets:
         return np.ones(fit.factor_count, bool)
     parts, noise = fit.variance_parts()
-    on = np.zeros((fit.factor_count, fit.loadings.value.shape[1]), bool)
-    np.logical_or.at(on, fit.loadings.factor, fit.loadings.value != 0)
+    on = fit.loadings.held(fit.factor_count, fit.loadings.value.shape[1])
     while_on = parts / np.where(on.any(axis=1), on.mean(axis=1), 1.0)
     others = (parts.sum(axis=1) + noise)[:, None] - parts
     return is_broad(while_on / (while_on + others + 1e-300))

@@ -174,7 +174,7 @@ def fit_piecewise(data: Regressions, j: int, steps: list[tuple[int, int]]) -> Pi
     root = room.root[:size, :size]
     np.fill_diagonal(root, 1 / root.diagonal())
     errors = np.sqrt((np.linalg.inv(root) ** 2).sum(axis=0))
-    centred = {k: row for (k, _), row in zip(steps, own, strict=True)}
+    centred: dict[int, Floats] = {k: row for (k, _), row in zip(steps, own, strict=True)}
     stretches = room.stretches[:size].tolist()
     return Piecewise(
         stretches, room.coefficients, errors, residuals, data.weight[0, j], robust, centred

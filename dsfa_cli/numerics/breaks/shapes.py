@@ -118,7 +118,9 @@ def _drift(fit: Piecewise, run: _Run) -> Shape | None:
     start = float(likely @ (level - move * mean))
     low, high = (rows.start + round(float(likely @ ends)) for ends in (first, last))
     p_value = min(own.p_value for own in steps)
-    return Shape(k, True, (low + high) // 2, low, high, start, start + likely @ move, p_value, rows)
+    return Shape(
+        k, True, (low + high) // 2, low, high, start, start + float(likely @ move), p_value, rows
+    )
 
 
 def _path(fit: Piecewise, run: _Run) -> Floats:

@@ -19,10 +19,11 @@ def read_parquet(content: bytes, name: str) -> Grid:
     import pyarrow.parquet as pq
 
     try:
-        facts = pq.read_metadata(pa.BufferReader(content))
-        limits.check_cells(facts.num_rows * facts.num_columns, name)
-        # Through pandas, which alone knows its periods.
-        frame = pd.read_parquet(io.BytesIO(content))
+        file = pq.ParquetFile(pa.BufferReader(content))
+        limits.check_cells(file.metadata.num_rows * file.metadata.num_columns, name)
+        # pandas alone knows its periods, but takes three times as long over many columns.
+        extended = any(b"ARROW:extension:name" in (own.metadata or ()) for own in file.schema_arrow)
+        frame = pd.read_parquet(io.BytesIO(content)) if extended else file.read().to_pandas()
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"{name}: is a damaged Parquet file ({error}).", "Write it again."

@@ -57,7 +57,8 @@ def factor_information(
     members = 1.0 * (path_of >= 0)
     shared = np.tril(members @ members.T)
     pairs = np.ascontiguousarray(np.argwhere(shared))
-    result = Information(pairs, *np.empty((2, len(pairs), dates)), np.zeros((factors, dates)))
+    precision, link = np.empty((2, len(pairs), dates))
+    result = Information(pairs, precision, link, np.zeros((factors, dates)))
     workers = workers.for_long(int(shared.sum()) * dates, workers.count)
     sizes = shared[tuple(pairs.T)] * np.where(pairs[:, 0] == pairs[:, 1], 2, 1)
 

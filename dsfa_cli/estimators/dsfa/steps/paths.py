@@ -83,4 +83,4 @@ def update_slab(state: Approximation, release: bool, workers: Workers) -> None:
     if kept.any():
         state.slab_variance = float(totals.second_moment[kept].sum() / on.sum())
     if release and not kept.all():
-        state.paths = paths.take(kept)
+        state.paths = paths.take(kept, workers)

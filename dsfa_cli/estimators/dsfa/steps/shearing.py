@@ -34,7 +34,7 @@ def shear_to_sparsity(state: Approximation, explained: Explained) -> bool:
 def _best_shear(state: Approximation, errors: Floats) -> tuple[int, int, float] | None:
     paths, active = state.paths, state.factors.active
     loadings = np.zeros(errors.shape)
-    totals, partly = paths.mean.sum(axis=1), ~active.all(axis=1)[paths.factor]
+    totals, partly = paths.mean.sum(axis=1), ~np.all(active, axis=1)[paths.factor]
     totals[partly] = (paths.mean[partly] * active[paths.factor[partly]]).sum(axis=1)
     loadings[paths.series, paths.factor] = totals / active.sum(axis=1).clip(1)[paths.factor]
     largest = np.abs(loadings).max(axis=1, keepdims=True)

@@ -47,7 +47,7 @@ def update_paths(
     def update(own_teams: Ints) -> None:
         chosen = np.isin(team, own_teams, kind="table")
         own, rows = sources[chosen].ravel(), targets[chosen].ravel()
-        prior, potentials = state.prior(paths.factor[rows]), np.empty((2, LANES, dates))
+        prior, (a, c) = state.prior(paths.factor[rows]), np.empty((2, LANES, dates))
         _update(
             paths.series,
             rows,
@@ -56,7 +56,8 @@ def update_paths(
             data,
             moments,
             prior,
-            *potentials,
+            a,
+            c,
             room_for(dates),
             result,
         )
@@ -87,10 +88,8 @@ def evidence_for(
     evidence = np.empty(len(prior.drift))
 
     def weigh(part: slice) -> None:
-        pairs, potentials = (own_series, own_factor, np.arange(LANES)), np.empty((2, LANES, dates))
-        _weigh(
-            part.start, part.stop, pairs, given, data, moments, prior, stride, *potentials, evidence
-        )
+        pairs, (a, c) = (own_series, own_factor, np.arange(LANES)), np.empty((2, LANES, dates))
+        _weigh(part.start, part.stop, pairs, given, data, moments, prior, stride, a, c, evidence)
 
     workers.split(weigh, shape[0], len(lanes) * dates)
     return evidence.reshape(shape).swapaxes(0, 1).reshape(shape[1], -1)[:, : len(series)]
