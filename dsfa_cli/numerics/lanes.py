@@ -55,14 +55,14 @@ def filling(rows: int, width: int = DOUBLE_WIDTH) -> Ints:
 class _Vector(types.Type):
     def __init__(self, kind: str, width: int) -> None:
         self.kind, self.width = kind, width
-        super().__init__(f"lanes({kind}, {width})")  # type: ignore[no-untyped-call]
+        super().__init__(f"lanes({kind}, {width})")
 
 
 @register_model(_Vector)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         held = ir.VectorType(_ELEMENTS[vector.kind], vector.width)
-        super().__init__(manager, vector, held)
+        super().__init__(manager, vector, held)  # type: ignore[no-untyped-call]
 
 
 class _Call:

@@ -5,7 +5,6 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal, norm
 
-from dsfa_cli.estimators.dsfa import schedule
 from dsfa_cli.estimators.dsfa.gaps import predict_cells
 from dsfa_cli.estimators.dsfa.model import (
     Common,
@@ -155,12 +154,12 @@ def settled(request):
     values = scenario("breaks", 3).panel.centred(False).values.T
     problem = Problem(Observations.with_gaps(values / values.std()), request.param, Workers())
     state = cold_start(problem.data, 10, problem.features)
-    resume(state, problem, schedule.from_cold)
+    resume(state, problem, warm=False)
     return state, problem
 
 
-def resume(state, problem, turns=schedule.from_warm):
-    assert converge(variational_steps(state, problem, 10, 1e-3, turns()), 200).converged
+def resume(state, problem, warm=True):
+    assert converge(variational_steps(state, problem, 10, 1e-3, warm), 200).converged
     return sorted(np.round(state.factors.active.mean(axis=1), 1).tolist())
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.errors import InputError
-from dsfa_cli.estimators.dsfa import remarks, schedule, widening
+from dsfa_cli.estimators.dsfa import remarks, widening
 from dsfa_cli.estimators.dsfa.canonical import RESOLUTION, Canonical, canonical_form
 from dsfa_cli.estimators.dsfa.changes import find_changes
 from dsfa_cli.estimators.dsfa.gaps import predict_cells
@@ -149,17 +149,14 @@ def _approximate(
     if previous is not None and warm:
         state = warm_start(canonical, previous, most, features)
         reweigh(state, problem)
-        turns = schedule.from_warm()
     else:
         # A plain fit's switches and spells are largely its way of fitting persistent noise.
         guess = None if previous is None else usual_loadings(canonical, previous, most)
         if wide:
             state = _start_from_sample(problem, guess, settings, context)
-            turns = schedule.from_sample()
         else:
             state = cold_start(canonical.data, most, features, guess)
-            turns = schedule.from_cold()
-    steps = variational_steps(state, problem, most, settings.tolerance, turns)
+    steps = variational_steps(state, problem, most, settings.tolerance, warm or wide)
     return state, converge(steps, settings.max_iterations, context.progress)
 
 
@@ -170,6 +167,6 @@ def _start_from_sample(
     rows, most = widening.sampled(len(problem.data.values)), settings.factors
     sample = replace(problem, data=problem.data.take(rows))
     state = cold_start(sample.data, most, problem.features, None if guess is None else guess[rows])
-    steps = variational_steps(state, sample, most, settings.tolerance, schedule.from_cold())
+    steps = variational_steps(state, sample, most, settings.tolerance, False)
     converge(steps, settings.max_iterations, context.progress)
     return widening.widened(state, explain(state, sample).moments, problem)

@@ -29,11 +29,6 @@ def from_cold() -> Iterator[Turn]:
 
 
 def from_warm() -> Iterator[Turn]:
-    """After a month's news a fit is often still at once, and then judged only once."""
-    return chain(SETTLING, 2 * [Turn(Extra.NONE, "if still")], cycle(SETTLED))
-
-
-def from_sample() -> Iterator[Turn]:
     return chain(SETTLING, cycle(SETTLED))
 
 

@@ -18,17 +18,14 @@ MOST_BIRTH_ROUNDS = 6
 
 
 def variational_steps(
-    state: Approximation,
-    problem: Problem,
-    most_factors: int,
-    tolerance: float,
-    turns: Iterator[schedule.Turn],
+    state: Approximation, problem: Problem, most_factors: int, tolerance: float, warm: bool
 ) -> Iterator[Step[float]]:
     """Change `state` in place, until no factor comes or goes and the fitted values stand still.
 
     A step's estimate is the relative move of the fitted values, averaged over the side steps.
     """
     changes: deque[float] = deque(maxlen=len(schedule.SETTLING))
+    turns = schedule.from_warm() if warm else schedule.from_cold()
     previous = None
     cleared: set[frozenset[int]] = set()
     births_left = MOST_BIRTH_ROUNDS
