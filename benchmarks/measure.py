@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -26,13 +27,15 @@ class Timing(NamedTuple):
         return self.seconds / self.iterations
 
 
-def measure(name: str, *command: str | Path, **variables: str) -> Timing:
+def measure(name: str, *command: str | Path, core: int | None = None, **variables: str) -> Timing:
     """The command must print a JSON object with `seconds` and `iterations`."""
+    environment = os.environ | ONE_THREAD | variables
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
         started = time.perf_counter()
-        process = subprocess.Popen(
-            command, stdout=out, stderr=err, env=os.environ | ONE_THREAD | variables
-        )
+        process = subprocess.Popen(command, stdout=out, stderr=err, env=environment)
+        if core is not None and hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(process.pid, [sorted(os.sched_getaffinity(0))[core]])
         _, status, usage = os.wait4(process.pid, 0)
         wall = time.perf_counter() - started
         out.seek(0), err.seek(0)
@@ -43,18 +46,24 @@ def measure(name: str, *command: str | Path, **variables: str) -> Timing:
     return Timing(name, facts["seconds"], facts["iterations"], wall, megabytes)
 
 
+def middle(runs: Sequence[Timing]) -> Timing:
+    """The median of each figure."""
+    return Timing(runs[0].name, *(median(own) for own in list(zip(*runs, strict=True))[1:]))
+
+
 def dsfa_fit(
     name: str, data: str | Path, *settings: str, repeats: int = 3, flags: tuple[str, ...] = ()
 ) -> Timing:
-    """The fit's own time, with its kernels loaded, and the medians of a few whole processes."""
+    """Medians of the fit's own time, with its kernels loaded, and of whole processes."""
     with tempfile.TemporaryDirectory() as folder:
         chosen = [part for setting in settings for part in ("--set", setting)]
         arguments = ("fit", "--data", data, "-o", f"{folder}/run", "--json", *chosen, *flags)
-        alone = measure(name, sys.executable, "-m", "benchmarks.twice", *arguments)
-        runs = [measure(name, *DSFA, *arguments) for _ in range(repeats)]
-    return alone._replace(
-        wall=median(run.wall for run in runs), megabytes=median(run.megabytes for run in runs)
-    )
+
+        def once() -> Timing:
+            alone = measure(name, sys.executable, "-m", "benchmarks.twice", *arguments)
+            return measure(name, *DSFA, *arguments)._replace(seconds=alone.seconds)
+
+        return middle([once() for _ in range(repeats)])
 
 
 def peer(name: str, *arguments: str | Path) -> Timing:

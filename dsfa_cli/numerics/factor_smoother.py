@@ -15,14 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats, Floats1, Floats2, Floats3, Ints, Ints1, Ints2
+from dsfa_cli.arrays import Bools, Floats, Floats2, Floats3, Ints, Ints1, Ints2
 from dsfa_cli.numerics.blocks import combine_rows, invert, multiply, padded
 from dsfa_cli.numerics.jit import bare, inner
 from dsfa_cli.numerics.lanes import (
     WIDTH,
     element,
     empty,
-    full,
     gather,
     load,
     store,
@@ -121,7 +120,7 @@ def smooth_factors(
     )
 
 
-def _by_date(values: Floats | Bools, fill: float = 0.0) -> Floats:
+def by_date(values: Floats | Bools, fill: float = 0.0) -> Floats:
     """From [factors, dates], with the factors padded and one more date."""
     factors, dates = values.shape
     turned = np.full((dates + 1, padded(factors)[1]), fill)
@@ -140,37 +139,16 @@ def _chain(data: Information, prior: FactorPrior, active: Bools) -> _Chain:
     stored = empty(2, dates, rows, width)
     return _Chain(
         inverse,
-        _by_date(active),
-        _by_date(roots, 1.0),
+        by_date(active),
+        by_date(roots, 1.0),
         ahead,
-        _by_date(data.shift * active),
+        by_date(data.shift * active),
         *stored,
     )
 
 
-def own_information(
-    data: Information, active: Bools, workers: Workers = ALONE
-) -> tuple[Floats, Floats]:
-    """What each date alone says of each factor: a precision and a shift, [factors, dates].
-
-    The other active factors are integrated out under N(0, 1). A factor that is not active is
-    treated as if it alone were added. The data must have no links.
-    """
-    factors, dates = active.shape
-    precision, shift = np.empty((2, factors, dates))
-    on, every = _by_date(active), np.ones(padded(factors)[1])
-
-    def fill(part: slice) -> None:
-        room = zeros(3, *padded(factors))
-        _own_information(data, on, every, part.start, part.stop, room, precision, shift)
-
-    if factors:
-        workers.split(fill, dates, dates * factors**2)
-    return precision, shift
-
-
 @inner
-def _add_data(
+def add_data(
     pairs: Ints, values: Floats, t: int, rows: Floats, columns: Floats, block: Floats
 ) -> None:
     """Add the symmetric matrix of date t, with its rows and columns times these weights."""
@@ -209,9 +187,9 @@ def _eliminate(
                 scale += element(ahead, t, k) * load(ahead, t, j)
                 store(prior * scale - load(passed, k, j), block, k, j)
                 store(prior * -element(own, t, k) * load(other, t + step, j), link, k, j)
-        _add_data(data.pairs, data.precision, t, on[t], on[t], block)
+        add_data(data.pairs, data.precision, t, on[t], on[t], block)
         linked = t + 1 if step > 0 and t + 1 < dates else t
-        _add_data(data.pairs, data.link, linked, on[t], on[t + step], link)
+        add_data(data.pairs, data.link, linked, on[t], on[t + step], link)
         volume += invert(block, size)
         for j in range(0, size, WIDTH):
             store(load(mean, t, j) - load(taken, j), taken, j)
@@ -259,44 +237,3 @@ def _substitute(
                     store(gather(V[0], rows, here), covariances, 0, pair, first + (step > 0))
                     store(0.0 - one - other, covariances, 1, pair, first + 1)
                     store((one - other) * step, covariances, 2, pair, first + 1)
-
-
-@bare
-def _own_information(
-    data: Information,
-    on: Floats2,
-    every: Floats1,
-    start: int,
-    stop: int,
-    room: Floats3,
-    precision: Floats2,
-    shift: Floats2,
-) -> None:
-    h, size = data.shift, len(data.shift)
-    V, J, rest = room[0], room[1], room[2]
-    mean, spread = rest[2], rest[3]
-    for t in range(start, stop):
-        for k in range(len(V)):
-            for j in range(0, size, WIDTH):
-                store(full(0.0), J, k, j)
-        _add_data(data.pairs, data.precision, t, every, on[t], J)
-        for k in range(len(V)):
-            for j in range(0, size, WIDTH):
-                store(element(on, t, k) * load(J, k, j), V, k, j)
-            V[k, k] += 1.0
-            spread[k] = element(h, k, t) * element(on, t, k) if k < size else 0.0
-        invert(V, size)
-        combine_rows(V, spread, mean, size)
-        for k in range(size):
-            if element(on, t, k):
-                own, pull = 1.0 / element(V, k, k) - 1.0, element(mean, k) / element(V, k, k)
-            else:
-                own, pull = 0.0, element(h, k, t)
-                for p in range(len(data.pairs)):
-                    if data.pairs[p, 0] == k == data.pairs[p, 1]:
-                        own = element(data.precision, p, t)
-                combine_rows(V, J[k], spread, size)
-                for m in range(size):
-                    own -= element(J, k, m) * element(spread, m)
-                    pull -= element(J, k, m) * element(mean, m)
-            precision[k, t], shift[k, t] = own, pull

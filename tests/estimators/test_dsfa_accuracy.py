@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dsfa_cli.estimators.shared.context import Context
+from dsfa_cli.estimators.shared.warm_start import Earlier, carry_over
 from dsfa_cli.runs.labels import factor_summary
 from dsfa_cli.runs.tables import first_names
 from tests.helpers import fit, hide, panel_of, read, scenario, scores
@@ -120,3 +121,17 @@ def test_column_order_and_units_change_nothing(standardize):
     units = 1 if standardize else 1000
     np.testing.assert_allclose(other.fitted / units, plain.fitted[:, order], atol=1e-9)
     np.testing.assert_allclose(other.factors, plain.factors, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_refit_of_the_same_data_keeps_its_loadings(seed):
+    """Outliers that a warm start took at full weight would be fitted by new ones."""
+    panel = scenario("rough", seed).panel
+    cold, centred = fit(panel, standardize=True), panel.centred(True)
+    previous = carry_over(Earlier.of(cold, centred), centred)
+    warm = fit(panel, standardize=True, context=Context(previous=previous))
+    pairs = [
+        set(zip(own.loadings.series, own.loadings.factor, strict=True)) for own in (cold, warm)
+    ]
+    assert len(pairs[0] ^ pairs[1]) <= 0.02 * len(pairs[0])
+    assert np.abs(warm.fitted - cold.fitted).mean() < 0.01 * np.abs(cold.fitted).mean()

@@ -7,10 +7,10 @@ from dsfa_cli.numerics.factor_filter import add_gains, gains_of_constant
 from dsfa_cli.numerics.factor_smoother import (
     FactorPrior,
     Information,
-    own_information,
     pair_rows,
     smooth_factors,
 )
+from dsfa_cli.numerics.own_information import own_information
 from dsfa_cli.numerics.threads import workers
 from tests.helpers import called, posterior_matrices
 

@@ -10,9 +10,9 @@ from dsfa_cli.estimators.dsfa import remarks, widening
 from dsfa_cli.estimators.dsfa.canonical import RESOLUTION, Canonical, canonical_form
 from dsfa_cli.estimators.dsfa.changes import find_changes
 from dsfa_cli.estimators.dsfa.gaps import predict_cells
-from dsfa_cli.estimators.dsfa.model import WIDE, Approximation, Features, Problem
+from dsfa_cli.estimators.dsfa.model import Approximation, Features, Problem
 from dsfa_cli.estimators.dsfa.results import summarise
-from dsfa_cli.estimators.dsfa.settings import Settings
+from dsfa_cli.estimators.dsfa.settings import WIDE, Settings
 from dsfa_cli.estimators.dsfa.start import cold_start, usual_loadings, warm_start, was_plain
 from dsfa_cli.estimators.dsfa.steps.iteration import explain, reweigh
 from dsfa_cli.estimators.dsfa.variational import variational_steps
@@ -44,6 +44,7 @@ KERNEL_MODULES = tuple(
         "numerics.breaks.regression",
         "estimators.dsfa.steps.voices",
         "estimators.dsfa.steps.noise",
+        "numerics.own_information",
         "numerics.rotation",
         "numerics.breaks.shapes",
         "numerics.spike_slab",

@@ -21,8 +21,6 @@ from dsfa_cli.numerics.threads import ALONE, Workers
 SWITCHES_PER_PATH = 0.5
 # The least noise variance, as a share of the series' own: keeps near-identities finite.
 NOISE_FLOOR = 0.001
-# With more series than this, the start and the trials of new factors use only some of them.
-WIDE = 600
 
 
 class Features(NamedTuple):

@@ -11,6 +11,9 @@ from dsfa_cli.settings import Section
 
 # The static start keeps about this many loadings a series, and the fit ends with about half.
 PATHS_PER_SERIES = 12
+# With more series than this, the start and the trials of new factors use only some of them.
+# The others start with few loadings.
+WIDE, PATHS_BEYOND = 600, 4
 
 
 class MapSettings(Section):
@@ -90,8 +93,11 @@ class Settings(ModelSettings):
 
     def working_cells(self, dates: int, series: int) -> int:
         factors = min(self.factors, series // 2 + 1)
-        paths = factors if self.inference == "map" else min(factors, PATHS_PER_SERIES)
-        return dates * (12 * factors**2 + 9 * series * paths + 12 * series)
+        paths = factors * series
+        if self.inference != "map":
+            beyond = max(series - WIDE, 0)
+            paths = min(paths, PATHS_PER_SERIES * (series - beyond) + PATHS_BEYOND * beyond)
+        return dates * (12 * factors**2 + 9 * paths + 12 * series)
 
     def can_resume(self, earlier: ModelSettings) -> bool:
         return (

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.estimators.dsfa.model import WIDE, Approximation, Common, Explained, Problem
+from dsfa_cli.estimators.dsfa.model import Approximation, Common, Explained, Problem
+from dsfa_cli.estimators.dsfa.settings import WIDE
 from dsfa_cli.estimators.dsfa.start import constant_state
 from dsfa_cli.estimators.dsfa.steps import factors, merging, structure
 from dsfa_cli.estimators.dsfa.steps.iteration import Extra, iterate

@@ -6,7 +6,6 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.dsfa.model import (
-    WIDE,
     Approximation,
     Explained,
     Features,
@@ -14,6 +13,7 @@ from dsfa_cli.estimators.dsfa.model import (
     Whitened,
     lagged,
 )
+from dsfa_cli.estimators.dsfa.settings import WIDE
 from dsfa_cli.estimators.dsfa.steps.moments import factor_information
 from dsfa_cli.estimators.dsfa.steps.structure import price
 from dsfa_cli.numerics.factor_smoother import FactorPrior, smooth_factors

@@ -16,7 +16,8 @@ from dsfa_cli.estimators.dsfa.steps.moments import factor_information
 from dsfa_cli.estimators.dsfa.steps.structure import switch_cost
 from dsfa_cli.estimators.dsfa.steps.voices import Question, voices
 from dsfa_cli.numerics.factor_filter import gains_of_constant
-from dsfa_cli.numerics.factor_smoother import Information, own_information
+from dsfa_cli.numerics.factor_smoother import Information
+from dsfa_cli.numerics.own_information import own_information
 from dsfa_cli.numerics.spells import best_regimes, best_spells, spell_score
 from dsfa_cli.numerics.threads import Workers
 
