@@ -142,3 +142,8 @@ def test_a_path_can_change_twice():
 
 def test_constant_coefficients_give_no_step():
     assert sum(len(own) for seed in range(5) for own in shapes([np.ones(DATES)] * 100, seed)) <= 1
+
+
+@pytest.mark.parametrize(("regressors", "dates"), [(0, DATES), (2, 5)])
+def test_without_regressors_or_dates_nothing_is_tested(regressors, dates):
+    assert find_steps(Family((100, regressors, dates), None), 0.05).steps == {}

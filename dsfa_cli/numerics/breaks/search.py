@@ -150,7 +150,8 @@ def find_steps(family: Family, rate: float, further: Sequence[float] = (), tried
     def threshold() -> float:
         kept = search.facts[np.arange(MOST_STEPS + 1) < search.counts[:, None], 0]
         p_values = np.concatenate([further, search.pending_facts[:, 0], kept])
-        return rate * np.count_nonzero(q_values(p_values, hypotheses()) <= rate) / hypotheses()
+        passed = q_values(p_values[p_values < 1], hypotheses()) <= rate
+        return rate * np.count_nonzero(passed) / hypotheses()
 
     if dates >= 2 * LEAST_SIDE:
         family.map(search.propose, np.arange(series))
