@@ -158,8 +158,11 @@ def test_a_full_disk_leaves_latest_whole(site, dsfa, first_month, monkeypatch):
     def small_files_only():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
+    # Without -B, Python would leave cut-off bytecode behind.
     stopped = subprocess.run(
-        [sys.executable, "-m", "dsfa_cli", *RUN], preexec_fn=small_files_only, capture_output=True
+        [sys.executable, "-B", "-m", "dsfa_cli", *RUN],
+        preexec_fn=small_files_only,
+        capture_output=True,
     )
     assert stopped.returncode == 3 and b"Traceback" not in stopped.stderr
     assert (latest(), listing()) == ("2026-01", ["2026-01", "latest"])
