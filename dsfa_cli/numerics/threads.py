@@ -20,7 +20,7 @@ Arguments = ParamSpec("Arguments")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-# Beyond this, the sequential factor smoother is all that is left of an iteration.
+# Beyond this, the factor smoother, which can use only two, is all that is left of an iteration.
 MOST_USEFUL_THREADS = 8
 # Handing work to a thread costs about as much as a pass over half this many numbers.
 CELLS_PER_THREAD = 40_000
