@@ -17,7 +17,6 @@ Floats4: TypeAlias = Annotated[Floats, np.float64, 4]
 Ints1: TypeAlias = Annotated[Ints, np.int64, 1]
 Ints2: TypeAlias = Annotated[Ints, np.int64, 2]
 Ints3: TypeAlias = Annotated[Ints, np.int64, 3]
-Bools1: TypeAlias = Annotated[Bools, np.bool_, 1]
 Bools2: TypeAlias = Annotated[Bools, np.bool_, 2]
 
 
