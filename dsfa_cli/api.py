@@ -16,7 +16,7 @@ from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.staging import copy_run
 from dsfa_cli.workflows import fit as workflow
 from dsfa_cli.workflows.config import Config, draft_config, settle_config
-from dsfa_cli.workflows.data import load_data
+from dsfa_cli.workflows.data import transformed
 from dsfa_cli.workflows.listener import Listener, Notes
 
 PathLike = str | os.PathLike[str]
@@ -157,12 +157,14 @@ def fit(
     return Result(run)
 
 
-def transform(data: DataSource = None, config: ConfigSource = None) -> pd.DataFrame:
-    """The panel of `dsfa transform`: dates by series."""
+def transform(
+    data: DataSource = None, config: ConfigSource = None, *, adjusted: bool = False
+) -> pd.DataFrame:
+    """The panel of `dsfa transform`: dates by series. If `adjusted`, it is without its seasons."""
     listener = _listener()
     settings = _settings(data, config, {}, None, listener)
     frame = data if isinstance(data, pd.DataFrame) else None
-    return load_data(settings, listener, frame=frame).prepared.panel.frame()
+    return transformed(settings, listener, frame, adjusted).prepared.panel.frame()
 
 
 def _listener() -> Listener:

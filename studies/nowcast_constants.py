@@ -57,7 +57,7 @@ def origins(study: Study) -> list[SimpleNamespace]:
     added = [{"source": str(study.data("fred/fred-qd-2026-02.csv").resolve()), "series": targets}]
     _, source, _, vintage = study.fred("md", "2026-03")
     config = load_comparison(study.config, [], source, [vintage, f"data.add={json.dumps(added)}"])
-    data = load_data(config, Listener(), keep_outliers=True).prepared
+    data = load_data(config, Listener()).prepared
     first = data.panel.dates.searchsorted(pd.Timestamp(config.evaluation.start)) + 1
     past = [before_publication(data, rows) for rows in range(first, len(data.panel.dates) + 1)]
     releases = pd.read_csv(study.data("nowcast/gdp-vintages.csv"), index_col=0)
@@ -66,7 +66,8 @@ def origins(study: Study) -> list[SimpleNamespace]:
     first_release = np.log(releases).diff().bfill(axis=1).iloc[:, 0]
     outcomes = data.panel.frame()[targets].assign(**{GDP: first_release}).to_numpy()
     settings, found = config.evaluation.as_backtest(), []
-    for origin, training, fresh in schedule(past, settings, True, settings.refit_every):
+    treatment = config.models["dsfa"].treatment(config.data, data)
+    for origin, training, fresh in schedule(past, settings, treatment, settings.refit_every):
         panel, values = training.panel, training.values(origin)
         repairs = training.repairs(origin, values)
         if fresh:
@@ -79,7 +80,8 @@ def origins(study: Study) -> list[SimpleNamespace]:
             SimpleNamespace(
                 engine=engine,
                 values=values,
-                paths=engine.months.expected(values, repairs),
+                repairs=repairs,
+                months=engine.months.indicators(values, repairs),
                 end=end,
                 actual=(outcomes[end] - panel.center[chosen]) / panel.scale[chosen],
                 scale=panel.scale[chosen],
@@ -95,10 +97,12 @@ def scores(cases: list[SimpleNamespace]) -> dict[str, float]:
         engine.equations.clear()
     for case in cases:
         for j, actual, scale in zip(case.engine.series, case.actual, case.scale, strict=True):
-            quarters = case.engine.quarters(j, case.paths, case.values)
+            quarters = case.engine.quarters(j, case.months, case.values, case.repairs)
             published = np.flatnonzero(~np.isnan(case.values[:, j]))[-1]
             unknown = np.flatnonzero((quarters.ends > published) & (quarters.ends <= case.end))
-            variance = case.engine.covariance(j, quarters, unknown, len(case.values) - 1)[-1, -1]
+            variance = case.engine.covariance(
+                j, quarters, unknown, case.engine.open_months(case.values)
+            )[-1, -1]
             errors.append((actual - quarters.values[unknown[-1]]) * scale)
             sd = np.sqrt(variance) * scale
             densities.append(student.log_density(errors[-1] / sd, bridge.FREEDOM) - np.log(sd))

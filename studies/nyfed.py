@@ -8,24 +8,19 @@ import pandas as pd
 
 import dsfa_cli
 from dsfa_cli.forecasting.choice import forecaster
+from dsfa_cli.forecasting.growth import Coding
 from dsfa_cli.runs.run import Run
-from dsfa_cli.workflows.outlook import basis_of, centred
+from dsfa_cli.workflows.outlook import basis_of
 from studies.common import Study
 
 THEIRS = {"2016-11-30": 2.805, "2016-12-23": 2.414}
 # Iterations after which EM is also stopped, to show what it passes on its way.
 STOPS = 30, 5
-CODES = {"lin": 1, "chg": 2, "pch": 5, "pca": 5}
 
 
 def run(study: Study) -> None:
     folder = study.data("nowcast/nyfed").resolve()
-    spec = pd.read_csv(folder / "spec.csv", index_col="SeriesID").query("Model == 1")
-    data = {
-        "series": list(spec.index),
-        "tcodes": spec["Transformation"].map(CODES).to_dict(),
-        "metadata": str(folder / "spec.csv"),
-    }
+    data = {"metadata": str(folder / "spec.csv")}
     flags = [
         part for key, value in data.items() for part in ("--set", f"data.{key}={json.dumps(value)}")
     ]
@@ -45,7 +40,7 @@ def _nowcast(fit: Run, vintage: Path, data: dict) -> float:
     engine = forecaster(fit.dynamics, basis_of(fit), np.array([j]), 3)
     panel = dsfa_cli.transform(vintage, {"data": data | {"start": "2000-01"}})
     months = pd.date_range("2000-01", "2016-12", freq="MS")
-    values = centred(fit, panel[fit.about.index].reindex(months).to_numpy())
+    values = Coding.of(fit.panel).values(panel[fit.about.index].reindex(months).to_numpy())
     about = fit.about.iloc[j]
     growth = engine.predict(values).mean[-4, 0] * about["scale"] + about["center"]
     return 100 * np.expm1(4 * growth)

@@ -14,7 +14,7 @@ from dsfa_cli.numerics.factor_smoother import pair_rows
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.simulation.registry import scenario_class, simulate
 from dsfa_cli.workflows.config import load_config
-from dsfa_cli.workflows.data import load_data
+from dsfa_cli.workflows.data import transformed
 from dsfa_cli.workflows.listener import Listener
 
 
@@ -40,7 +40,7 @@ def read(path, **data):
     """The prepared data of a file, and the warnings."""
     listener = Listener()
     config = load_config({"data": {"source": str(path), **data}}, listener.notes)
-    return load_data(config, listener).prepared, listener.notes
+    return transformed(config, listener).prepared, listener.notes
 
 
 def hide(panel, share, seed):

@@ -246,7 +246,7 @@ def coded_engine(levels, code, horizon, outliers=None):
         own = np.where(find_outliers(own[:, None], outliers)[:, 0], np.nan, own)
     panel = panel_of(np.column_stack([own, np.random.default_rng(9).normal(size=(len(own), 5))]))
     centred = panel.centred(True)
-    coding = Coding(np.array([code, 1, 1, 1, 1, 1]), centred.center, centred.scale)
+    coding = Coding(np.array([code, 1, 1, 1, 1, 1]), centred)
     repairs = coding.repairs(centred.values, np.tile(levels[2:, None], 6), outliers)
     result = fit(panel, "pca", True, factors=1)
     engine = forecaster(

@@ -56,7 +56,7 @@ def forecast(
         for name in names:
             own = shown[shown["series"] == name]
             if len(own) > FEW:
-                usual = own["horizon"].isin((1, 3, 6, 12, own["horizon"].max()))
+                usual = own["horizon"].rank().isin((1, 3, 6, 12, len(own)))
                 own = own[usual | own.get("given", False)]
             for i, f in enumerate(own.itertuples()):
                 title = name if plain[name] == name else f"{plain[name]} ({name})"

@@ -1,5 +1,6 @@
 """`dsfa nowcast`."""
 
+import math
 from typing import Annotated
 
 from typer import Context, Option
@@ -26,24 +27,21 @@ def nowcast(
 
         stored = Run(run)
         found = nowcast_table(stored, series or (), screen.notes)
-        rows = (
-            (
-                f.series,
-                f.quarter,
-                f"{f.annualized:.2f}",
-                f"{f.annualized_q05:.2f} to {f.annualized_q95:.2f}",
-                "% at an annual rate",
+        rows = []
+        for f in found.itertuples():
+            grows = not math.isnan(f.annualized)
+            form, unit = (
+                ("{:.2f}", "% at an annual rate") if grows else ("{:.4g}", "after its code")
             )
-            if grows
-            else (
-                f.series,
-                f.quarter,
-                f"{f.mean:.4g}",
-                f"{f.q05:.4g} to {f.q95:.4g}",
-                "after its code",
+            numbers = (
+                (f.annualized, f.annualized_q05, f.annualized_q95, f.adjusted_annualized)
+                if grows
+                else (f.mean, f.q05, f.q95, f.adjusted)
             )
-            for f, grows in zip(found.itertuples(), found["annualized"].notna(), strict=True)
-        )
+            mean, low, high, adjusted = map(form.format, numbers)
+            if f.adjusted != f.mean:
+                unit += f"; seasonally adjusted, {adjusted}"
+            rows.append((f.series, f.quarter, mean, f"{low} to {high}", unit))
         header = ("Series", "Quarter", "Nowcast", "90% interval", "In")
         last = date_labels(stored.dates[stored.wide("fitted", "observed").notna().any(axis=1)])[-1]
         screen.result(

@@ -17,6 +17,9 @@ def transform(
     config: options.OptionalConfig = None,
     data: options.Data = None,
     overrides: options.Overrides = None,
+    adjusted: Annotated[
+        bool, Option("--adjusted", help="Take out the seasons, as a fit of dsfa does.")
+    ] = False,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -27,7 +30,7 @@ def transform(
         from dsfa_cli.workflows.config import load_config
 
         settings = load_config(config, screen.notes, data, overrides or ())
-        prepared, origin = workflow.transform(settings, output, screen.listener)
+        prepared, origin = workflow.transform(settings, output, screen.listener, adjusted)
         frame, removed = prepared.panel.frame(), prepared.removed
         dates, missing = date_labels(frame.index), int(frame.isna().sum().sum())
         facts = {
@@ -38,6 +41,9 @@ def transform(
             "missing": missing,
             "read_as": list(prepared.readings),
             "tcodes": prepared.panel.about["tcode"].to_dict(),
+            "adjusted_by": {
+                name: own.method for name, own in prepared.panel.adjustment.seasons.items()
+            },
             "outliers": removed.assign(date=removed["date"].astype(str)).to_dict("records"),
         }
         screen.result(

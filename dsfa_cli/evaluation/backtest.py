@@ -16,8 +16,11 @@ from dsfa_cli.evaluation.survey import SURVEY_MONTHS, QuarterForecast, quarter_f
 from dsfa_cli.forecasting.base import Basis
 from dsfa_cli.forecasting.choice import check_forecasts, forecaster
 from dsfa_cli.forecasting.levels import undo_code
-from dsfa_cli.numerics.threads import on_one_thread
+from dsfa_cli.forecasting.restoring import restored
+from dsfa_cli.machine import on_one_thread
 from dsfa_cli.panel.catalogue import match_series
+from dsfa_cli.panel.codes import YEAR_CODES
+from dsfa_cli.panel.treatment import Treatment
 
 
 class Forecast(NamedTuple):
@@ -39,7 +42,7 @@ class Record(NamedTuple):
 
 @on_one_thread
 def model_record(
-    model: ModelSettings, origins: list[Origin], settings: Backtest, standardize: bool, seed: int
+    model: ModelSettings, origins: list[Origin], settings: Backtest, treatment: Treatment, seed: int
 ) -> Record:
     """A model whose dynamics cannot take in new data is refitted at every origin."""
     started, converged = time.perf_counter(), []
@@ -49,7 +52,7 @@ def model_record(
     horizon = max(*settings.horizons, SURVEY_MONTHS if settings.survey else 0)
     every = settings.refit_every if check_forecasts(model).takes_new_data else 1
     for position, (origin, training, fresh) in enumerate(
-        schedule(origins, settings, standardize, every)
+        schedule(origins, settings, treatment, every)
     ):
         panel, values = training.panel, training.values(origin)
         repairs = training.repairs(origin, values)
@@ -65,6 +68,8 @@ def model_record(
         if not targets:
             continue
         predictive = engine.predict(values, repairs)
+        if panel.adjustment:
+            predictive = restored(predictive, panel, training.data(origin), chosen)
         edge = len(predictive.mean) - horizon
         for i, (target, j) in enumerate(zip(targets, chosen, strict=True)):
             if (name := origin.name_of(target)) is None:
@@ -80,7 +85,7 @@ def model_record(
                 Forecast(position, target, *found, freedom)
                 for found in _quantities(mean, covariance, edge - 1, settings.horizons, averaged)
             ]
-            if settings.survey:
+            if settings.survey and origin.code(name) not in YEAR_CODES:
                 quarters += quarter_forecasts(origin, target, path.in_levels(path.mean), edge)
     return Record(
         forecasts, time.perf_counter() - started, len(converged), converged.count(False), quarters

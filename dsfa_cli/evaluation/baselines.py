@@ -9,12 +9,14 @@ from dsfa_cli.arrays import Floats
 from dsfa_cli.evaluation.backtest import Forecast, Record
 from dsfa_cli.evaluation.origins import Backtest, Origin, Training, is_averaged, outcomes, schedule
 from dsfa_cli.forecasting import baselines, rivals
+from dsfa_cli.machine import on_one_thread
 from dsfa_cli.numerics.components import leading_components
 from dsfa_cli.numerics.static_factors import StaticFactors, static_posterior
-from dsfa_cli.numerics.threads import on_one_thread
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.codes import LAGS, find_outliers
+from dsfa_cli.panel.frequency import MONTHS, PER_YEAR, frequency_name
 from dsfa_cli.panel.stationarity import persistence_and_trend
+from dsfa_cli.panel.treatment import Treatment
 
 # A baseline makes no forecast of a series that has been missing for longer than this.
 MOST_STALE = 12
@@ -29,8 +31,9 @@ def baseline_record(
 ) -> Record:
     """The baselines are refitted on the same schedule as the models."""
     started, forecasts, refits = time.perf_counter(), [], 0
+    treatment = Treatment(standardize, origins[-1].data.outlier_ranges)
     for position, (origin, training, fresh) in enumerate(
-        schedule(origins, settings, standardize, settings.refit_every)
+        schedule(origins, settings, treatment, settings.refit_every)
     ):
         if fresh:
             baseline, refits = _Baseline(name, training, origin, settings), refits + 1
@@ -51,6 +54,10 @@ class _Baseline:
         dates, series = training.panel.values.shape
         self.count = min(baselines.FACTOR_COUNTS[-1], series // 2, dates // 3) * (
             name == "factor-ar"
+        )
+        frequency = frequency_name(training.panel.dates)
+        self.seasons = (
+            PER_YEAR[frequency] if name == "seasonal-ar" and frequency in (*MONTHS, "weekly") else 1
         )
         self.loadings = (
             leading_components(training.panel.values.T, self.count)[0]
@@ -150,7 +157,9 @@ class _Baseline:
         usual = float(np.nanmean(own[: len(self.training.panel.dates)]))
         own = np.append(np.full(stale, usual), np.nan_to_num(own, nan=usual))[: len(own)]
         dates = min(len(own), len(factors))
-        return baselines.regressors(own[-dates:], factors[-dates:])
+        x = baselines.regressors(own[-dates:], factors[-dates:])
+        season = np.arange(len(own) - dates, len(own)) % self.seasons
+        return np.hstack([x, season[:, None] == np.arange(1, self.seasons)])
 
     def _fit(self, name: str, horizon: int, stale: int) -> baselines.Equation | None:
         origin, code = self.origin, self.origin.code(name)
@@ -170,7 +179,7 @@ class _Baseline:
             outcomes(origin, name, horizon, self.settings)[-len(own) :],
         )
         if self.name != "random-walk":
-            return baselines.best_equation(x, outcome, self.count)
+            return baselines.best_equation(x, outcome, self.count, self.seasons - 1)
         # What the code differences stays put: the level, or for a second difference the growth rate.
         keeps = float(LAGS[code] == 0 or (LAGS[code] == 2 and is_averaged(code, self.settings)))
         errors = (outcome - keeps * x[:, 1])[~np.isnan(outcome)]

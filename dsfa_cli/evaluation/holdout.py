@@ -13,6 +13,7 @@ from dsfa_cli.forecasting.student import Z_90
 from dsfa_cli.panel.cleaning import clean
 from dsfa_cli.panel.codes import find_outliers
 from dsfa_cli.panel.panel import Panel
+from dsfa_cli.panel.treatment import Treatment, treated
 from dsfa_cli.settings import MOST_REPEATS, Names
 
 
@@ -44,9 +45,10 @@ class Holdout(Evaluation):
 class Split(NamedTuple):
     """What every model gets in one replication."""
 
-    visible: Panel  # cleaned and centred
+    visible: Panel  # with its outliers and seasons
     scored: Bools
-    actual: Floats  # the scored cells, in the units of `visible`
+    actual: Floats  # the scored cells
+    units: Floats  # of their scores: the same for every model
     outliers_unscored: int
 
 
@@ -94,11 +96,12 @@ def split(
         scored = hidden & ~find_outliers(values, ranges, shown[kept.columns].to_numpy())
     if not scored.any():
         raise InputError("The hold-out hides no cell.", "Raise evaluation.share.")
-    visible = Panel.of(kept, panel.about).centred(standardize)
+    units = Panel.of(kept).centred(standardize).scale
     return Split(
-        visible,
+        Panel.of(shown[kept.columns], panel.about),
         scored,
-        ((values - visible.center) / visible.scale)[scored],
+        values[scored],
+        np.broadcast_to(units, scored.shape)[scored],
         int((hidden & ~scored).sum()),
     )
 
@@ -112,13 +115,14 @@ def cell_scores(errors: Floats, sd: Floats) -> dict[str, Floats]:
     }
 
 
-def holdout_trial(model: ModelSettings, data: Split, seed: int) -> Trial:
-    fit, seconds = timed_fit(data.visible, model, seed)
-    errors = data.actual - fit.fitted[data.scored]
+def holdout_trial(model: ModelSettings, data: Split, treatment: Treatment, seed: int) -> Trial:
+    panel = treated(data.visible, treatment, "The visible cells")
+    fit, seconds = timed_fit(panel, model, seed)
+    fitted, sd = (own[data.scored] for own in panel.in_data_units(fit.fitted, fit.fitted_sd))
+    errors = (data.actual - fitted) / data.units
     scores = {"rmse": float(np.sqrt(np.mean(errors**2)))}
     scores |= {
-        name: float(values.mean())
-        for name, values in cell_scores(errors, fit.fitted_sd[data.scored]).items()
+        name: float(values.mean()) for name, values in cell_scores(errors, sd / data.units).items()
     }
     live = np.count_nonzero(fit.loadings.value) / fit.loadings.value.shape[1]
     scores["factor_count"] = fit.factor_count

@@ -73,7 +73,7 @@ def autoregression(origin: Origin, target: str, position: int) -> list[tuple]:
     if (name := origin.name_of(target)) is None:
         return []
     panel = origin.data.panel
-    ends = np.flatnonzero(period_ends(panel.dates[: origin.rows], 3))
+    ends = np.flatnonzero(period_ends(panel.dates[: origin.rows], "quarterly"))
     z = panel.values[ends, panel.series.index(name)]
     last = int(np.flatnonzero(~np.isnan(z))[-1])
     if origin.data.outlier_ranges is not None:

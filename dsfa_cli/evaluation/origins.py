@@ -13,11 +13,14 @@ from dsfa_cli.arrays import Floats
 from dsfa_cli.evaluation.base import Evaluation
 from dsfa_cli.forecasting.growth import Coding, Repairs
 from dsfa_cli.panel.catalogue import match_series
-from dsfa_cli.panel.cleaning import clean
-from dsfa_cli.panel.codes import LAGS, LOG_CODES, outlier_limits
+from dsfa_cli.panel.codes import LAGS, LOG_CODES
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.prepare import Prepared
+from dsfa_cli.panel.treatment import Treatment, screened
 from dsfa_cli.settings import Listed, Names
+
+# No revision makes a series vary this many times as much, or as little. A change of units does.
+RESCALED = 5.0
 
 
 class Backtest(Evaluation):
@@ -43,10 +46,11 @@ class Backtest(Evaluation):
         "transformed value at the end.",
     )
     baselines: Annotated[
-        list[Literal["factor-ar", "random-walk", "local-level", "bvar"]], Listed
+        list[Literal["factor-ar", "random-walk", "local-level", "bvar", "seasonal-ar"]], Listed
     ] = Field(
         ["factor-ar", "random-walk"],
-        description="Baselines beside ar, against which ratios are taken. There are also local-level and bvar.",
+        description="Baselines beside ar, against which ratios are taken. "
+        "There are also local-level, bvar and seasonal-ar.",
     )
     survey: str | None = Field(
         None, description="A file of a quarterly survey's forecasts, to set beside the models'."
@@ -88,17 +92,21 @@ class Training:
 
     panel: Panel  # cleaned and centred
     limits: tuple[Floats, Floats] | None
+    outlier_ranges: float | None
 
     @classmethod
-    def at(cls, origin: Origin, window: int | None, standardize: bool) -> "Training":
-        frame, ranges = origin.frame().iloc[-(window or origin.rows) :], origin.data.outlier_ranges
-        kept = clean(frame, ranges, f"The data up to {origin.date}", [])[0]
-        limits = None if ranges is None else outlier_limits(frame[kept.columns].to_numpy(), ranges)
-        return cls(Panel.of(kept, origin.data.panel.about).centred(standardize), limits)
+    def at(cls, origin: Origin, window: int | None, treatment: Treatment) -> "Training":
+        frame = origin.frame().iloc[-(window or origin.rows) :]
+        panel, _, limits = screened(
+            Panel.of(frame, origin.data.panel.about), treatment, f"The data up to {origin.date}", []
+        )
+        return cls(
+            panel.centred(treatment.standardize, treatment.robust), limits, treatment.outlier_ranges
+        )
 
     @cached_property
     def coding(self) -> Coding:
-        return Coding.of(self.panel.about, self.panel.dates, self.panel.center, self.panel.scale)
+        return Coding.of(self.panel)
 
     def _aligned(self, frame: pd.DataFrame) -> Floats:
         frame = frame.rename(
@@ -111,17 +119,25 @@ class Training:
 
     def repairs(self, origin: Origin, values: Floats) -> Repairs:
         levels = origin.data.levels.iloc[-len(origin.data.panel.dates) :].iloc[: origin.rows]
-        return self.coding.repairs(values, self._aligned(levels), origin.data.outlier_ranges)
+        return self.coding.repairs(values, self._aligned(levels), self.outlier_ranges)
+
+    def data(self, origin: Origin) -> Floats:
+        """A later origin's data from this panel's first date, in its columns."""
+        return self._aligned(origin.frame())
 
     def values(self, origin: Origin) -> Floats:
-        """A later origin's data from this panel's first date, in its columns and units."""
-        values = self._aligned(origin.frame())
+        """The same in its units, less the seasons that were projected at the refit."""
+        panel = self.panel
+        values = panel.adjustment.removed(self.data(origin), panel.series)
         if self.limits is not None:
             values = np.where(np.abs(values - self.limits[0]) > self.limits[1], np.nan, values)
-        return (values - self.panel.center) / self.panel.scale
+        return (values - panel.center) / panel.scale
 
     def suits(self, origin: Origin) -> bool:
-        """False if a vintage has changed a code, or lacks this panel's last date."""
+        """False if a vintage has changed a code, or lacks this panel's last date.
+
+        Also if it has changed a series' units, unless the outlier rule then removes the series.
+        """
         pairs = match_series(self.panel.series, origin.data.panel.series)
         old, new = (
             self.panel.about["tcode"][list(pairs)],
@@ -130,11 +146,17 @@ class Training:
         return (
             bool((old.to_numpy() == new.to_numpy()).all())
             and self.panel.dates[-1] in origin.data.panel.dates[: origin.rows]
+            and (self.limits is not None or not self._rescaled(origin))
         )
+
+    def _rescaled(self, origin: Origin) -> bool:
+        then = pd.DataFrame(self.panel.data)
+        ratio = pd.DataFrame(self.data(origin)[: len(then)]).std() / then.std()
+        return bool(((ratio > RESCALED) | (ratio < 1 / RESCALED)).any())
 
 
 def schedule(
-    origins: list[Origin], settings: Backtest, standardize: bool, every: int
+    origins: list[Origin], settings: Backtest, treatment: Treatment, every: int
 ) -> Iterator[tuple[Origin, Training, bool]]:
     """Each origin with the refit that serves it, and whether that refit is new."""
     training = None
@@ -145,7 +167,7 @@ def schedule(
             or (origin.vintage is not None and not training.suits(origin))
         )
         if fresh or training is None:
-            training = Training.at(origin, settings.window, standardize)
+            training = Training.at(origin, settings.window, treatment)
         yield origin, training, fresh
 
 

@@ -11,6 +11,7 @@ from dsfa_cli.estimators.shared.change_table import STRUCTURAL_CHANGES
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.evaluation.base import ALL, Evaluation, Score, Trial, timed_fit
 from dsfa_cli.panel.panel import Panel
+from dsfa_cli.panel.robust import extreme_cells
 from dsfa_cli.settings import MOST_REPEATS
 
 
@@ -60,13 +61,15 @@ def phase_turned(values: Floats, rng: np.random.Generator) -> Floats:
 
 
 def placebo_trial(model: ModelSettings, panel: Panel, seed: int, with_real: bool) -> Trial:
-    """`panel` is centred."""
-    rng = np.random.default_rng(seed)
+    """`panel` is as the model is given it."""
+    rng, robust = np.random.default_rng(seed), panel.extreme is not None
     copies = {"real": panel.values} if with_real else {}
-    copies |= {"shuffled": shuffled(panel.values, rng), "phase": phase_turned(panel.values, rng)}
+    copies |= {"shuffled": shuffled(panel.values, rng), "phase": phase_turned(panel.ordinary, rng)}
     scores, seconds, converged = [], [], True
     for name, values in copies.items():
-        fit, elapsed = timed_fit(replace(panel, values=values, uncentred=None), model, seed)
+        extreme = extreme_cells(values) if robust else None
+        copy = replace(panel, values=values, uncentred=None, extreme=extreme)
+        fit, elapsed = timed_fit(copy, model, seed)
         scores.append(Score(f"changes_{name}", ALL, len(fit.tables[STRUCTURAL_CHANGES])))
         scores.append(Score("factor_count", name, fit.factor_count))
         seconds.append(elapsed)

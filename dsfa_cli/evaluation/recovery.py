@@ -13,6 +13,7 @@ from dsfa_cli.evaluation.base import ALL, Evaluation, Score, Trial, timed_fit
 from dsfa_cli.evaluation.change_scores import positioned, score_changes
 from dsfa_cli.evaluation.truth import Shape, score_loadings
 from dsfa_cli.panel.panel import Panel
+from dsfa_cli.panel.treatment import Treatment, treated
 from dsfa_cli.simulation.base import Scenario
 from dsfa_cli.simulation.registry import simulate
 
@@ -26,17 +27,17 @@ class Truth(Evaluation):
 
 
 def recovery_trial(
-    model: ModelSettings, scenario: Scenario, evaluation: Truth, standardize: bool, seed: int
+    model: ModelSettings, scenario: Scenario, evaluation: Truth, treatment: Treatment, seed: int
 ) -> Trial:
     """The panel is the one that `dsfa simulate --seed` draws. Scores are in its own units."""
     simulated, truth = simulate(scenario, seed)
-    panel = simulated.centred(standardize)
+    panel = treated(simulated, treatment, "The simulation")
     fit, seconds = timed_fit(panel, model, seed)
     if truth.targets and fit.targets == truth.targets:
         scores = [_coefficient_score(fit, truth)]
     else:
         scores = _loading_scores(fit, truth, panel, evaluation.periods, model.windowed)
-    errors = (fit.fitted * panel.scale + panel.center - truth.fitted)[
+    errors = (panel.in_data_units(fit.fitted, fit.fitted_sd)[0] - truth.fitted)[
         :, list(truth.targets) or slice(None)
     ]
     scores.append(Score("common_rmse", ALL, float(np.sqrt(np.mean(errors**2)))))

@@ -76,7 +76,11 @@ def read_survey(path: str, targets: list[str], notes: list[str]) -> pd.DataFrame
         word = _KNOWN.get(variable, variable)
         series = find_series(word.removesuffix(_GROWTH), targets)
         if series and ahead in [f"h{n}" for n in range(QUARTERS)]:
-            own = {"series": series, "quarter": periods(levels.index, 3), "ahead": int(ahead[1])}
+            own = {
+                "series": series,
+                "quarter": periods(levels.index, "quarterly"),
+                "ahead": int(ahead[1]),
+            }
             parts.append(
                 pd.DataFrame(own | {"grows": word.endswith(_GROWTH), "forecast": column.to_numpy()})
             )
@@ -100,7 +104,7 @@ def survey_table(
         )
     actual = np.full(len(table), np.nan)
     for release in releases:
-        quarter = periods(release.data.panel.dates, 3)
+        quarter = periods(release.data.panel.dates, "quarterly")
         for (target, grows), rows in table.groupby(["series", "grows"]):
             if (name := release.name_of(target)) is None:
                 continue

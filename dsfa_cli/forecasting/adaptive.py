@@ -18,8 +18,10 @@ from dsfa_cli.estimators.shared.dynamics import EDGE, FactorRegressions
 from dsfa_cli.forecasting import bands
 from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
 from dsfa_cli.forecasting.filtering import WARM_UP, Filter, Filtered
-from dsfa_cli.forecasting.growth import Repairs
+from dsfa_cli.forecasting.growth import Repairs, excess_of
 from dsfa_cli.numerics.smoothing import exponential_mean, trailing_means
+from dsfa_cli.panel.robust import EXCESS_ERROR
+from dsfa_cli.panel.stationarity import persistence_and_trend
 
 # docs/forecasts.md says which data informed these. All are in periods.
 MEAN_HALF_LIFE, FACTOR_HALF_LIFE, VOLATILITY_HALF_LIFE = 60, 120, 24
@@ -34,13 +36,18 @@ OWN_ERROR_SHARE = 0.25
 LEAST_KNOWN = 0.75
 # Estimation error may at most about double a forecast's variance.
 MOST_LEVERAGE = 0.3
+# A series is persistent from this autocorrelation.
+PERSISTENT = 0.8
+# The variance that an extreme value adds to later errors halves in so many periods.
+AFTERSHOCK_HALF_LIFE = 1.0
 
 
 class State(NamedTuple):
     """A panel as the regressions see it, [dates, ...]."""
 
     factors: Floats  # their regressors
-    values: Floats  # with the gaps filled
+    values: Floats  # within their bounds, and with the gaps filled
+    excess: Floats  # the rest of them
     known: Bools
     recent: Filtered  # the last dates only
 
@@ -68,10 +75,16 @@ class Adaptive:
     ) -> None:
         self.basis, self.series, self.horizon = basis, series, horizon
         self.filter = Filter(basis, dynamics.persistence)
-        self.past = self.filter.run(basis.values)
+        self.past = self.filter.run(basis.values, basis.repairs)
         coding, count = basis.coding, basis.values.shape[1]
         self.differences = np.zeros(count, int) if coding is None else coding.differences
-        self.offset = np.zeros(count) if coding is None else coding.center / coding.scale
+        self.offset = (
+            np.zeros(count) if coding is None else coding.panel.center / coding.panel.scale
+        )
+        # A persistent level goes on from wherever it is.
+        self.lasting = (self.differences == 0) & (
+            persistence_and_trend(basis.bounded)[0] > PERSISTENT
+        )
         self.training = self._state(basis.values, basis.repairs)
         self._equations: dict[int, Equations] = {}
         self._shapes: dict[int, tuple[float, bands.Shape]] = {}
@@ -79,15 +92,22 @@ class Adaptive:
     def _state(self, values: Floats, repairs: Repairs | None) -> State:
         """New data are filtered from a little before the fit's end; earlier factors are the fit's own."""
         first = max(min(len(values), len(self.basis.values)) - WARM_UP, 0)
-        recent, kept = self.filter.run(values, first), first + EDGE * (first > 0)
-        factors = np.vstack([self.past.factors[:kept], recent.factors[kept - first :]])
-        filled = np.vstack([self.past.values[:kept], recent.values[kept - first :]])
+        recent, kept = self.filter.run(values, repairs, first), first + EDGE * (first > 0)
+        factors, filled, excess = (
+            np.vstack([getattr(self.past, name)[:kept], getattr(recent, name)[kept - first :]])
+            for name in ("factors", "values", "excess")
+        )
+        excess = np.where(np.isnan(values), excess, excess_of(values, repairs))
+        # The repairs bound a twice-differenced series by its growth.
+        excess[:, self.differences == 2] = 0.0
         if repairs is not None:
             values = np.where(np.isnan(repairs.values), values, repairs.values)
         known = ~np.isnan(values)
+        whole = np.where(known, values, filled + excess)
+        excess[:, self.lasting] = 0.0
         deviations = factors - exponential_mean(factors, FACTOR_HALF_LIFE)
         regressors = trailing_means(deviations, FACTOR_WINDOWS).reshape(len(values), -1)
-        return State(regressors, np.where(known, values, filled), known, recent)
+        return State(regressors, whole - excess, excess, known, recent)
 
     def _growth(self, values: Floats, known: Bools, twice: Bools, offset: Floats) -> Growth:
         started = np.maximum.accumulate(known, axis=0)
@@ -117,6 +137,8 @@ class Adaptive:
     def _estimate(self, j: int) -> Equations:
         growth, known = self._growth_of(self.training, np.array([j])), self.training.known[:, j]
         value, own = growth.value[:, 0], len(OWN_WINDOWS)
+        if (repairs := self.basis.repairs) is not None and repairs.extreme is not None:
+            known = known & ~repairs.extreme[:, j]
         spread = float(value[known].std()) + 1e-300
         x = np.hstack([growth.regressors[:, 0] / spread, self.training.factors])
         settled = np.cumsum(known) >= min(OWN_WINDOWS[-1], known.sum() // 4 + 1)
@@ -170,13 +192,17 @@ class Adaptive:
             path = np.diff(path, prepend=growth.value[-1, column]) - offset
         return path
 
-    def _paths(self, state: State, growth: Growth, series: Ints, repairs: Repairs | None) -> Floats:
+    def _bounded_paths(self, state: State, growth: Growth, series: Ints) -> Floats:
         """Over all dates and the horizon."""
         ahead = [
             self._ahead(j, growth, i, state.factors[-1], self.offset[j])
             for i, j in enumerate(series)
         ]
-        paths = np.vstack([state.values[:, series], np.transpose(ahead)])
+        return np.vstack([state.values[:, series], np.transpose(ahead)])
+
+    def _paths(self, state: State, growth: Growth, series: Ints, repairs: Repairs | None) -> Floats:
+        paths = self._bounded_paths(state, growth, series)
+        paths[: len(state.excess)] += state.excess[:, series]
         if repairs is not None:
             paths[: len(repairs.returns)] += repairs.returns[:, series]
         return paths
@@ -184,6 +210,21 @@ class Adaptive:
     def expected(self, values: Floats, repairs: Repairs | None = None) -> Floats:
         state, every = self._state(values, repairs), np.arange(values.shape[1])
         return self._paths(state, self._growth_of(state, every), every, repairs)
+
+    def indicators(self, values: Floats, repairs: Repairs | None) -> tuple[Floats, Floats]:
+        """What the series say of others: their paths within the bounds, and in a crisis what lies beyond.
+
+        A lone extreme value is more often a change of definition than news of the economy.
+        """
+        state, every = self._state(values, repairs), np.arange(values.shape[1])
+        growth, beyond = (
+            self._growth_of(state, every),
+            np.zeros((len(values) + self.horizon, len(every))),
+        )
+        if repairs is None or repairs.crisis is None:
+            return self._paths(state, growth, every, repairs), beyond
+        beyond[: len(values)] = state.excess * repairs.crisis[:, None]
+        return self._bounded_paths(state, growth, every), beyond
 
     def predict(self, values: Floats, repairs: Repairs | None = None) -> Predictive:
         state, edge = self._state(values, repairs), edge_of(values)
@@ -204,6 +245,9 @@ class Adaptive:
         errors = _outcomes(growth.value[:, column], known, 1, False) - one_step
         errors[np.cumsum(known) < OWN_WINDOWS[-1]] = np.nan
         sd = bands.volatility(errors, usual)[-1] * np.sqrt(equations.inflation)
+        fading = 0.5 ** (1 / AFTERSHOCK_HALF_LIFE)
+        aftershock = fading ** np.arange(edge)[::-1] @ state.recent.excess[-edge:, j] ** 2
+        sd = np.sqrt(sd**2 + EXCESS_ERROR**2 * aftershock * fading ** np.arange(self.horizon))
         # An error in a filled value passes into the forecast through the series' own regressors.
         missing = np.flatnonzero(~known[-edge:])
         impulses = np.zeros((len(known), len(missing)))

@@ -8,7 +8,7 @@ import numpy as np
 from dsfa_cli.arrays import Floats
 from dsfa_cli.estimators.shared.dynamics import EDGE
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
-from dsfa_cli.forecasting.growth import Coding, Repairs
+from dsfa_cli.forecasting.growth import Coding, Repairs, excess_of
 
 
 class Basis(NamedTuple):
@@ -22,6 +22,10 @@ class Basis(NamedTuple):
     fitted_sd: Floats
     coding: Coding | None = None  # None if no series is a difference
     repairs: Repairs | None = None
+
+    @property
+    def bounded(self) -> Floats:
+        return self.values - excess_of(self.values, self.repairs)
 
     @classmethod
     def of(

@@ -33,8 +33,13 @@ def regressors(own: Floats, factors: Floats) -> Floats:
     )
 
 
-def best_equation(x: Floats, outcome: Floats, factor_count: int) -> Equation | None:
-    """All orders are fitted to the same dates: those with an outcome and a full history."""
+def best_equation(
+    x: Floats, outcome: Floats, factor_count: int, dummies: int = 0
+) -> Equation | None:
+    """All orders are fitted to the same dates: those with an outcome and a full history.
+
+    The last columns are `dummies`, which every order has.
+    """
     rows = ~np.isnan(outcome) & (np.arange(len(x)) >= min(LAGS[-1], len(x) // 4))
     x, y = x[rows], outcome[rows]
     gram, cross, best, lowest = x.T @ x, x.T @ y, None, np.inf
@@ -43,6 +48,7 @@ def best_equation(x: Floats, outcome: Floats, factor_count: int) -> Equation | N
         columns = [
             *range(1 + own),
             *(1 + LAGS[-1] + lag * factor_count + k for lag in range(lags) for k in range(count)),
+            *range(x.shape[1] - dummies, x.shape[1]),
         ]
         if len(y) < OBSERVATIONS_PER_COEFFICIENT * len(columns):
             continue

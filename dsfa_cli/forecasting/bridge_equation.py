@@ -8,26 +8,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Bools, Floats, Ints
+from dsfa_cli.forecasting.adaptive import PERSISTENT
 from dsfa_cli.panel.aggregation import aggregated
 from dsfa_cli.panel.stationarity import persistence_and_trend
 
 # The constants are chosen on 1980-99, by `make reproduce-nowcast-constants`.
 # Quarters after which one counts half. The mean of an equation for each steadies the choice of series.
 HALF_LIVES = (20, 40)
-# A monthly series or factor more persistent than this enters by its changes.
-PERSISTENT = 0.8
 MOST_ALIKE, BEST_FEW = 15, (3, 1)
 PENALTIES = np.geomspace(1e-3, 30, 19)
 # The own lag is in units this many times larger: above 1, it is shrunk less than the rest.
 OWN_FREEDOM = 1.0
 # A regression's share falls with this power of its leave-one-out loss.
 SHARE_POWER = 1
+# An equation that explains next to nothing has no slope to speak of.
+SLOPES = (1.0, 1.5)
+
+
+class Target(NamedTuple):
+    ends: Ints  # the months that end its quarters
+    values: Floats  # at those
+    learnt: Bools
+    span: Floats
 
 
 class Equation(NamedTuple):
     kernel: Floats  # on the last months of every series, [months, series]
     own: float  # on the quarter before
+    # Of the quarters on `explained`, with all years counting alike. After calm years the ridge shrinks
+    # more than suits a crisis.
+    slope: float = 1.0
 
     def explained(self, paths: Floats) -> Floats:
         """At every month."""
@@ -57,9 +68,13 @@ def _ridge(x: Floats, y: Floats) -> tuple[Floats, float]:
 
 
 def estimate_equation(
-    paths: Floats, target: Floats, span: Floats, monthly: Ints, projection: Floats, breadth: Floats
+    paths: Floats, target: Target, monthly: Ints, projection: Floats, breadth: Floats
 ) -> Equation:
-    """`projection` turns the monthly series into the factors, whose `breadth` scales their regressors."""
+    """`projection` turns the monthly series into the factors, whose `breadth` scales their regressors.
+
+    A persistent series or factor enters by its changes.
+    """
+    ends, values, learnt, span = target
     sources = np.vstack([np.eye(paths.shape[1])[monthly], projection])
     raw, count = paths @ sources.T, len(monthly)
     slow = persistence_and_trend(raw)[0] > PERSISTENT
@@ -72,14 +87,19 @@ def estimate_equation(
     sums = np.column_stack(
         [aggregated(raw[:, k], own) for k, own in zip(which, filters, strict=True)]
     )
-    rows = np.flatnonzero(~np.isnan(target))
-    rows = rows[rows >= len(span)]
-    x, y = np.column_stack([sums[rows], np.nan_to_num(target)[rows - 3]]), target[rows]
-    ages = (rows[-1] - rows) / 3
+    quarters = np.flatnonzero(learnt & (ends >= len(span)))
+    before = np.append(0.0, np.nan_to_num(values))[quarters]
+    x, y = np.column_stack([sums[ends[quarters]], before]), values[quarters]
+    ages = quarters[-1] - quarters
     combined = np.mean(
         [_combined(x, y, 0.5 ** (ages / life), count, breadth) for life in HALF_LIVES], axis=0
     )
-    return Equation((filters.T * combined[:-1]) @ sources[which], float(combined[-1]))
+    explained = x[:, :-1] @ combined[:-1]
+    explained -= explained.mean()
+    slope = np.clip(
+        explained @ (y - combined[-1] * x[:, -1]) / (explained @ explained + 1e-300), *SLOPES
+    )
+    return Equation((filters.T * combined[:-1]) @ sources[which], float(combined[-1]), float(slope))
 
 
 def _combined(x: Floats, y: Floats, weight: Floats, count: int, breadth: Floats) -> Floats:

@@ -13,7 +13,7 @@ from dsfa_cli.estimators.shared.dynamics import (
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.forecasting.adaptive import Adaptive
 from dsfa_cli.forecasting.base import Basis, Forecaster
-from dsfa_cli.forecasting.bridge import Bridge
+from dsfa_cli.forecasting.bridge import Bridge, spans_within
 from dsfa_cli.forecasting.mixed import MixedStateSpace
 from dsfa_cli.forecasting.posterior import Posterior
 from dsfa_cli.forecasting.regressions import Regressions
@@ -39,11 +39,9 @@ def _by_regressions(
     dynamics: FactorRegressions, basis: Basis, series: Ints, horizon: int
 ) -> Forecaster:
     kind = Adaptive if dynamics.method == "adaptive" else Regressions
-    return (
-        kind(dynamics, basis, series, horizon)
-        if dynamics.spans is None
-        else Bridge(dynamics, basis, series, horizon, kind)
-    )
+    if (spans := spans_within(basis) if dynamics.spans is None else dynamics.spans) is None:
+        return kind(dynamics, basis, series, horizon)
+    return Bridge(dynamics, spans, basis, series, horizon, kind)
 
 
 @forecaster.register

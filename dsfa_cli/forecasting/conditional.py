@@ -34,7 +34,11 @@ def between(
     correlations between their innovations from the default method's past errors.
     """
     if isinstance(engine, StateSpace):
-        return engine.between(basis.values, given)
+        exact = engine.between(basis.values, given)
+        exact[np.arange(len(given)), given] = free.covariance[
+            given
+        ]  # With a season's error, if any.
+        return exact
     every = np.arange(basis.values.shape[1])
     engine = engine.months if isinstance(engine, Bridge) else engine
     past = (

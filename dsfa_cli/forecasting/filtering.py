@@ -7,7 +7,9 @@ import numpy as np
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.estimators.shared.dynamics import EDGE
 from dsfa_cli.forecasting.base import Basis
+from dsfa_cli.forecasting.growth import Repairs, excess_of
 from dsfa_cli.numerics.autoregression import lagged, toeplitz, within_radius
+from dsfa_cli.panel.robust import EXCESS_ERROR
 
 NOISE_LAGS = 6
 # The noise's lag l has the prior sd 1 / (l sqrt(this)), relative to its innovation.
@@ -23,8 +25,9 @@ class Filtered(NamedTuple):
     factors: Floats  # [dates, factors]
     covariance: Floats  # of the last date's factors
     noise: Floats  # [dates, series], forecast where the series is missing
-    values: Floats  # the panel with its gaps filled
+    values: Floats  # the panel within its bounds, and with its gaps filled
     spread: Floats  # the variance of their common parts, zero where they are known
+    excess: Floats  # what lies beyond those bounds; in a gap, what that of other series implies
 
 
 class Filter:
@@ -32,7 +35,7 @@ class Filter:
 
     def __init__(self, basis: Basis, persistence: Floats | None) -> None:
         self.basis, series = basis, basis.values.shape[1]
-        self.floor = NOISE_FLOOR * np.nanmean(basis.values**2, axis=0)
+        self.floor = NOISE_FLOOR * np.nanmean(basis.bounded**2, axis=0)
         self.noise_transition = np.zeros((series, NOISE_LAGS))
         self.noise_innovation = np.ones(series)
         self.persistence = np.zeros(basis.factor_count) if persistence is None else persistence
@@ -40,7 +43,7 @@ class Filter:
         self.unseen = (
             1 / (1 - min(basis.factor_count / series, 0.5)) if persistence is None else 1.0
         )
-        first = self.run(basis.values)
+        first = self.run(basis.values, basis.repairs)
         if persistence is None:
             lag_one = (first.factors[1:] * first.factors[:-1]).sum(axis=0)
             self.persistence = lag_one / ((first.factors**2).sum(axis=0) + 1e-12)
@@ -73,9 +76,10 @@ class Filter:
                 np.mean((now - past @ self.noise_transition[j]) ** 2) / variance
             )
 
-    def run(self, values: Floats, first: int = 0) -> Filtered:
+    def run(self, values: Floats, repairs: Repairs | None = None, first: int = 0) -> Filtered:
         """Filter the dates from `first` on."""
-        values, count, phi = values[first:], self.basis.factor_count, self.persistence
+        excess = excess_of(values, repairs)[first:]
+        values, count, phi = values[first:] - excess, self.basis.factor_count, self.persistence
         missing, known = np.isnan(values), np.nan_to_num(values)
         factors, mean, covariance = np.empty((len(values), count)), np.zeros(count), np.eye(count)
         noise, spread = (
@@ -104,7 +108,8 @@ class Filter:
                 )
                 filled[t, gaps] = common[gaps] + noise[NOISE_LAGS + t, gaps]
                 spread[t, gaps] = np.einsum("jk,jk->j", loadings[gaps] @ covariance, loadings[gaps])
-        return Filtered(factors, covariance, noise[NOISE_LAGS:], filled, spread)
+                excess[t, gaps] = loadings[gaps] @ (covariance @ (weighted @ excess[t]))
+        return Filtered(factors, covariance, noise[NOISE_LAGS:], filled, spread, excess)
 
     def edge_covariance(self, recent: Filtered, j: int, missing: Bools, edge: int) -> Floats:
         """Of the errors in one series' last `edge` filled values. `missing` marks its gaps, up to the last date."""
@@ -121,6 +126,6 @@ class Filter:
         sd = np.sqrt(recent.spread[-edge:, j].clip(0)) * missing[-edge:]
         # The noise's mean and coefficients are estimates, whose errors last through the gap.
         shocks = np.eye(len(missing)) + 2 / np.count_nonzero(~np.isnan(self.basis.values[:, j]))
-        return size * self.unseen * carried @ shocks @ carried.T + np.outer(sd, sd) * toeplitz(
-            persistence ** np.arange(edge)
-        )
+        own = size * self.unseen * carried @ shocks @ carried.T
+        own += np.diag((EXCESS_ERROR * recent.excess[-edge:, j] * missing[-edge:]) ** 2)
+        return own + np.outer(sd, sd) * toeplitz(persistence ** np.arange(edge))

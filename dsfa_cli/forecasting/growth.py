@@ -1,59 +1,88 @@
-"""What a forecast must know of the codes: a twice-differenced series is forecast as its growth."""
+"""What a forecast must know of the data: their codes, and which values it must not extrapolate."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.panel.codes import apply_code, find_outliers
-from dsfa_cli.panel.frequency import rows_per_value
+from dsfa_cli.panel.frequency import slow_series
+from dsfa_cli.panel.panel import Panel
+from dsfa_cli.panel.robust import bounded, extreme_cells, in_crisis, usual_range
 
 _DIFFERENCES = {2: 1, 3: 2, 5: 1, 6: 2}
+# Where extreme values are kept, a regressor goes at most so many robust standard deviations from usual.
+BOUND = float(__import__("os").environ.get("B", 4))
 
 
 class Repairs(NamedTuple):
-    """A gap or an outlier in the changes of growth would shift all later growth. The levels mend that."""
+    """What stands in for some values, [dates, series]. Held fixed, it leaves a forecast linear in the data.
 
-    values: Floats  # to stand in for the panel's, [dates, series]; NaN where those will do
+    A gap or an outlier in the changes of growth would shift all later growth. The levels mend that.
+    """
+
+    values: Floats  # to stand in for the panel's; NaN where those will do
     # If the last growth was an outlier, the way back from it, at the date after; [dates + 1, series].
     returns: Floats
+    # These three only where extreme values are kept.
+    beyond: Floats | None = None  # the share of each value that lies beyond its bound
+    extreme: Bools | None = None  # not to be learnt from
+    crisis: Bools | None = None  # [dates]
+
+
+def excess_of(values: Floats, repairs: Repairs | None) -> Floats:
+    """The part of each value that tells of its own date, and of no later one."""
+    if repairs is None or repairs.beyond is None:
+        return np.zeros(values.shape)
+    return np.nan_to_num(values) * repairs.beyond
 
 
 class Coding(NamedTuple):
-    codes: Ints  # 1 for a series that is slower than the panel
-    center: Floats
-    scale: Floats
+    codes: Ints  # 1 for a series that is slower than the panel, and 2 for the changes behind a rate
+    panel: Panel  # the fit's
 
     @classmethod
-    def of(cls, about: pd.DataFrame, dates: pd.Index, center: Floats, scale: Floats) -> Self:
-        frequency = about.reindex(columns=["frequency"])["frequency"]
-        slow = [own for own in frequency.dropna().unique() if rows_per_value(own, dates) > 1]
-        return cls(np.where(frequency.isin(slow), 1, about["tcode"]), center, scale)
+    def of(cls, panel: Panel) -> Self:
+        about = panel.about
+        codes = about["tcode"].mask(about.index.isin(panel.adjustment.rates), 2)
+        return cls(np.where(slow_series(about, panel.dates), 1, codes), panel)
 
     @property
     def differences(self) -> Ints:
         return np.array([_DIFFERENCES.get(code, 0) for code in self.codes.tolist()])
 
+    def values(self, data: Floats) -> Floats:
+        """Data from the fit's first date on, adjusted and centred as the fit's were."""
+        panel = self.panel
+        return (panel.adjustment.removed(data, panel.series) - panel.center) / panel.scale
+
     def repairs(self, values: Floats, levels: Floats, outlier_ranges: float | None) -> Repairs:
-        """`values` are the centred panel, and `levels` the file's values at its dates."""
+        """`values` are in the units of the fit, and `levels` the file's own at their dates."""
+        panel, robust = self.panel, self.panel.extreme is not None
         mended, returns = (
             np.full(values.shape, np.nan),
             np.zeros((len(values) + 1, values.shape[1])),
         )
         for j in np.flatnonzero(self.differences == 2):
-            growth = apply_code(levels[:, j], int(self.codes[j]) - 1)
+            season = panel.adjustment.season([panel.about.index[j]], len(values))[:, 0]
+            growth = apply_code(levels[:, j], int(self.codes[j]) - 1) - np.cumsum(season)
             usable = ~np.isnan(growth)
             if np.count_nonzero(usable) < 3:
                 continue
             dates = np.arange(usable.argmax(), len(usable) - usable[::-1].argmax())
             if outlier_ranges is not None:
                 usable &= ~find_outliers(growth[:, None], outlier_ranges)[:, 0]
-            bridged = np.interp(dates, np.flatnonzero(usable), growth[usable])
-            changes = (np.diff(bridged) - self.center[j]) / self.scale[j]
+            tame = bounded(growth[:, None], BOUND)[:, 0] if robust else growth
+            bridged = np.interp(dates, np.flatnonzero(usable), tame[usable])
+            changes = (np.diff(bridged) - panel.center[j]) / panel.scale[j]
             differs = ~np.isclose(
                 changes, values[dates[1:], j], rtol=1e-6, atol=1e-6 * np.std(changes)
             )
             mended[dates[1:][differs], j] = changes[differs]
-            returns[dates[-1] + 1, j] = (bridged[-1] - growth[dates[-1]]) / self.scale[j]
-        return Repairs(mended, returns)
+            returns[dates[-1] + 1, j] = (bridged[-1] - growth[dates[-1]]) / panel.scale[j]
+        if not robust:
+            return Repairs(mended, returns)
+        limit = BOUND * usual_range(panel.values)[1]
+        beyond = 1 - 1 / np.maximum(np.abs(np.nan_to_num(values)) / limit, 1.0)
+        extreme = extreme_cells(values)
+        return Repairs(mended, returns, beyond, extreme, in_crisis(values, extreme))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.panel.codes import LAGS, LOG_CODES
 
 LARGEST_LOG = 200.0
@@ -67,11 +67,40 @@ def undo_code(mean: Floats, covariance: Floats, levels: Floats, code: int) -> Pa
     return Path(np.where(np.isnan(known), path, known), spread, logarithm, weights)
 
 
-def undo_after(past: Floats, mean: Floats, covariance: Floats, levels: Floats, code: int) -> Path:
-    """The same where the levels that the code needs may lie in the `past`, before the forecast's dates."""
-    lead = min(LAGS[code], len(past))
-    whole = np.append(past[len(past) - lead :], levels)
-    path = undo_code(np.pad(mean, (lead, 0)), np.pad(covariance, (lead, 0)), whole, code)
+def undo_year(
+    past: Floats, mean: Floats, covariance: Floats, levels: Floats, code: int, year_before: Ints
+) -> Path:
+    """For a change over a year. `year_before` has positions among the `past` and the forecast's dates together."""
+    logarithm, rows = code in LOG_CODES, len(mean)
+    path = np.concatenate([past, levels, np.full(rows - len(levels), np.nan)])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        path = np.log(path) if logarithm else path
+    weights = np.zeros((rows, rows))
+    for t in np.flatnonzero(np.isnan(path[len(past) :])).tolist():
+        if (before := year_before[len(past) + t]) >= 0:
+            path[len(past) + t] = path[before] + mean[t]
+            weights[t] = weights[before - len(past)] if before >= len(past) else 0.0
+            weights[t, t] = 1.0
+    return Path(path[len(past) :], weights @ covariance @ weights.T, logarithm, weights)
+
+
+def undo_after(
+    past: Floats,
+    mean: Floats,
+    covariance: Floats,
+    levels: Floats,
+    code: int,
+    overdue: tuple[Floats, Floats],
+) -> Path:
+    """As `undo_code`, where the levels that the code needs may lie in the `past`, before the forecast's dates.
+
+    The last of the past may be unpublished. `overdue` has the means and variances of their coded values.
+    """
+    lead = min(LAGS[code] + len(overdue[0]), len(past))
+    mean, covariance = np.pad(mean, (lead, 0)), np.pad(covariance, (lead, 0))
+    rows = np.arange(lead - len(overdue[0]), lead)
+    mean[rows], covariance[rows, rows] = overdue
+    path = undo_code(mean, covariance, np.append(past[len(past) - lead :], levels), code)
     return Path(
         path.mean[lead:], path.covariance[lead:, lead:], path.logarithm, path.weights[lead:, lead:]
     )

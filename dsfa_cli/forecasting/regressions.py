@@ -44,7 +44,8 @@ class Regressions:
         self.method = dynamics.method
         self.basis, self.series, self.horizon = basis, series, horizon
         self.filter = Filter(basis, dynamics.persistence)
-        self.past = self.filter.run(basis.values)
+        self.past = self.filter.run(basis.values, basis.repairs)
+        self.bounded = basis.bounded
         self.factor_history = histories(self.past.factors, FACTOR_LAGS)
         self._weights: dict[int, Floats] = {}
 
@@ -69,7 +70,7 @@ class Regressions:
         return np.hstack([self.factor_history, histories(self.past.values[:, j : j + 1], OWN_LAGS)])
 
     def _direct(self, j: int) -> Floats:
-        x, y = self._regressors(j), self.basis.values[:, j]
+        x, y = self._regressors(j), self.bounded[:, j]
         size, known = np.nanmean(y**2), ~np.isnan(y)
         penalty = np.append(
             _penalty(DIRECT_FACTOR_SHRINKAGE, FACTOR_LAGS, self.basis.factor_count)
@@ -118,7 +119,7 @@ class Regressions:
         recency = 0.5 ** (np.arange(dates)[::-1, None] / ERROR_HALF_LIFE)
         covariance = []
         for j in self.series:
-            y = self.basis.values[:, j]
+            y = self.bounded[:, j]
             ahead = np.lib.stride_tricks.sliding_window_view(
                 np.append(y[1:], np.full(self.horizon, np.nan)), self.horizon
             )
@@ -129,8 +130,8 @@ class Regressions:
             covariance.append(scaled.T @ scaled + np.diag(np.nanmean(y**2) / counts))
         return np.array(covariance)
 
-    def _recent(self, values: Floats) -> tuple[Filtered, Floats]:
-        recent = self.filter.run(values, max(len(values) - WARM_UP, 0))
+    def _recent(self, values: Floats, repairs: Repairs | None) -> tuple[Filtered, Floats]:
+        recent = self.filter.run(values, repairs, max(len(values) - WARM_UP, 0))
         return recent, histories(recent.factors, FACTOR_LAGS)[-1]
 
     def _ahead(self, recent: Filtered, factors: Floats, series: Ints) -> Floats:
@@ -140,14 +141,18 @@ class Regressions:
         return np.column_stack([self.weights(j) @ np.append(factors, own[:, j]) for j in series])
 
     def expected(self, values: Floats, repairs: Repairs | None = None) -> Floats:
-        recent, factors = self._recent(values)
+        recent, factors = self._recent(values, repairs)
         earlier = np.nan_to_num(values[: len(values) - len(recent.values)])
         return np.vstack(
-            [earlier, recent.values, self._ahead(recent, factors, np.arange(values.shape[1]))]
+            [
+                earlier,
+                recent.values + recent.excess,
+                self._ahead(recent, factors, np.arange(values.shape[1])),
+            ]
         )
 
     def predict(self, values: Floats, repairs: Repairs | None = None) -> Predictive:
-        (recent, factors), edge = self._recent(values), edge_of(values)
+        (recent, factors), edge = self._recent(values, repairs), edge_of(values)
         covariance, lags = [], min(edge, OWN_LAGS)
         for j, errors in zip(self.series, self._error_covariance, strict=True):
             # An error in a filled value passes into the forecast through the weight on that lag.
@@ -164,6 +169,9 @@ class Regressions:
             )
             covariance.append(own)
         mean = np.vstack(
-            [recent.values[-edge:, self.series], self._ahead(recent, factors, self.series)]
+            [
+                (recent.values + recent.excess)[-edge:, self.series],
+                self._ahead(recent, factors, self.series),
+            ]
         )
         return Predictive(mean, np.array(covariance))

@@ -8,15 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.machine import available_cores
 
-Arguments = ParamSpec("Arguments")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
@@ -128,19 +126,3 @@ def process_pool(count: int, **options: str) -> Any:
         "loky", inner_max_num_threads=1, initializer=_end_with, initargs=(os.getpid(),)
     ):
         return Parallel(count, batch_size=1, max_nbytes=None, **options)
-
-
-def on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Hold BLAS to one thread in a function, since its rounding follows its number of threads."""
-
-    @wraps(function)
-    def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        from threadpoolctl import threadpool_limits
-
-        if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
-            import scipy.linalg  # noqa: F401  It has a BLAS of its own, which must be loaded to be limited.
-
-        with threadpool_limits(1):
-            return function(*arguments, **keywords)
-
-    return limited

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.arrays import Floats
-from dsfa_cli.panel.codes import LAGS, LOG_CODES
+from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.panel.codes import LAGS, LOG_CODES, YEAR_CODES
 
 WIDEST_SPAN = 5
 _OF_LEVELS = {"average": np.ones(3) / 3, "sum": np.ones(3), "end": np.ones(1)}
@@ -19,7 +19,7 @@ def span(aggregation: str, code: int) -> Floats:
     if aggregation == "growth":
         return np.array([1, 2, 3, 2, 1]) / 3
     weights = _OF_LEVELS["average" if aggregation == "sum" and code in LOG_CODES else aggregation]
-    return np.convolve(weights, np.ones(3)) if LAGS[code] else weights
+    return np.convolve(weights, np.ones(3)) if LAGS[code] or code in YEAR_CODES else weights
 
 
 def spans_of(about: pd.DataFrame) -> Floats | None:
@@ -31,6 +31,11 @@ def spans_of(about: pd.DataFrame) -> Floats | None:
         weights = span(about["aggregation"].iloc[j], int(about["tcode"].iloc[j]))
         spans[j, : len(weights)] = weights
     return spans
+
+
+def extreme_quarters(extreme: Bools, crisis: Bools, weights: Floats) -> Bools:
+    """The months at which a quarterly series is extreme, or has a date of crisis in its sum."""
+    return extreme | (aggregated(1.0 * crisis, weights) > 0)
 
 
 def aggregated(values: Floats, weights: Floats) -> Floats:

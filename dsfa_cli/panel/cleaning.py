@@ -21,7 +21,7 @@ def clean(
     spared: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Drop the series that cannot be fitted, and blank outliers. Returns the outliers as well."""
-    frame = _drop_unusable(frame, name, notes)
+    frame = drop_unusable(frame, name, notes)
     values = frame.to_numpy()
     outlying = np.zeros(values.shape, bool) if ranges is None else find_outliers(values, ranges)
     outlying[:, frame.columns.isin(spared)] = False
@@ -36,7 +36,7 @@ def clean(
             f"By date: {_tally(dates)}. By series: {_tally(removed['series'])}. "
             "data.outliers: null keeps them."
         )
-        frame = _drop_unusable(frame.mask(outlying), name, notes)
+        frame = drop_unusable(frame.mask(outlying), name, notes)
     return frame, removed
 
 
@@ -55,7 +55,7 @@ def usable_series(frame: pd.DataFrame) -> pd.Series:
     return ~_flat(frame) & (frame.count() >= LEAST_VALUES)
 
 
-def _drop_unusable(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
+def drop_unusable(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
     count = frame.count()
     reasons = {
         "empty": count == 0,

@@ -1,8 +1,8 @@
-"""McCracken and Ng's seven transformation codes, and their rule for outliers."""
+"""McCracken and Ng's seven transformation codes, two over a year, and their rule for outliers."""
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.arrays import Bools, Floats, Ints
 
 CODE_NAMES = {
     1: "level",
@@ -12,18 +12,26 @@ CODE_NAMES = {
     5: "change in log",
     6: "second difference of log",
     7: "change in growth rate",
+    8: "change over a year",
+    9: "change in log over a year",
 }
-# How many earlier periods each code reaches back to.
-LAGS = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}
-LOG_CODES = (4, 5, 6)
+# How many differences from one period to the next each code takes.
+LAGS = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2, 8: 0, 9: 0}
+LOG_CODES, YEAR_CODES = (4, 5, 6, 9), (8, 9)
 OUTLIER_RANGES = 10.0
 
 
-def apply_code(levels: Floats, code: int) -> Floats:
-    """Transform one series, keeping its length: the periods that the code uses up are NaN."""
+def apply_code(levels: Floats, code: int, year_before: Ints | None = None) -> Floats:
+    """Transform one series, keeping its length: the periods that the code uses up are NaN.
+
+    The codes over a year need the position of each period's forerunner.
+    """
     if code == 7:
         return _difference(levels / _lagged(levels) - 1)
     values = np.log(levels) if code in LOG_CODES else levels
+    if code in YEAR_CODES:
+        assert year_before is not None
+        return values - np.where(year_before >= 0, values[year_before.clip(0)], np.nan)
     for _ in range(LAGS[code]):
         values = _difference(values)
     return values

@@ -1,26 +1,29 @@
 """Each source's chosen series, and all of them on the dates of the first."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
 
-from dsfa_cli.errors import InputError, listing, suggestion
+from dsfa_cli.errors import InputError, counted, listing, suggestion
 from dsfa_cli.panel import catalogue, limits
-from dsfa_cli.panel.frequency import averaged, extended, frequency_name, periods, with_slow_series
+from dsfa_cli.panel.calendars import laid_out, reaching, with_slow_series
+from dsfa_cli.panel.dates import period_bounds
+from dsfa_cli.panel.frequency import PER_YEAR, frequencies, frequency_name, is_slower, periods
 from dsfa_cli.panel.grid import Grid
 from dsfa_cli.panel.layouts.labels import RawPanel
 from dsfa_cli.panel.layouts.vintages import one_vintage
-from dsfa_cli.panel.metadata import read_metadata, with_metadata
+from dsfa_cli.panel.metadata import CODE, USED, read_metadata, with_metadata
 from dsfa_cli.panel.reader import read_panel, understood
 from dsfa_cli.panel.selection import choose_series, find_series
 from dsfa_cli.panel.settings import DEFAULT, DataSettings, FormatSettings, SourceSettings
-from dsfa_cli.panel.timeline import FREQUENCIES, months_per_period
+from dsfa_cli.panel.slowing import Part, slowed
+from dsfa_cli.panel.timeline import months_per_period
 
-# A code reaches back two values, and a yearly series has one every twelve months.
-EARLIER_MONTHS = 36
+# A code reaches back two values, and a yearly series has one a year.
+EARLIER_YEARS = 3
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,14 @@ class Source:
     readings: list[str]  # how each file was understood
     metadata: pd.DataFrame | None = None
     earlier: int = 0  # rows before the first source's own, which only serve the codes
+    slowed: tuple[str, ...] = ()  # the series that were brought to a slower frequency
+    parts: dict[str, Part] = field(default_factory=dict)  # their last periods, if only begun
 
 
 def read_sources(grids: Sequence[Grid], settings: DataSettings, notes: list[str]) -> Source:
     """`grids` are those of `data.source` and of each of `data.add`."""
     added = [
-        _source(_raw(grid, own, notes), own, notes)
+        _source(_raw(grid, own, notes), own, notes, settings.metadata, first=False)
         for grid, own in zip(grids[1:], settings.sources()[1:], strict=True)
     ]
     raw = _raw(grids[0], settings, notes)
@@ -62,11 +67,13 @@ def read_sources(grids: Sequence[Grid], settings: DataSettings, notes: list[str]
     first = _source(
         raw, settings.model_copy(update=update), notes, settings.metadata if added else None
     )
+    if settings.frequency is not None:
+        first = _at_frequency(first, settings.frequency, settings, notes)
     if not added:
         return first
     dropped = [name for word in settings.exclude or [] if (name := theirs(word))]
     for source in added:
-        first = _joined(first, source, notes)
+        first = _joined(first, source, settings, notes)
     codes = {
         name: code for word, code in settings.codes.items() if (name := find_series(word, others))
     }
@@ -115,9 +122,13 @@ def _described(source: Source, path: str | None, notes: list[str]) -> Source:
 
 
 def _source(
-    raw: RawPanel, settings: SourceSettings, notes: list[str], groups: str | None = None
+    raw: RawPanel,
+    settings: SourceSettings,
+    notes: list[str],
+    shared: str | None = None,
+    first: bool = True,
 ) -> Source:
-    """`groups` is a table of metadata that serves only to choose the series."""
+    """`shared` is the metadata of several sources, which here serve only to choose the series and their codes."""
     names = list(raw.levels)
     dataset = catalogue.identify_dataset(names, raw.codes is not None)
     about = catalogue.describe(names, dataset)
@@ -139,9 +150,13 @@ def _source(
     )
     source = _described(source, settings.metadata, notes)
     choice = source.about
-    if groups and "group" in (table := read_metadata(Path(groups), [])):
+    table = read_metadata(Path(shared), []) if shared else pd.DataFrame()
+    if first and "group" in table:
         choice = choice.assign(group=table["group"].reindex(names).fillna(choice["group"]))
     kept = choose_series(choice, dataset, settings, raw.name)
+    for path, own in ((settings.metadata, source.metadata), (shared, table)):
+        if own is not None and CODE in own:
+            source, kept = _as_specified(source, kept, own, raw, settings, f"{path}", notes)
     if raw.codes is not None and (without := [name for name in kept if name not in source.codes]):
         notes.append(
             f"{raw.name}: there is no code for {listing(without, 30)}, so the values are taken as "
@@ -151,10 +166,40 @@ def _source(
         raw.levels if kept == names else raw.levels[kept], raw.name, notes
     )
     usual = frequency_name(levels.index)
-    frequency = pd.Series(
-        [FREQUENCIES.get(slow.get(name, 0), usual) for name in kept], kept, object
-    )
+    frequency = pd.Series([slow.get(name, usual) for name in kept], kept, object)
     return replace(source, levels=levels, about=source.about.loc[kept].assign(frequency=frequency))
+
+
+def _as_specified(
+    source: Source,
+    kept: list[str],
+    table: pd.DataFrame,
+    raw: RawPanel,
+    settings: SourceSettings,
+    path: str,
+    notes: list[str],
+) -> tuple[Source, list[str]]:
+    """A specification gives way to the file's own codes, and to the config's codes and choice of series."""
+    unused = set(table.index[table[USED] == 0]) if settings.series is None else set()
+    left_out, kept = (
+        [name for name in kept if name in unused],
+        [name for name in kept if name not in unused],
+    )
+    if not kept:
+        raise InputError(
+            f"{path}: its Model column leaves out every series of {raw.name}.",
+            "Put a 1 there for those to keep, or name them in data.series.",
+        )
+    given = {*(raw.codes or ()), *(find_series(word, kept) for word in settings.codes)}
+    specified = table[CODE].reindex(kept).dropna()
+    codes = {name: int(code) for name, code in specified.items() if name not in given}
+    told = [f"Transformation column gives the codes of {counted(len(codes), 'series')}"] * bool(
+        codes
+    )
+    told += [f"Model column leaves out {listing(left_out, 30)}"] * bool(left_out)
+    if told:
+        notes.append(f"{path}: its {', and its '.join(told)}.")
+    return replace(source, codes=source.codes | codes), kept
 
 
 def _codes(raw: RawPanel, settings: SourceSettings) -> dict[str, int | str]:
@@ -175,7 +220,40 @@ def _codes(raw: RawPanel, settings: SourceSettings) -> dict[str, int | str]:
     return codes
 
 
-def _joined(first: Source, other: Source, notes: list[str]) -> Source:
+def _at_frequency(
+    source: Source, frequency: str, settings: DataSettings, notes: list[str]
+) -> Source:
+    """Values after `data.end` stay out of its last period."""
+    levels, name = source.levels, source.name
+    if not isinstance(levels.index, pd.DatetimeIndex):
+        raise InputError(f"{name}: has no dates, which data.frequency needs.", "Remove that key.")
+    if (usual := frequency_name(levels.index)) == frequency:
+        return source
+    if is_slower(usual, frequency):
+        raise InputError(
+            f"{name}: is {usual}, and data.frequency can only make a panel slower, not {frequency}.",
+            "Remove that key, or make a faster file data.source and put this one in data.add.",
+        )
+    own = frequencies(source.about, levels.index)
+    if settings.end and (bounds := period_bounds(settings.end)):
+        later = levels.index > bounds[1]
+        levels = levels.mask(later[:, None] & (own == (usual or "")).to_numpy())
+    kinds = {
+        series: kind
+        for word, kind in settings.aggregation.items()
+        if (series := find_series(word, list(levels)))
+    }
+    found = slowed(levels, own, frequency, kinds, name, notes)
+    return replace(
+        source,
+        levels=found.levels,
+        about=source.about.assign(frequency=found.frequencies),
+        slowed=tuple(own.index[own != found.frequencies]),
+        parts=found.parts,
+    )
+
+
+def _joined(first: Source, other: Source, settings: DataSettings, notes: list[str]) -> Source:
     """The panel starts with the first source, and ends with whichever ends last."""
     if len(twice := other.levels.columns.intersection(first.levels.columns)):
         raise InputError(
@@ -187,53 +265,45 @@ def _joined(first: Source, other: Source, notes: list[str]) -> Source:
             raise InputError(
                 f"{source.name}: has no dates to be joined by.", "Give it a column of dates."
             )
-    months, own = (months_per_period(source.levels.index) for source in (first, other))
-    about, earlier = other.about, first.earlier
-    if months is None:
-        if frequency_name(other.levels.index) != frequency_name(first.levels.index):
-            raise InputError(
-                f"{other.name}: has another frequency than {first.name}, which is not monthly or slower.",
-                "Make the slower one data.source, and add the faster one to it.",
-            )
-        added = other.levels.loc[first.levels.index[0] :]
-        levels = first.levels.reindex(first.levels.index.union(added.index))
-        added = added.reindex(levels.index)
-    else:
-        if own is None or own < months:
-            added = averaged(other.levels, months, other.name, notes)
-            about = about.assign(
-                frequency=about["frequency"].where(
-                    about["frequency"] == "yearly", FREQUENCIES[months]
-                )
-            )
-        else:
-            added = other.levels.set_axis(
-                (periods(other.levels.index, own) + 1) * (own // months) - 1
-            )
-        added = added.dropna(how="all")
-        start, end = periods(first.levels.index[[0, -1]], months).tolist()
-        before = (
-            max(min(start - added.index.min(), EARLIER_MONTHS // months - earlier), 0)
-            if len(added)
-            else 0
+    dates, both = first.levels.index, f"{first.name} with {other.name}"
+    usual, own = frequency_name(dates), frequency_name(other.levels.index)
+    if usual != own and (usual is None or (usual == "daily" and own is None)):
+        raise InputError(
+            f"{other.name}: has another frequency than {first.name}, and the dates of one are irregular.",
+            "Bring them to one with data.frequency.",
         )
-        levels = extended(
-            first.levels, int(before), int(added.index.max() - end) if len(added) else 0
+    if usual is not None and not is_slower(own, usual):
+        other = _at_frequency(other, usual, settings, notes)
+    start = dates[first.earlier]
+    if usual == own and usual in (None, "daily"):
+        dates = dates.union(other.levels.loc[start:].index)
+    slow = {
+        series: frequency
+        for series, frequency in other.about["frequency"].dropna().items()
+        if frequency != "daily"
+    }
+    for frequency in set(slow.values()):
+        (begins,), (now,) = (periods(d, frequency) for d in (other.levels.index[:1], [start]))
+        dates = reaching(
+            dates, frequency, max(begins, now - EARLIER_YEARS * PER_YEAR[frequency]), 0
         )
-        earlier += int(before)
-        added = added.reindex(periods(levels.index, months)).set_axis(levels.index)
-    limits.check_cells(
-        len(levels) * (levels.shape[1] + added.shape[1]), f"{first.name} with {other.name}"
-    )
-    if not added.loc[first.levels.index[first.earlier :]].notna().any().any():
+    added = laid_out(other.levels, slow, dates, both)
+    limits.check_cells(len(added) * (first.levels.shape[1] + added.shape[1]), both)
+    if not added.loc[start : first.levels.index[-1]].notna().any(axis=None):
         raise InputError(
             f"{other.name}: has no value within the dates of {first.name}.", "Check its dates."
         )
+    parts = {
+        series: part._replace(date=added[series].last_valid_index())
+        for series, part in other.parts.items()
+    }
     return replace(
         first,
-        levels=pd.concat([levels, added], axis=1),
-        about=pd.concat([first.about, about]),
+        levels=pd.concat([first.levels.reindex(added.index), added], axis=1),
+        about=pd.concat([first.about, other.about]),
         codes=first.codes | {name: code for name, code in other.codes.items() if name in added},
         readings=first.readings + other.readings,
-        earlier=earlier,
+        earlier=added.index.get_loc(start),
+        slowed=first.slowed + other.slowed,
+        parts=first.parts | parts,
     )

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from dsfa_cli.errors import InputError, listing
@@ -19,6 +20,11 @@ TEXT_COLUMNS = ("name", "group", "block", "subblock")
 NUMBER_COLUMNS = ("lon", "lat", "slow")
 _SYNONYMS = {"seriesid": "series", "seriesname": "description"}
 _FLAGS = {"true": "1", "yes": "1", "slow": "1", "false": "0", "no": "0", "fast": "0"}
+# The transformations of the New York Fed's specification, which are FRED's units. A change in percent
+# is taken in logs, and a rate is not annualised.
+_CODES = {"lin": 1, "chg": 2, "ch1": 8, "pch": 5, "pc1": 9, "pca": 5, "cch": 5, "cca": 5, "log": 4}
+# These columns say how to prepare a series, and not what it is.
+CODE, USED = "specified code", "specified use"
 
 
 def read_metadata(path: Path, notes: list[str]) -> pd.DataFrame:
@@ -66,12 +72,32 @@ def read_metadata(path: Path, notes: list[str]) -> pd.DataFrame:
     for name in NUMBER_COLUMNS:
         if name in cells:
             table[name] = _numbers(grid, rows, name, cells[name])
+    if "transformation" in cells:
+        table = table.assign(**_specified(grid, rows, cells, notes))
     if table.columns.empty:
         known = listing(TEXT_COLUMNS + NUMBER_COLUMNS)
         raise InputError(
             f"{grid.place(start)}: no column is one that dsfa uses.", f"They are {known}."
         )
     return table
+
+
+def _specified(
+    grid: Grid, rows: range, cells: dict[str, list[str]], notes: list[str]
+) -> dict[str, list[float]]:
+    """The New York Fed's columns. A table whose `transformation` has none of its words is not one of theirs."""
+    words = [cell.lower() for cell in cells["transformation"]]
+    if _CODES.keys().isdisjoint(words):
+        return {}
+    if unknown := [row for row, word in enumerate(words) if word and word not in _CODES]:
+        notes.append(
+            f"{grid.place(rows[unknown[0]])}: the transformation '{words[unknown[0]]}' is none of "
+            f"{listing(_CODES, 10)}, so it gives no code to {listing(cells['series'][row] for row in unknown)}."
+        )
+    used = [
+        _FLAGS.get(cell.lower(), cell) not in ("0", "0.0") for cell in cells.get("model", words)
+    ]
+    return {CODE: [_CODES.get(word, np.nan) for word in words], USED: [float(own) for own in used]}
 
 
 def _numbers(grid: Grid, rows: range, name: str, cells: list[str]) -> list[float]:
@@ -95,7 +121,7 @@ def with_metadata(
         )
     if len(absent):
         notes.append(f"{name}: has no row for {listing(absent)}.")
-    merged = about.copy()
-    for column, values in metadata.reindex(about.index).items():
+    merged, facts = about.copy(), metadata.drop(columns=[CODE, USED], errors="ignore")
+    for column, values in facts.reindex(about.index).items():
         merged[column] = values.where(values.notna(), about[column]) if column in about else values
     return merged

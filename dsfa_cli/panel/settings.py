@@ -15,7 +15,23 @@ MONTH = r"\d{4}-(?:0[1-9]|1[0-2])"
 DEFAULT = "default"
 
 Aggregation = Literal["growth", "average", "sum", "end"]
-Code = Annotated[int, Field(ge=1, le=7)]
+Code = Annotated[int, Field(ge=1, le=9)]
+
+
+def _as_choice(value: Any) -> Any:
+    """A word may stand for a list of one series."""
+    if value is None or isinstance(value, bool):
+        return bool(value)
+    if isinstance(value, list):
+        return [str(item) if isinstance(item, int | float) else item for item in value]
+    if isinstance(value, dict):
+        raise ValueError("should be auto, true, false or a list of series")
+    words = {"auto": "auto"} | dict.fromkeys(("true", "yes", "on"), True)
+    words |= dict.fromkeys(("false", "no", "off"), False)
+    return words.get(str(value).lower(), [str(value)])
+
+
+Choice = Annotated[Literal["auto"] | bool | list[str], BeforeValidator(_as_choice)]
 
 
 def as_sources(value: Any) -> Any:
@@ -89,7 +105,7 @@ class SourceSettings(FormatSettings):
     exclude: Names | None = Field(None, description="Series or groups to drop.")
     tcodes: dict[str, Code | Literal["auto"]] | None = Field(
         default_factory=dict,
-        description="Codes 1 to 7 by series, over the file's own. auto chooses them for series that "
+        description="Codes 1 to 9 by series, over the file's own. auto chooses them for series that "
         "have none, and {default: auto, GDP: 5} mixes the two.",
     )
     recode: dict[Code, Code] = Field(
@@ -135,14 +151,29 @@ class DataSettings(SourceSettings):
     aggregation: dict[str, Aggregation] = Field(
         default_factory=dict,
         description="By quarterly series in a monthly panel: growth (the default), or that its level "
-        "is its months' average, sum or end.",
+        "is its months' average, sum or end. By faster series: that it is brought to the panel's "
+        "frequency by its average (the default), sum or end.",
+    )
+    frequency: Literal["weekly", "monthly", "quarterly"] | None = Field(
+        None, description="Bring a faster panel to this frequency."
     )
     start: str | None = Field(None, description="First period kept, such as 2001-01 or 2001Q1.")
     end: str | None = Field(None, description="Last period kept.")
     outliers: Annotated[float, Field(gt=0)] | Literal["auto"] | None = Field(
         "auto",
         description="Blank values this many interquartile ranges from the median; null keeps all. "
-        "auto is 10 for a file with codes or with tcodes: auto, else null.",
+        "Under auto, dsfa keeps extreme values and does not learn from them; for the other "
+        "estimators it is 10 for a file with codes or with tcodes: auto, else null.",
+    )
+    seasonal: Choice = Field(
+        "auto",
+        description="Take out the seasons that a test finds: auto for dsfa, while other estimators warn; "
+        "true for any estimator; false never. A list names the series, which are then not tested.",
+    )
+    yearly_rates: Choice = Field(
+        "auto",
+        description="Series that arrive as rates over a year, which dsfa fits by the changes that they "
+        "sum: auto or true recognises them, false takes all series as they are, and a list names them.",
     )
     unscreened: Names = Field(default_factory=list, description="Series that keep their outliers.")
     standardize: bool = Field(

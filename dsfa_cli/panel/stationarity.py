@@ -1,9 +1,13 @@
-"""Whether a series trends or has seasons, and the code that makes it stationary."""
+"""Whether a series trends, and the code that makes it stationary."""
 
 import numpy as np
+import pandas as pd
 
 from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.panel import rates, robust
 from dsfa_cli.panel.codes import OUTLIER_RANGES, find_outliers
+from dsfa_cli.panel.seasons import detection
+from dsfa_cli.panel.seasons.regression import Design, regress
 
 # Dickey and Fuller's 5% point for T (rho - 1) with a constant, and the 1% point of Kwiatkowski,
 # Phillips, Schmidt and Shin's statistic.
@@ -16,10 +20,14 @@ MOST_PERSISTENCE = 0.95
 TREND_SHARE, PLAIN_TREND_SHARE = 0.5, 0.8
 # Logs are taken unless they make the changes this many times larger, in the data's own units.
 LOG_ALLOWANCE = 1.02
+# Without its spike a series is often a near tie. It is then taken for a rate, or if it trends for a quantity.
+SPIKED_ALLOWANCES = (1.0, 1.1)
 # A series that has fallen to this share of its peak, as interest rates do, may yet reach zero.
 DEEPEST_FALL = 0.2
-# A seasonal pattern is strong from this share of the variance, at this p-value.
-SEASONAL_SHARE, SEASONAL_P = 0.3, 1e-6
+# A spike is over within half of so many periods.
+SPIKE_WINDOW = 37
+# A season would hide a unit root from this share of the variance of a series' shocks.
+SEASONAL_SHARE = 0.1
 LEAST_VALUES = 8
 
 
@@ -67,9 +75,23 @@ def _needs_difference(series: Floats, again: bool) -> bool:
         return False
     # One spike would hide how slowly the rest moves. A steep trend has outliers too, so both count.
     outlying = find_outliers(series[:, None], OUTLIER_RANGES)[:, 0]
-    return _wanders(series, again) or (
-        bool(outlying.any()) and _wanders(np.where(outlying, np.nan, series), again)
+    return _wanders(series, again) or any(
+        0 < np.count_nonzero(left_out) <= np.count_nonzero(~np.isnan(series)) - LEAST_VALUES
+        and _wanders(np.where(left_out, np.nan, series), again)
+        for left_out in (outlying, _spikes(series) & (not again))
     )
+
+
+def _spikes(series: Floats) -> Bools:
+    """The runs of values that are far from the median around them, and were reached by an extreme step."""
+    window = pd.Series(series).rolling(SPIKE_WINDOW, min_periods=1, center=True)
+    around = window.median().to_numpy()
+    steps = np.diff(series)[:, None]
+    usual = np.fmax(*(robust.usual_range(own)[1] for own in (steps, (series - around)[:, None])))
+    distance = np.abs(series - around) / usual
+    # At the ends of a steep trend the median lags behind, but no step stands out.
+    sudden = np.append(False, np.abs(robust.scores(steps)[:, 0]) > robust.EXTREME)
+    return robust.runs_with(sudden, distance > robust.UNUSUAL)
 
 
 def _wanders(series: Floats, again: bool) -> bool:
@@ -85,11 +107,14 @@ def _wanders(series: Floats, again: bool) -> bool:
 def _moves_in_proportion(series: Floats) -> bool:
     """Box and Cox's comparison of the likelihoods, with Laplace changes so that no crisis decides."""
     known = series[~np.isnan(series)]
-    if (known <= DEEPEST_FALL * np.maximum.accumulate(known.clip(0))).any():
+    calm = series[~np.isnan(series) & ~_spikes(series)]
+    if (known <= 0).any() or (calm <= DEEPEST_FALL * np.maximum.accumulate(calm)).any():
         return False
-    logs = np.log(known)
+    logs, allowance = np.log(calm), LOG_ALLOWANCE
+    if len(calm) < len(known):
+        allowance = SPIKED_ALLOWANCES[int(persistence_and_trend(calm[:, None])[1][0] > TREND_SHARE)]
     in_logs = np.abs(np.diff(logs)).sum() * np.exp(logs.mean())
-    return bool(in_logs <= LOG_ALLOWANCE * np.abs(np.diff(known)).sum())
+    return bool(in_logs <= allowance * np.abs(np.diff(calm)).sum())
 
 
 def choose_code(series: Floats) -> int:
@@ -100,19 +125,22 @@ def choose_code(series: Floats) -> int:
     return (5 if logs else 2) + int(twice)
 
 
-def seasonal(values: Floats, season: np.ndarray) -> Bools:
-    """By the F test for a mean of its own in each `season`, a number for each row."""
-    centred, known = _centred(values)
-    members = season == np.unique(season)[:, None]
-    counts, sums = (
-        np.array([part[own].sum(axis=0) for own in members]) for part in (known, centred)
-    )
-    between = (sums**2 / counts.clip(1)).sum(axis=0)
-    share = between / (np.einsum("tj,tj->j", centred, centred) + 1e-300)
-    first, second = ((counts > 0).sum(axis=0) - 1).clip(1), (counts - 1).clip(0).sum(axis=0).clip(1)
-    ratio = share / first / (np.maximum(1 - share, 1e-12) / second)
-    if not (strong := (share > SEASONAL_SHARE) & (second >= 2 * first)).any():
-        return strong
-    from scipy.special import fdtrc
-
-    return strong & (fdtrc(first, second, ratio) < SEASONAL_P)
+def choose_codes(levels: pd.DataFrame, frequency: str) -> list[int]:
+    """For series at their own dates, judged without their seasons. A rate over a year is a difference already."""
+    values = levels.to_numpy(copy=True)
+    is_rate = np.zeros(values.shape[1], bool)
+    if detection.can_have_seasons(frequency):
+        positive = ~(values <= 0).any(axis=0)
+        if frequency in rates.FREQUENCIES:
+            is_rate = rates.recognised(*rates.echoes(values, levels.index, frequency, is_rate))
+        path = np.where(positive, np.log(np.where(positive, values, 1.0)), values)
+        least = np.full(len(positive), SEASONAL_SHARE)
+        z = detection.evidence(np.diff(path, axis=0), levels.index[1:], frequency, least)
+        seasonal = np.flatnonzero(detection.passing(z))
+        design = Design(levels.index, frequency) if len(seasonal) else None
+        for j in seasonal:
+            assert design is not None
+            own = np.append(np.full(design.LEAD, np.nan), path[:, j])
+            adjusted = (own - regress(own, design, 0).season)[design.LEAD :]
+            values[:, j] = np.exp(adjusted) if positive[j] else adjusted
+    return [1 if rate else choose_code(own) for own, rate in zip(values.T, is_rate, strict=True)]

@@ -145,21 +145,22 @@ def _complete(dates: pd.DatetimeIndex, place: Callable[[int], str]) -> pd.Dateti
     return weeks if dates.isin(weeks).all() and len(dates) >= REGULAR_SHARE * len(weeks) else None
 
 
+def period_offset(dates: pd.Index) -> pd.DateOffset | pd.Timedelta:
+    """From one date to the next. Daily data without weekends go on without them; holidays are not known."""
+    if months := months_per_period(dates):
+        month_ends = dates.is_month_end.all()
+        return pd.offsets.MonthEnd(months) if month_ends else pd.DateOffset(months=months)
+    offset = pd.Series(dates).diff().median()
+    if offset == pd.Timedelta(days=1) and (dates.day_of_week < 5).all():
+        return pd.offsets.BusinessDay()
+    return offset
+
+
 def following_dates(dates: pd.Index, count: int) -> pd.Index:
-    """The next periods. Daily data without weekends go on without them; holidays are not known."""
     steps = np.arange(1, count + 1)
     if not isinstance(dates, pd.DatetimeIndex):
         return pd.Index(
             dates[-1] + steps if dates.dtype.kind == "i" else [f"{dates[-1]}+{n}" for n in steps]
         )
-    if months := months_per_period(dates):
-        offset = (
-            pd.offsets.MonthEnd(months)
-            if dates.is_month_end.all()
-            else pd.DateOffset(months=months)
-        )
-    else:
-        offset = pd.Series(dates).diff().median()
-        if offset == pd.Timedelta(days=1) and (dates.day_of_week < 5).all():
-            offset = pd.offsets.BusinessDay()
-    return pd.DatetimeIndex([dates[-1] + offset * int(n) for n in steps]).as_unit(dates.unit)
+    offset = period_offset(dates)
+    return pd.DatetimeIndex([dates[-1] + offset * int(n) for n in steps], dtype=dates.dtype)

@@ -44,8 +44,11 @@ def cycles(run: Run) -> Cycles:
     if window and len(values) >= LEAST_WINDOWS * window:
         ranks = values.rank() - values.rank().mean()
         fast = values.columns[(ranks * ranks.shift()).sum() < FAST * (ranks**2).sum()]
-        rolling = values[fast].rolling(window, min_periods=window // 2 + 1, center=True)
-        averages[fast] = rolling.mean().where(values[fast].notna())
+        # A crisis is drawn as it was. A window with the rebound and without the crash would show a boom.
+        crisis = pd.Series(run.crisis, values.index)
+        calm = values[fast].mask(crisis, axis=0)
+        means = calm.rolling(window, min_periods=window // 2 + 1, center=True).mean()
+        averages[fast] = means.mask(crisis, values[fast], axis=0).where(values[fast].notna())
     reach = WIDEST * (values.quantile(0.75) - values.quantile(0.25))
     reach = reach.where(reach > 0, np.inf)
     return Cycles(values, averages, window, values.median() - reach, values.median() + reach)

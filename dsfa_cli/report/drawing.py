@@ -161,6 +161,31 @@ def band(
     axes.plot(x, mean, color=colour, **options)
 
 
+def mark_beyond(axes: Axes, x: Floats, values: Floats) -> None:
+    """Write the lowest and the highest value where they run off the scale."""
+    low, high = axes.get_ylim()
+    known = np.nan_to_num(values, nan=(low + high) / 2)
+    for row, edge, marker, side in (
+        (known.argmin(), low, "v", "bottom"),
+        (known.argmax(), high, "^", "top"),
+    ):
+        if not low <= known[row] <= high:
+            axes.plot(
+                x[row], edge, marker, color=VERMILION, markersize=4, clip_on=False, scaley=False
+            )
+            early = x[row] < np.mean(axes.get_xlim())
+            axes.annotate(
+                f"{known[row]:.2g}" if abs(known[row]) < 10 else f"{known[row]:,.0f}",
+                (x[row], edge),
+                (4 if early else -4, 0),
+                textcoords="offset points",
+                ha="left" if early else "right",
+                va=side,
+                color=VERMILION,
+                fontsize=7.5,
+            )
+
+
 def shorten(text: str, width: int) -> str:
     return text if len(text) <= width else text[: width - 1] + "\u2026"
 

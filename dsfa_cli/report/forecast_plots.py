@@ -9,7 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dsfa_cli.panel.frequency import period_ends, rows_per_value
+from dsfa_cli.arrays import Floats
+from dsfa_cli.panel.frequency import period_ends
+from dsfa_cli.panel.robust import EXTREME, usual_range
 from dsfa_cli.report import drawing
 from dsfa_cli.report.drawing import Plot
 from dsfa_cli.runs.labels import plain_names
@@ -24,6 +26,20 @@ def _fan(panel: Axes, x: pd.Series, own: pd.DataFrame, columns: Sequence[str], c
     where, (middle, low, high) = x[own["date"]], (own[name] for name in columns)
     panel.fill_between(where, low, high, color=colour, alpha=0.25, linewidth=0)
     panel.plot(where, middle, color=colour, marker="o" if len(own) < 5 else None, markersize=3)
+
+
+def _spare_the_scale(
+    panel: Axes, x: Floats, history: pd.Series, shown: pd.Index, fan: pd.DataFrame
+) -> None:
+    """A crisis in the past runs off the scale, so that the fan can still be read."""
+    (median,), (sd,) = usual_range(history.to_numpy()[:, None])
+    past = history.loc[shown]
+    if (far := (past - median).abs() > EXTREME * sd).any():
+        kept = np.append(past[~far], fan)
+        low, high = np.fmin.reduce(kept, initial=median), np.fmax.reduce(kept, initial=median)
+        if high > low:
+            panel.set_ylim(low - 0.2 * (high - low), high + 0.2 * (high - low))
+            drawing.mark_beyond(panel, x, past.to_numpy())
 
 
 def _fans(run: Run, series: Sequence[str], conditional: bool) -> Figure:
@@ -45,13 +61,20 @@ def _fans(run: Run, series: Sequence[str], conditional: bool) -> Figure:
     figure, axes = drawing.canvas(0.3 + 1.8 * len(series), len(series), 2)
     views = (("level", "level_q05", "level_q95", "level"), ("mean", "q05", "q95", "after its code"))
     for row, name in zip(axes, series, strict=True):
-        step = rows_per_value(run.about.loc[name].get("frequency"), run.dates)
+        shown = run.dates[period_ends(run.dates, run.about.loc[name].get("frequency"))]
+        shown = shown[shown.isin(past)]
         for panel, history, (*columns, title) in zip(row, histories, views, strict=True):
             x = pd.Series(drawing.time_axis(panel, dates, 7), dates)
-            shown = past[period_ends(past, step)]
             panel.plot(x[shown], history[name].loc[shown], color="black")
             for own, colour in tables:
                 _fan(panel, x, own[own["series"] == name], columns, colour)
+            _spare_the_scale(
+                panel,
+                x[shown].to_numpy(),
+                history[name],
+                shown,
+                table[table["series"] == name][columns],
+            )
             panel.set_title(f"{drawing.shorten(names[name], 45)}, {title}")
     return figure
 

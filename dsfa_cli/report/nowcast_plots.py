@@ -41,6 +41,9 @@ def nowcast_sentences(run: Run, history: pd.DataFrame | None) -> list[str]:
         told.append(
             f"{names[series]}, {'at an annual rate' if rates else 'after its code'}: {'; '.join(parts)}."
         )
+        if "adjusted" in rows and (rows["adjusted"] != rows["mean"]).any():
+            adjusted = map(form.format, rows["adjusted_annualized" if rates else "adjusted"])
+            told[-1] += f" Seasonally adjusted, that is {'; '.join(adjusted)}."
     return told[:MOST_SERIES]
 
 

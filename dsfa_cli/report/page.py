@@ -22,7 +22,7 @@ from dsfa_cli.report.panels import estimator_plots
 from dsfa_cli.report.payload import explorer_data
 from dsfa_cli.report.residuals import residual_plots, residuals_of
 from dsfa_cli.runs.events import events, headline
-from dsfa_cli.runs.labels import headline_series, plain_names
+from dsfa_cli.runs.labels import describe_spells, headline_series, plain_names
 from dsfa_cli.runs.quarters import quarterly_series
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.score_tables import score_tables
@@ -117,6 +117,8 @@ def compose(run: Run, choices: Choices) -> Page:
         "changes_headline": headline(run),
         "broad": broad,
         "removed": len(run.table("outliers")) if run.has("outliers") else 0,
+        "crises": describe_spells(run.crisis, labels) if run.crisis.any() else "",
+        "adjusted": _adjusted(run),
         "leading": min(broad or len(run.summary), MOST_CARDS),
         "changes": choices.changes,
         "nowcasts": nowcast_sentences(run, choices.nowcasts),
@@ -125,6 +127,19 @@ def compose(run: Run, choices: Choices) -> Page:
         "explorer": explorer_data(run, drawn),
     }
     return Page(run, "fit.html", figures, facts)
+
+
+def _adjusted(run: Run) -> str:
+    adjustment, told = run.panel.adjustment, []
+    for method in dict.fromkeys(own.method for own in adjustment.seasons.values()):
+        count = sum(own.method == method for own in adjustment.seasons.values())
+        told.append(f"the seasons of {counted(count, 'series')}, by {method}")
+    if adjustment.rates:
+        told.append(f"the sums over a year in {counted(len(adjustment.rates), 'series')}")
+    return (
+        f"The factors were found without {', and '.join(told)}. Fitted values and forecasts have them back."
+        * bool(told)
+    )
 
 
 def _factor_cards(run: Run) -> list[dict[str, Any]]:

@@ -28,6 +28,7 @@ def factor_paths(run: Run) -> Figure:
         shade_recessions(panel, run, x)
         low, high = panel.get_ylim()
         panel.set_ylim(np.fmax(low, drawn.low[name]), np.fmin(high, drawn.high[name]))
+        drawing.mark_beyond(panel, x, drawn.values[name].to_numpy())
         panel.set_title(drawing.shorten(f"{name}  {summary['label'][name]}", 44), fontsize=8.5)
         panel.tick_params(labelsize=7.5)
     return figure
@@ -62,8 +63,7 @@ def variance_paths(run: Run, series: list[str]) -> Figure:
 
 def noise_shares(run: Run) -> Figure:
     """For constant variances: how much of each series the factors leave."""
-    variance = run.wide("variances", "variance").mean() * run.about["scale"] ** 2
-    share = (variance / run.wide("fitted", "observed").var()).to_numpy()[
+    share = (run.wide("variances", "variance").mean() / run.spread**2).to_numpy()[
         drawing.grouped_order(run.about)
     ]
     figure, axes = canvas(series_height(run.about))

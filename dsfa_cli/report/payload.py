@@ -7,6 +7,7 @@ import numpy as np
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.panel.robust import EXTREME, usual_range
 from dsfa_cli.report.change_plots import Drawn
 from dsfa_cli.report.cycles import cycles
 from dsfa_cli.report.drawing import grouped_order, series_groups
@@ -37,6 +38,15 @@ def _packed(rows: Floats) -> dict[str, Any]:
         "width": rows.shape[1],
         "codes": base64.b64encode(codes.tobytes()).decode(),
     }
+
+
+def _series_limits(run: Run) -> list[list[float] | None]:
+    """A scale that no crisis flattens, for the series that need one."""
+    observed = run.panel.data
+    median, sd = usual_range(observed)
+    far = np.fmax.reduce(np.abs(observed - median), axis=0) > 1.5 * EXTREME * sd
+    ends = np.column_stack([median - EXTREME * sd, median + EXTREME * sd]).tolist()
+    return [own if needed else None for own, needed in zip(ends, far, strict=True)]
 
 
 def explorer_data(run: Run, changes: list[Drawn]) -> dict[str, Any]:
@@ -80,6 +90,7 @@ def explorer_data(run: Run, changes: list[Drawn]) -> dict[str, Any]:
         "window": drawn.window if drawn.averages.notna().to_numpy().any() else 0,
         "limits": limits.tolist(),
         "valueSd": table("factors", "sd"),
+        "seriesLimits": _series_limits(run),
         "observed": table("fitted", "observed"),
         "fitted": table("fitted", "fitted"),
         "fittedSd": table("fitted", "sd"),

@@ -55,7 +55,7 @@ def truth_plots(run: Run, aligned: Aligned, wanted: Sequence[str]) -> list[Plot]
 def factor_figures(run: Run) -> list[Plot]:
     caption = (
         "With 90% bands. A line stops while its factor is off. A dark line is a fast factor's moving "
-        "average, and extreme values run off the scale."
+        "average. Where values run off the scale, the furthest is written in orange."
     )
     return [Plot("factors", "The factors", caption, partial(path_plots.factor_paths, run))] * (
         len(run.summary) > 0

@@ -36,8 +36,13 @@ class Residuals(NamedTuple):
 
 
 def _shocks(run: Run) -> Floats:
-    """[dates, series]: the residuals less the model's own autoregression, over its own scale."""
+    """[dates, series]: the residuals less the model's own autoregression, over its own scale.
+
+    Those of extreme values are left out, where the model did not learn from them.
+    """
     residuals = (run.wide("fitted", "observed") - run.wide("fitted", "fitted")).to_numpy()
+    if run.keeps_extremes:
+        residuals = residuals + 0 * run.panel.ordinary
     rho = run.about.get("noise_persistence", np.zeros(len(run.about)))
     before = np.vstack([np.full(len(rho), np.nan), residuals[:-1]])
     shocks = residuals - np.where(np.asarray(rho) == 0, 0.0, np.asarray(rho) * before)

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from dsfa_cli.arrays import Floats
+from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.errors import InputError, listing, suggestion
 from dsfa_cli.estimators.registry import settings_class
 from dsfa_cli.estimators.shared.change_table import CHANGE_TEST, STRUCTURAL_CHANGES, no_changes
@@ -17,10 +17,14 @@ from dsfa_cli.estimators.shared.dynamics import KINDS, Dynamics, Unversioned
 from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.panel.panel import Panel
+from dsfa_cli.panel.robust import extreme_cells, in_crisis
 from dsfa_cli.panel.selection import find_series, locate_period
+from dsfa_cli.runs.adjustment import read_adjustment
 from dsfa_cli.runs.checksums import damaged, is_intact
 from dsfa_cli.runs.dynamics import STATE_FILE, UNREADABLE, read_arrays
 from dsfa_cli.runs.manifest import MANIFEST, read_manifest
+from dsfa_cli.runs.schema import SEASONS
 
 
 class Run:
@@ -103,8 +107,48 @@ class Run:
 
     @cached_property
     def spread(self) -> pd.Series:
-        """Each series' standard deviation in the units of the loadings: 1 if standardised."""
+        """Each series' usual standard deviation in the units of the loadings: 1 if standardised."""
+        if "spread" in self.about:
+            return self.about["spread"]
         return self.wide("fitted", "observed").std() / self.about["scale"]
+
+    @cached_property
+    def panel(self) -> Panel:
+        """As the estimator was given it."""
+        about, data = self.about, self.wide("fitted", "observed").to_numpy()
+        seasons = self.table(SEASONS.name) if self.has(SEASONS.name) else None
+        adjustment = read_adjustment(about, self.dates, seasons)
+        center, scale = about["center"].to_numpy(), about["scale"].to_numpy()
+        values = (adjustment.removed(data, list(about.index)) - center) / scale
+        extreme = extreme_cells(values) if self.keeps_extremes else None
+        return Panel(
+            values,
+            self.dates,
+            about,
+            center,
+            scale,
+            uncentred=data,
+            adjustment=adjustment,
+            extreme=extreme,
+        )
+
+    @property
+    def keeps_extremes(self) -> bool:
+        """Otherwise the config has what `auto` stood for."""
+        return (
+            self.manifest["kind"] == "fit" and self.manifest["config"]["data"]["outliers"] == "auto"
+        )
+
+    @property
+    def crisis(self) -> Bools:
+        """The dates that the fit followed, and did not learn from."""
+        if not self.keeps_extremes or (extreme := self.panel.extreme) is None:
+            return np.zeros(len(self.dates), bool)
+        return in_crisis(self.panel.values, extreme)
+
+    @property
+    def outlier_ranges(self) -> float | None:
+        return None if self.keeps_extremes else self.manifest["config"]["data"]["outliers"]
 
     @cached_property
     def settings(self) -> ModelSettings:

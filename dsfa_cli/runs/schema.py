@@ -6,6 +6,7 @@ from dsfa_cli.estimators.shared.tables import Table
 _FORECAST = ("date", "series", "horizon", "mean", "sd", "q05", "q95")
 _LEVELS = ("level", "level_q05", "level_q95", "degrees_of_freedom")
 _QUOTED = ("quoted", "quoted_q05", "quoted_q95", "quoted_as")
+_ADJUSTED = ("adjusted",)
 
 LOADINGS = Table.of(
     "loadings",
@@ -23,8 +24,14 @@ VARIANCES = Table.of(
 )
 FITTED = Table.of(
     "fitted",
-    "Every cell, in the units of `dsfa transform`. `sd` is predictive, noise included",
-    *("date", "series", "observed", "fitted", "sd"),
+    "Every cell, in the units of `dsfa transform`. `sd` is predictive, noise included. "
+    "`seasonal` is the part of `observed` and of `fitted` that is [season](seasons.md)",
+    *("date", "series", "observed", "fitted", "sd", "seasonal"),
+)
+SEASONS = Table.of(
+    "seasons",
+    "The same for the adjusted series only, and for 120 dates beyond the last. Absent if there is none",
+    *("date", "series", "seasonal"),
 )
 RMSE = Table.of(
     "rmse", "In sample; `segment` is the series", "model", "metric", "segment", "value", "se"
@@ -43,21 +50,45 @@ FACTOR_SUMMARY = Table.of(
 )
 SERIES = Table.of(
     "series",
-    "Before the last come any `unit` and `aggregation`, and after `topic` the columns of "
-    "`data.metadata`. An estimator may add "
-    "its series' parameters. The last, `explained`, is the fitted values' R²",
-    *("series", "name", "group", "topic", "tcode", "center", "scale", "frequency", "explained"),
+    "After `frequency` come any `unit` and `aggregation`, and after `topic` the columns of "
+    "`data.metadata`. An estimator may add its series' parameters. `explained` is the fitted values' R², and "
+    "`spread` the standard deviation in the units of the fit, both without seasons and extreme values. "
+    "Then come any `last_known`, for [part of a period](data.md#several-sources-and-frequencies), and the "
+    "[columns of an adjustment](seasons.md#in-a-run)",
+    *(
+        "series",
+        "name",
+        "group",
+        "topic",
+        "tcode",
+        "center",
+        "scale",
+        "frequency",
+        "explained",
+        "spread",
+    ),
 )
 LEVELS = Table.of("levels", "The file's own values", "date", "series", "level")
 OUTLIERS = Table.of("outliers", "What the outlier rule removed", "date", "series", "value")
 FORECASTS = Table.of(
-    "forecasts", "From [`dsfa forecast`](forecasts.md)", *_FORECAST, *_LEVELS, *_QUOTED
+    "forecasts", "From [`dsfa forecast`](forecasts.md)", *_FORECAST, *_LEVELS, *_QUOTED, *_ADJUSTED
 )
 NOWCASTS = Table.of(
-    "nowcasts", "The ragged edge, with horizons of 0 and less", *_FORECAST, *_LEVELS, *_QUOTED
+    "nowcasts",
+    "The ragged edge, with horizons of 0 and less",
+    *_FORECAST,
+    *_LEVELS,
+    *_QUOTED,
+    *_ADJUSTED,
 )
 CONDITIONAL_FORECASTS = Table.of(
-    "conditional_forecasts", "From `dsfa forecast --given`", *_FORECAST, *_LEVELS, *_QUOTED, "given"
+    "conditional_forecasts",
+    "From `dsfa forecast --given`",
+    *_FORECAST,
+    *_LEVELS,
+    *_QUOTED,
+    "given",
+    *_ADJUSTED,
 )
 FORECAST_COVARIANCES = Table.of(
     "forecast_covariances",
@@ -74,7 +105,7 @@ NOWCAST_HISTORY = Table.of(
     "nowcast_history",
     "From `dsfa run`: the [nowcasts](nowcasts.md) of this vintage and of those before",
     *("vintage", "series", "quarter", "mean", "sd", "q05", "q95"),
-    *("annualized", "annualized_q05", "annualized_q95"),
+    *("annualized", "annualized_q05", "annualized_q95", "adjusted", "adjusted_annualized"),
 )
 
 # Later commands make these from a fit.
@@ -88,5 +119,5 @@ DERIVED_TABLES = (
 )
 FIT_TABLES = (
     *(LOADINGS, FACTORS, VARIANCES, FITTED, RMSE, SHARES, FACTOR_SUMMARY, SERIES),
-    *(STRUCTURAL_CHANGES, LEVELS, OUTLIERS, *DERIVED_TABLES),
+    *(STRUCTURAL_CHANGES, LEVELS, OUTLIERS, SEASONS, *DERIVED_TABLES),
 )

@@ -17,6 +17,7 @@ from dsfa_cli.files import spreadsheet_text
 from dsfa_cli.numerics.threads import ALONE, Workers
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs import checksums
+from dsfa_cli.runs.adjustment import adjustment_columns
 from dsfa_cli.runs.labels import factor_summary
 
 # Dates are written this many cells at a time, so that a long table is never in memory whole.
@@ -37,16 +38,22 @@ def write_fit_tables(
     `also` writes other tables, side by side with these.
     """
     dates = pa.array(panel.dates)
-    observed = panel.values if panel.uncentred is None else panel.uncentred
-    fitted = fit.fitted * panel.scale + panel.center
+    observed, (fitted, sd) = panel.data, panel.in_data_units(fit.fitted, fit.fitted_sd)
+    adjustment = panel.adjustment
 
     def loadings() -> None:
         pieces = _loading_pieces(fit, dates, _text(panel.series), _text(names))
         _write_pieces(folder / "loadings.parquet", pieces)
 
     def cells() -> None:
-        columns = {"observed": observed, "fitted": fitted, "sd": fit.fitted_sd * panel.scale}
+        seasonal = adjustment.season(panel.series, len(dates))
+        columns = {"observed": observed, "fitted": fitted, "sd": sd, "seasonal": seasonal}
         write_long(folder / "fitted.parquet", dates, "series", panel.series, **columns)
+        if names := [name for name in panel.series if name in adjustment.seasons]:
+            seasonal = adjustment.season(names, len(adjustment.calendar))
+            write_long(
+                folder / "seasons.parquet", adjustment.calendar, "series", names, seasonal=seasonal
+            )
 
     def variances() -> None:
         when = dates if len(fit.noise_variance) > 1 else pa.nulls(1, dates.type)
@@ -95,12 +102,16 @@ def _series(fit: Fit, panel: Panel) -> pd.DataFrame:
     """Columns keep their released positions, so what the files said of the series comes last."""
     about = panel.about
     last = {name: about[name] for name in ("frequency", "unit", "aggregation") if name in about}
-    table = about.drop(columns=list(last)).assign(
+    later = {name: about[name] for name in ("last_known",) if name in about}
+    table = about.drop(columns=[*last, *later]).assign(
         center=panel.center,
         scale=panel.scale,
         **fit.series_facts,
         **last,
-        explained=explained_shares(fit, panel.values),
+        explained=explained_shares(fit, panel.ordinary),
+        spread=panel.spread,
+        **later,
+        **adjustment_columns(panel),
     )
     return table.rename_axis("series").reset_index()
 
@@ -171,8 +182,10 @@ def _numbers(values: Floats) -> pa.Array:
 
 def _write_pieces(path: Path, pieces: Iterator[pa.Table]) -> None:
     first = next(pieces)
-    labels = [name for name in ("date", "series", "factor") if name in first.column_names]
-    # Numbers with all their digits do not compress.
+    labels = [
+        name for name in ("date", "series", "factor", "seasonal") if name in first.column_names
+    ]
+    # Numbers with all their digits do not compress. Seasons are mostly zeros.
     packed = {name: "snappy" if name in labels else "none" for name in first.column_names}
     with (
         path.open("wb") as file,

@@ -71,6 +71,10 @@ def sheets_of(run: Run, date: int = -1) -> dict[str, Sheet]:
         sheets["loading_paths"] = Sheet(
             "Each loading that is ever other than zero, at each date", partial(_paths, run)
         )
+    if run.has("seasons"):
+        sheets["seasonal"] = by_date(
+            "The part of the data and of the fitted values that is season", "fitted", "seasonal"
+        )
     if run.change_test:
         sheets["structural_changes"] = as_stored(
             "The changes that passed the test, the largest first", "structural_changes"
@@ -90,6 +94,8 @@ def sheets_of(run: Run, date: int = -1) -> dict[str, Sheet]:
                 ("level_q95", "The upper ends"),
             )
         }
+        if run.has("seasons"):
+            parts["_adjusted"] = ("adjusted", "The forecasts without their season")
         sheets |= {
             f"forecasts{end}": Sheet(holds, partial(_forecasts, run, column))
             for end, (column, holds) in parts.items()

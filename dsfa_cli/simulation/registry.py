@@ -9,6 +9,7 @@ from dsfa_cli.simulation.base import Scenario, Simulation
 SCENARIOS = {
     "breaks": "breaks:Breaks",
     "rough": "rough:Rough",
+    "unadjusted": "unadjusted:Unadjusted",
     "blocks": "blocks:Blocks",
     "intermittent": "intermittent:Intermittent",
     "kaufmann-schumacher": "kaufmann_schumacher:KaufmannSchumacher",

@@ -1,6 +1,7 @@
 """`dsfa compare` with `kind: forecast`: the origins, the jobs and the outcomes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,9 +17,10 @@ from dsfa_cli.evaluation.origins import Backtest, Origin, outcomes
 from dsfa_cli.evaluation.survey import SURVEY, read_survey, survey_scores, survey_table
 from dsfa_cli.forecasting.choice import check_forecasts
 from dsfa_cli.panel.catalogue import match_series
-from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.panel.dates import date_labels, period_bounds
 from dsfa_cli.panel.fred.fetch import fetch
-from dsfa_cli.panel.frequency import rows_per_value
+from dsfa_cli.panel.frequency import slow_series
+from dsfa_cli.panel.panel import Panel
 from dsfa_cli.panel.selection import choose_rows
 from dsfa_cli.panel.settings import FRED_SOURCES, DataSettings
 from dsfa_cli.panel.timeline import following_dates, months_per_period
@@ -36,14 +38,16 @@ def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Lis
     for model in config.models.values():
         check_forecasts(model)
     releases = load_releases(config, settings, listener)
-    panel = releases[-1].prepared.panel
+    last = releases[-1].prepared
+    panel = last.panel
     bytes_each = check_models(config, panel.values.shape)
     targets = [
         panel.series[series_position(panel, word, "evaluation.targets")]
         for word in settings.targets
     ]
-    for name, facts in panel.about.loc[targets].iterrows():
-        if rows_per_value(facts["frequency"], panel.dates) > 1 and facts["tcode"] != 1:
+    chosen = panel.about.loc[targets]
+    for name, facts in chosen[slow_series(chosen, panel.dates)].iterrows():
+        if facts["tcode"] != 1:
             raise InputError(
                 f"evaluation.targets: {name} is {facts['frequency']}, and the backtest counts the panel's own periods.",
                 "Use kind: nowcast.",
@@ -59,11 +63,17 @@ def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Lis
         recipe(config, ("models", "evaluation")),
         settings.model_dump(),
     ]
-    common = origins, settings, config.data.standardize
     jobs = {
         label: Job(
             [model.model_dump(mode="json"), shared],
-            partial(model_record, model, *common, config.seed),
+            partial(
+                model_record,
+                model,
+                origins,
+                settings,
+                model.treatment(config.data, last),
+                config.seed,
+            ),
         )
         for label, model in config.models.items()
     }
@@ -72,7 +82,10 @@ def backtest(config: Comparison, settings: Backtest, run: RunJobs, listener: Lis
             raise InputError(
                 f"models.{name} has the label of a baseline.", "Give the model another label."
             )
-        jobs[name] = Job([name, shared], partial(baseline_record, name, *common))
+        jobs[name] = Job(
+            [name, shared],
+            partial(baseline_record, name, origins, settings, config.data.standardize),
+        )
     results = dict(zip(jobs, run(list(jobs.values()), bytes_each), strict=True))
     listener.notes.extend(
         f"{label} failed: {r['error']}" for label, r in results.items() if "error" in r
@@ -126,7 +139,7 @@ def _survey(
 def load_releases(config: Comparison, settings: Backtest, listener: Listener) -> list[Data]:
     """The one panel, or each vintage's, with their outliers left in."""
     if settings.vintages is None:
-        return [load_data(config, listener, True, _first_codes(config, settings))]
+        return [_whole_periods(load_data(config, listener, _first_codes(config, settings)))]
     if config.data.source not in FRED_SOURCES:
         raise InputError(
             "evaluation.vintages needs data.source to be fred-md or fred-qd.",
@@ -135,24 +148,47 @@ def load_releases(config: Comparison, settings: Backtest, listener: Listener) ->
     copies = fetch(
         FRED_SOURCES[config.data.source], settings.vintages, listener.notes, listener.downloading
     )
-    sections = (config.data.model_copy(update={"vintage": copy.vintage}) for copy in copies)
+    sections = (_as_of(config.data, copy.vintage) for copy in copies)
     releases: list[Data] = []
     for data in sections:
         codes = releases[-1].prepared.auto_codes if releases else None
-        releases.append(load_data(config.model_copy(update={"data": data}), listener, True, codes))
+        releases.append(load_data(config.model_copy(update={"data": data}), listener, codes))
     return releases
+
+
+def _as_of(data: DataSettings, vintage: str) -> DataSettings:
+    """An added file that has no vintages is cut where the vintage ends."""
+    last, update = pd.Period(vintage, "M") - 1, {"vintage": vintage}
+    undated = any(own.source not in FRED_SOURCES and own.layout != "vintages" for own in data.add)
+    bounds = period_bounds(data.end or "2999")
+    if undated and bounds and bounds[1] > last.end_time:
+        update["end"] = str(last)
+    return data.model_copy(update=update)
+
+
+def _whole_periods(data: Data) -> Data:
+    """A period that has only begun is neither an origin nor an outcome."""
+    panel, levels = data.prepared.panel, data.prepared.levels
+    if "last_known" not in panel.about:
+        return data
+    frame, levels = panel.frame().copy(), levels.copy()
+    for name in panel.about.index[panel.about["last_known"].notna()]:
+        date = frame[name].last_valid_index()
+        frame.loc[date, name] = levels.loc[date, name] = np.nan
+    panel = Panel.of(frame, panel.about.drop(columns="last_known"))
+    return data._replace(prepared=replace(data.prepared, panel=panel, levels=levels))
 
 
 def _first_codes(config: Comparison, settings: Backtest) -> Mapping[str, int] | None:
     """What `tcodes: auto` would have chosen at the first origin."""
     if not any("auto" in own.codes.values() for own in config.data.sources()):
         return None
-    dates = load_data(config, Listener(), keep_outliers=True).prepared.panel.dates
+    dates = load_data(config, Listener()).prepared.panel.dates
     first = dates.get_loc(scored_dates(dates, settings, [])[0]) - max(settings.horizons)
     data = config.data.model_copy(
         update={"end": date_labels(dates)[max(first, min(LEAST_HISTORY, len(dates)) - 1)]}
     )
-    return load_data(config.model_copy(update={"data": data}), Listener(), True).prepared.auto_codes
+    return load_data(config.model_copy(update={"data": data}), Listener()).prepared.auto_codes
 
 
 def scored_dates(dates: pd.Index, settings: Backtest, notes: list[str]) -> pd.Index:

@@ -17,6 +17,7 @@ from dsfa_cli.evaluation.placebo import Placebo, nearly_complete, placebo_trial
 from dsfa_cli.evaluation.recovery import Truth, recovery_trial
 from dsfa_cli.evaluation.summary import mean_scores, trial_table
 from dsfa_cli.panel.settings import FRED_SOURCES
+from dsfa_cli.panel.treatment import treated
 from dsfa_cli.runs.manifest import write_manifest
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.score_tables import write_scores
@@ -24,7 +25,7 @@ from dsfa_cli.runs.staging import check_target, staged
 from dsfa_cli.runs.tables import write_frame
 from dsfa_cli.simulation.registry import simulate
 from dsfa_cli.workflows.backtest import backtest
-from dsfa_cli.workflows.comparison import Comparison, Findings, check_models
+from dsfa_cli.workflows.comparison import SIMULATED_KEYS, Comparison, Findings, check_models
 from dsfa_cli.workflows.data import describe_input, load_data
 from dsfa_cli.workflows.fit import recipe
 from dsfa_cli.workflows.jobs import Job, Journal, Pool, Result, RunJobs, run_jobs
@@ -69,7 +70,7 @@ def compare(config: Comparison, pool: Pool, listener: Listener) -> Run:
 def _resolved(config: Comparison, source: dict[str, Any] | None) -> dict[str, Any]:
     resolved = config.resolved()
     if source is None:
-        resolved["data"] = {"standardize": config.data.standardize}
+        resolved["data"] = config.data.model_dump(mode="json", include=SIMULATED_KEYS)
     elif source["sha256"] is None:
         del resolved["data"]["source"]
     elif config.data.source in FRED_SOURCES and source["vintage"]:
@@ -83,18 +84,25 @@ def _resolved(config: Comparison, source: dict[str, Any] | None) -> dict[str, An
 def _against_truth(
     config: Comparison, evaluation: Truth, run: RunJobs, listener: Listener
 ) -> Findings:
-    scenario, standardize = config.simulation, config.data.standardize
+    scenario = config.simulation
     assert scenario is not None
     bytes_each = check_models(config, simulate(scenario, config.seed).panel.values.shape)
     shared = [
         scenario.model_dump(mode="json", exclude={"replications"}),
         evaluation.model_dump(),
-        standardize,
+        config.data.model_dump(include=SIMULATED_KEYS),
     ]
     jobs = {
         (label, r): Job(
             [model.model_dump(mode="json"), shared, config.seed + r],
-            partial(recovery_trial, model, scenario, evaluation, standardize, config.seed + r),
+            partial(
+                recovery_trial,
+                model,
+                scenario,
+                evaluation,
+                model.treatment(config.data),
+                config.seed + r,
+            ),
         )
         for label, model in config.models.items()
         for r in range(scenario.replications)
@@ -107,7 +115,7 @@ def _against_truth(
 def _on_hidden_cells(
     config: Comparison, evaluation: Holdout, run: RunJobs, listener: Listener
 ) -> Findings:
-    prepared, origin = load_data(config, listener, keep_outliers=True)
+    prepared, origin = load_data(config, listener)
     panel = prepared.panel
     bytes_each = check_models(config, panel.values.shape)
     wanted = [
@@ -129,7 +137,8 @@ def _on_hidden_cells(
     ]
     if prepared.outlier_ranges is not None:
         listener.notes.append(
-            f"Visible values beyond {prepared.outlier_ranges:g} interquartile ranges were removed. Over all "
+            f"Visible values beyond {prepared.outlier_ranges:g} interquartile ranges were removed, unless a "
+            "model keeps them. Over all "
             f"replications, {counted(sum(s.outliers_unscored for s in splits), 'hidden cell')} beyond those "
             "limits went unscored; see evaluation.score_outliers."
         )
@@ -142,7 +151,9 @@ def _on_hidden_cells(
     jobs = {
         (label, r): Job(
             [model.model_dump(mode="json"), shared, r],
-            partial(holdout_trial, model, data, config.seed + r),
+            partial(
+                holdout_trial, model, data, model.treatment(config.data, prepared), config.seed + r
+            ),
         )
         for label, model in config.models.items()
         for r, data in enumerate(splits)
@@ -161,7 +172,10 @@ def _on_placebos(
         )
     prepared, origin = load_data(config, listener)
     panel = nearly_complete(prepared.panel, evaluation, listener.notes)
-    panel = panel.centred(config.data.standardize)
+    given = {
+        label: treated(panel, model.treatment(config.data, prepared), prepared.name)
+        for label, model in config.models.items()
+    }
     bytes_each = check_models(config, panel.values.shape)
     shared = [
         origin.sha256,
@@ -171,7 +185,7 @@ def _on_placebos(
     jobs = {
         (label, r): Job(
             [model.model_dump(mode="json"), shared, r],
-            partial(placebo_trial, model, panel, config.seed + r, r == 0),
+            partial(placebo_trial, model, given[label], config.seed + r, r == 0),
         )
         for label, model in config.models.items()
         for r in range(evaluation.replications)

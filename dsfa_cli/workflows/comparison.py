@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from pydantic import Field, SerializeAsAny
 
-from dsfa_cli.errors import InputError
+from dsfa_cli.errors import InputError, listing
 from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.evaluation.base import Evaluation
 from dsfa_cli.evaluation.holdout import Holdout
@@ -32,6 +32,8 @@ EVALUATIONS: dict[str, type[Evaluation]] = {
     "nowcast": Nowcasts,
     "placebo": Placebo,
 }
+# The keys of `data` that apply to a whole simulated panel.
+SIMULATED_KEYS = {"standardize", "outliers", "seasonal", "yearly_rates"}
 
 
 class Comparison(Common):
@@ -64,10 +66,11 @@ def load_comparison(
     draft.anchor_path("evaluation", "survey")
     kind = choice(draft, ("evaluation", "kind"), EVALUATIONS, "truth" if simulated else "holdout")
     if kind == "truth":
-        if not simulated or set(draft.section("data")) - {"standardize"}:
+        if not simulated or set(draft.section("data")) - SIMULATED_KEYS:
             raise InputError(
                 f"{draft.place(('evaluation', 'kind'))}: kind: truth scores whole simulated panels.",
-                "Give it a simulation section, and of the data section only standardize.",
+                "Give it a simulation section, and of the data section only "
+                f"{listing(sorted(SIMULATED_KEYS))}.",
             )
         if draft.get("data", "standardize") is None:
             draft.put(("data", "standardize"), False)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from dsfa_cli.errors import InputError
 from dsfa_cli.files import replacing
+from dsfa_cli.panel.adjusting import warn_of_patterns
 from dsfa_cli.panel.formats.detect import read_grid
 from dsfa_cli.panel.formats.frames import frame_grid
 from dsfa_cli.panel.grid import Grid
@@ -18,6 +19,7 @@ from dsfa_cli.panel.panel import Origin, Panel
 from dsfa_cli.panel.prepare import Prepared, prepare
 from dsfa_cli.panel.settings import DEFAULT, FRED_SOURCES, FormatSettings
 from dsfa_cli.panel.source import read_added, read_source
+from dsfa_cli.panel.treatment import Treatment, screened
 from dsfa_cli.runs.tables import write_csv, write_wide
 from dsfa_cli.simulation.registry import simulate
 from dsfa_cli.workflows.config import Common
@@ -34,7 +36,6 @@ class Data(NamedTuple):
 def load_data(
     config: Common,
     listener: Listener,
-    keep_outliers: bool = False,
     earlier_codes: Codes = None,
     frame: pd.DataFrame | None = None,
 ) -> Data:
@@ -49,10 +50,10 @@ def load_data(
         grid = frame_grid(drawn.frame(), origin.name)
     else:
         contents, origin = read_source(config.data, notes, listener.downloading)
-        return parse_data(contents, origin, config, listener, keep_outliers, earlier_codes)
+        return parse_data(contents, origin, config, listener, earlier_codes)
     contents, origin = read_added(config.data, origin, notes, listener.downloading)
     grids = [grid, *_grids(contents, origin, config, notes, first=1)]
-    prepared = prepare(grids, config.data, notes, keep_outliers, earlier_codes)
+    prepared = prepare(grids, config.data, notes, earlier_codes)
     if drawn is not None:
         about = prepared.panel.about.assign(**drawn.about)
         prepared = replace(
@@ -99,19 +100,58 @@ def parse_data(
     origin: Origin,
     config: Common,
     listener: Listener,
-    keep_outliers: bool = False,
     earlier_codes: Codes = None,
 ) -> Data:
     grids = _grids(contents, origin, config, listener.notes)
-    prepared = prepare(grids, config.data, listener.notes, keep_outliers, earlier_codes)
+    prepared = prepare(grids, config.data, listener.notes, earlier_codes)
     return Data(prepared, replace(origin, vintage=origin.vintage or prepared.vintage))
 
 
-def resolved_data(config: Common, data: Data) -> dict[str, Any]:
+def screened_data(config: Common, data: Data, treatment: Treatment, notes: list[str]) -> Data:
+    """With the treatment's adjustment and its rule for outliers. What it leaves in is warned of."""
+    prepared, settings = data.prepared, config.data
+    panel, removed, _ = screened(prepared.panel, treatment, prepared.name, notes, config.threads)
+    warn_of_patterns(
+        panel,
+        settings.seasonal == "auto" and not treatment.seasonal,
+        bool(settings.yearly_rates) and not treatment.yearly_rates,
+        notes,
+    )
+    levels = prepared.levels
+    levels = levels if levels.shape[1] == len(panel.about) else levels[panel.series]
+    return data._replace(
+        prepared=replace(
+            prepared,
+            panel=panel,
+            levels=levels,
+            removed=removed,
+            outlier_ranges=treatment.outlier_ranges,
+        )
+    )
+
+
+def transformed(
+    config: Common, listener: Listener, frame: pd.DataFrame | None = None, adjusted: bool = False
+) -> Data:
+    """The panel of `dsfa transform`: without its outliers, and if `adjusted` without its seasons."""
+    data, wanted = load_data(config, listener, frame=frame), config.data.seasonal
+    if adjusted and wanted is False:
+        raise InputError(
+            "The panel is to be adjusted, but data.seasonal is false.", "Remove one of the two."
+        )
+    treatment = Treatment(
+        outlier_ranges=data.prepared.outlier_ranges,
+        unscreened=data.prepared.unscreened,
+        seasonal=adjusted and (wanted == "auto" or wanted),
+    )
+    return screened_data(config, data, treatment, listener.notes)
+
+
+def resolved_data(config: Common, data: Data, robust: bool) -> dict[str, Any]:
     """The `data` section with all that was chosen or found written out, to give the same panel again."""
     prepared, origin = data
     section = config.data.model_dump(mode="json")
-    section["outliers"] = prepared.outlier_ranges
+    section["outliers"] = "auto" if robust else prepared.outlier_ranges
     if prepared.auto_codes:
         rest = {
             word: code
@@ -136,7 +176,7 @@ def shown(path: str | Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
-def transform(config: Common, output: Path, listener: Listener) -> Data:
+def transform(config: Common, output: Path, listener: Listener, adjusted: bool = False) -> Data:
     writers = {".csv": _write_csv, ".parquet": write_wide}
     if (write := writers.get(output.suffix.lower())) is None:
         raise InputError(f"-o {output}: the suffix names no format.", "End it in .csv or .parquet.")
@@ -145,7 +185,7 @@ def transform(config: Common, output: Path, listener: Listener) -> Data:
         raise InputError(
             f"-o {output}: is an input file.", "Write to another, so that it is not lost."
         )
-    data = load_data(config, listener)
+    data = transformed(config, listener, adjusted=adjusted)
     with replacing(output) as partial:
         write(partial, data.prepared.panel.frame())
     return data

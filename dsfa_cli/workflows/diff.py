@@ -16,6 +16,8 @@ Facts = dict[str, Any]
 SAME_VALUE = 1e-9
 # Two runs tell the same change if their intervals for it lie within this many dates of each other.
 SAME_DATE = 12
+# These keys of `data` are part of the model, where they touch a series.
+ADJUSTMENT_KEYS = ("seasonal", "yearly_rates")
 
 
 def diff(old: Run, new: Run, most: int = 10) -> Facts:
@@ -33,7 +35,7 @@ def diff(old: Run, new: Run, most: int = 10) -> Facts:
     ]
     before, after = _last_loadings(old, new, series, kept)
     settings = _settings_changed(old, new)
-    model_changed = any(_shapes_estimates(new, setting["key"]) for setting in settings)
+    model_changed = any(_shapes_estimates(old, new, setting["key"]) for setting in settings)
     # After a change of model, what passes in one run and not the other is the model's doing.
     compared = bool(old.change_test and new.change_test) and not model_changed
     passed, lapsed = new.changes[:0], old.changes[:0]
@@ -78,10 +80,18 @@ def _factor(run: Run, name: str) -> Facts:
     return {"factor": name, "label": row["label"], "share": float(row["share"])}
 
 
+def _data_settings(run: Run) -> Facts:
+    """A config from before the keys of adjustment had none, which for most estimators is the default still."""
+    earlier = False if run.settings.adjusts else "auto"
+    return {"seasonal": earlier, "yearly_rates": earlier} | run.manifest["config"]["data"]
+
+
 def _settings_changed(old: Run, new: Run) -> list[Facts]:
     before, after = (
         pd.json_normalize(
-            run.manifest["config"] | {"model": run.settings.model_dump(mode="json")}, max_level=1
+            run.manifest["config"]
+            | {"data": _data_settings(run), "model": run.settings.model_dump(mode="json")},
+            max_level=1,
         )
         .iloc[0]
         .to_dict()
@@ -95,9 +105,12 @@ def _settings_changed(old: Run, new: Run) -> list[Facts]:
     return [{"key": k, "old": before[k], "new": after[k]} for k in keys if before[k] != after[k]]
 
 
-def _shapes_estimates(run: Run, key: str) -> bool:
+def _shapes_estimates(old: Run, new: Run, key: str) -> bool:
     section, _, name = key.partition(".")
-    return section == "model" and name not in (*run.settings.after_fit, "max_iterations")
+    if section == "data":
+        adjusted = any(run.panel.adjustment for run in (old, new) if name in ADJUSTMENT_KEYS)
+        return name == "outliers" or adjusted
+    return section == "model" and name not in (*new.settings.after_fit, "max_iterations")
 
 
 def _tested_changes(

@@ -19,7 +19,7 @@ from dsfa_cli.estimators.shared.settings import ModelSettings
 from dsfa_cli.files import read_bytes
 from dsfa_cli.numerics.threads import workers
 from dsfa_cli.panel import limits
-from dsfa_cli.panel.frequency import frequency_name, rows_per_value
+from dsfa_cli.panel.frequency import frequency_name, slow_series
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs.dynamics import write_dynamics
 from dsfa_cli.runs.manifest import Manifest, write_manifest
@@ -27,7 +27,7 @@ from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.staging import check_target, staged
 from dsfa_cli.runs.tables import by_number, write_fit_tables, write_frame, write_long
 from dsfa_cli.workflows.config import Common, Config, ForecastSettings
-from dsfa_cli.workflows.data import Data, describe_input, load_data, resolved_data
+from dsfa_cli.workflows.data import Data, describe_input, load_data, resolved_data, screened_data
 from dsfa_cli.workflows.listener import Listener
 from dsfa_cli.workflows.memory import check_memory
 from dsfa_cli.workflows.warm_start import Ancestor, Naming, name_factors, previous_fit
@@ -75,8 +75,11 @@ def fit(
 def fit_data(
     config: Config, data: Data, listener: Listener, ancestor: Ancestor | None = None
 ) -> Fitted:
-    panel = data.prepared.panel.centred(config.data.standardize)
-    check_memory(config.model, *panel.values.shape)
+    check_memory(config.model, *data.prepared.panel.values.shape)
+    treatment = config.model.treatment(config.data, data.prepared)
+    listener.progress(0, None, "preparing the data")
+    data = screened_data(config, data, treatment, listener.notes)
+    panel = data.prepared.panel.centred(treatment.standardize, treatment.robust)
     _note_slow_series(panel, config.model, listener.notes)
     previous = previous_fit(ancestor, panel, config.model, listener.notes) if ancestor else None
     started = time.perf_counter()
@@ -101,12 +104,14 @@ def fit_data(
 
 
 def _note_slow_series(panel: Panel, model: ModelSettings, notes: list[str]) -> None:
-    for frequency, about in panel.about.groupby("frequency"):
-        step = rows_per_value(frequency, panel.dates)
-        if step > 1 and not (step == 3 and model.mixes_frequencies and not model.windowed):
+    usual, sums = frequency_name(panel.dates), model.mixes_frequencies and not model.windowed
+    for frequency, about in panel.about[slow_series(panel.about, panel.dates)].groupby("frequency"):
+        if (usual, frequency, sums) != ("monthly", "quarterly", True):
             notes.append(
-                f"The fit takes the {frequency} {listing(about.index)} as {frequency_name(panel.dates)} "
+                f"The fit takes the {frequency} {listing(about.index)} as {usual} "
                 "series with gaps, and does not sum over their periods."
+                + " With data.frequency: monthly it does."
+                * (sums and frequency == "quarterly")
             )
 
 
@@ -160,7 +165,9 @@ def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:
         write_long(path, levels.index, "series", list(levels), level=levels.to_numpy())
 
     write_frame(folder / "outliers.parquet", prepared.removed)
-    resolved = config.resolved() | {"data": resolved_data(config, fitted.data)}
+    resolved = config.resolved() | {
+        "data": resolved_data(config, fitted.data, panel.extreme is not None)
+    }
     order = by_number(names)
     details = result.details | {"statements": result.statements}
     dynamics = result.dynamics and result.dynamics.relabelled(order, np.ones(len(order)))

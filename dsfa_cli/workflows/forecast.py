@@ -8,7 +8,7 @@ from dsfa_cli.arrays import Ints
 from dsfa_cli.errors import listing
 from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.files import replacing
-from dsfa_cli.numerics.threads import on_one_thread
+from dsfa_cli.machine import on_one_thread
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.schema import CONDITIONAL_FORECASTS, FORECAST_COVARIANCES, PREDICTIVE_LIKELIHOOD
 from dsfa_cli.runs.tables import write_frame

@@ -11,19 +11,20 @@ from dsfa_cli.files import read_bytes
 from dsfa_cli.forecasting.base import Predictive, edge_of
 from dsfa_cli.forecasting.conditional import Condition, between, conditioned
 from dsfa_cli.panel import limits
+from dsfa_cli.panel.adjustment import MOST_HORIZON
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.formats.detect import read_grid
 from dsfa_cli.panel.formats.frames import frame_grid
-from dsfa_cli.panel.frequency import periods, rows_per_value
+from dsfa_cli.panel.frequency import MONTHS, frequency_name, is_slower, period_ends, periods
 from dsfa_cli.panel.layouts.header import dates_down
 from dsfa_cli.panel.layouts.table import Table, find_table
 from dsfa_cli.panel.layouts.time_columns import Time, find_time, row_labels, stamps
 from dsfa_cli.panel.selection import find_series
 from dsfa_cli.panel.settings import FormatSettings
-from dsfa_cli.panel.timeline import following_dates, months_per_period
+from dsfa_cli.panel.timeline import following_dates
 from dsfa_cli.panel.values import cell_values
 from dsfa_cli.runs.run import Run
-from dsfa_cli.workflows.outlook import MOST_HORIZON, Outlook
+from dsfa_cli.workflows.outlook import Outlook
 
 # A value repeats the data if it agrees with them to this share, as a rounded copy does.
 SAME_VALUE = 1e-4
@@ -109,10 +110,12 @@ def _series(run: Run, table: Table, column: int) -> int:
 
 def _position(calendar: pd.Index, date: object, frequency: object) -> int:
     """Of the date, or of the end of the series' period in which it falls; -1 if there is none."""
-    if (months := months_per_period(calendar)) and isinstance(date, pd.Timestamp):
-        step = rows_per_value(frequency, calendar)
-        wanted = (periods(pd.DatetimeIndex([date]), months * step) + 1) * step - 1
-        return int(pd.Index(periods(calendar, months)).get_indexer(wanted)[0])
+    usual = frequency_name(calendar)
+    own = str(frequency if is_slower(frequency, usual) else usual)
+    if (own in MONTHS or own != str(usual)) and isinstance(date, pd.Timestamp):
+        wanted = periods(pd.DatetimeIndex([date]), own)
+        rows = np.flatnonzero((periods(calendar, own) == wanted) & period_ends(calendar, own))
+        return int(rows[0]) if len(rows) else -1
     return int(calendar.get_indexer(pd.Index([date]))[0])
 
 
@@ -129,7 +132,9 @@ def conditional_table(outlook: Outlook, cells: list[Cell], notes: list[str]) -> 
         met = conditioned(free, links, conditions)
     table = outlook.table(met)
     pairs = [(outlook.run.about.index[cell.series], cell.horizon) for cell in cells]
-    return table.assign(given=pd.MultiIndex.from_frame(table[["series", "horizon"]]).isin(pairs))
+    is_given = pd.MultiIndex.from_frame(table[["series", "horizon"]]).isin(pairs)
+    table.insert(table.columns.get_loc("adjusted"), "given", is_given)
+    return table
 
 
 def _condition(

@@ -9,8 +9,9 @@ from scipy.special import logsumexp
 from dsfa_cli.errors import InputError, listing
 from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
 from dsfa_cli.estimators.shared.tables import MOST_COVARIANCES, grid
+from dsfa_cli.forecasting.growth import Coding
 from dsfa_cli.forecasting.joint import Joint
-from dsfa_cli.numerics.threads import on_one_thread
+from dsfa_cli.machine import on_one_thread
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.settings import FormatSettings
@@ -19,7 +20,6 @@ from dsfa_cli.runs.run import Run
 from dsfa_cli.workflows.config import load_config
 from dsfa_cli.workflows.data import load_data
 from dsfa_cli.workflows.listener import Listener
-from dsfa_cli.workflows.outlook import centred
 
 
 def _joint(run: Run, horizon: int) -> Joint:
@@ -28,7 +28,7 @@ def _joint(run: Run, horizon: int) -> Joint:
             f"{run.path}: a fit of {run.estimator} has no joint distribution of the future.",
             "Use fsv, sparse-dfm, favar, hierarchical or spatial, or score it with `dsfa compare`.",
         )
-    return Joint(run.dynamics, centred(run, run.wide("fitted", "observed").to_numpy()), horizon)
+    return Joint(run.dynamics, run.panel.values, horizon)
 
 
 @on_one_thread
@@ -59,7 +59,7 @@ def _outcomes(run: Run, file: Path, horizon: int, notes: list[str]) -> pd.DataFr
     stored = run.manifest["config"]["data"]
     data = {key: stored[key] for key in FormatSettings.model_fields if key in stored} | {
         "source": str(file),
-        "outliers": None,
+        "frequency": stored.get("frequency"),
     }
     listener = Listener()
     found = load_data(load_config({"data": data}, listener.notes), listener).prepared.panel.series
@@ -89,9 +89,8 @@ def _outcomes(run: Run, file: Path, horizon: int, notes: list[str]) -> pd.DataFr
 def predictive_likelihood(run: Run, file: Path, horizon: int, notes: list[str]) -> pd.DataFrame:
     joint, frame = _joint(run, horizon), _outcomes(run, file, horizon, notes)
     seen = frame.notna().to_numpy()
-    by_draw = joint.log_densities(
-        centred(run, frame.to_numpy()), np.random.default_rng(run.manifest["config"]["seed"])
-    )
+    values = Coding.of(run.panel).values(np.vstack([run.panel.data, frame]))[-horizon:]
+    by_draw = joint.log_densities(values, np.random.default_rng(run.manifest["config"]["seed"]))
     total = logsumexp(by_draw, axis=1)
     columns = {
         "date": frame.index,

@@ -11,15 +11,15 @@ from dsfa_cli.forecasting.base import LinearForecaster, edge_of
 from dsfa_cli.forecasting.choice import check_forecasts, forecaster
 from dsfa_cli.forecasting.news import split_change
 from dsfa_cli.forecasting.quoting import annualized
-from dsfa_cli.numerics.threads import on_one_thread
+from dsfa_cli.machine import on_one_thread
 from dsfa_cli.panel.catalogue import match_series
 from dsfa_cli.panel.dates import date_labels
-from dsfa_cli.panel.frequency import rows_per_value
+from dsfa_cli.panel.frequency import slow_series
 from dsfa_cli.panel.timeline import following_dates
 from dsfa_cli.runs.quarters import quarter_names, quarterly_series, unpublished
 from dsfa_cli.runs.run import Run
 from dsfa_cli.workflows.forecast import forecast_table
-from dsfa_cli.workflows.outlook import basis_of, centred, outlier_ranges
+from dsfa_cli.workflows.outlook import basis_of
 
 
 @on_one_thread
@@ -29,9 +29,8 @@ def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
     For a quarterly series, it counts the unpublished quarters.
     """
     name = new.series_named(word)
-    step = rows_per_value(new.about.loc[name].get("frequency"), new.dates)
-    if step > 1:
-        horizon = max(int(unpublished(new, name, step, horizon)[-1]), 1 - edge_of(new.dates))
+    if slow_series(new.about.loc[[name]], new.dates)[0]:
+        horizon = max(int(unpublished(new, name, horizon)[-1]), 1 - edge_of(new.dates))
     basis, then, pairs = (
         basis_of(old),
         old.series_named(name),
@@ -50,19 +49,24 @@ def news(old: Run, new: Run, word: str, horizon: int) -> dict[str, Any]:
         found[outside] = old.wide(table, column).loc[old.dates[outside]]
         return found
 
-    values = centred(old, as_old("fitted", "observed"))
     assert basis.coding is not None and basis.repairs is not None
-    repairs = basis.coding.repairs(values, as_old("levels", "level"), outlier_ranges(old))
+    values = basis.coding.values(as_old("fitted", "observed"))
+    repairs = basis.coding.repairs(values, as_old("levels", "level"), old.outlier_ranges)
     j = old.about.index.get_loc(then)
     model = cast(
         LinearForecaster,
         forecaster(old.dynamics, basis, np.array([j]), max(len(later) + horizon, 1)),
     )
-    found = split_change(
-        model, basis.values, values, len(values) + horizon - 1, j, (basis.repairs, repairs)
-    )
+    date, adjustment = len(values) + horizon - 1, old.panel.adjustment
+    rows = np.array([date])
+    weights: Floats = np.ones(1)
+    if then in adjustment.rates:
+        rows = adjustment.own_rows(then, date + 1)[::-1][: len(adjustment.rates[then].weights)]
+        weights = adjustment.rates[then].weights[: len(rows)]
+    found = split_change(model, basis.values, values, rows, j, (basis.repairs, repairs), weights)
     scale = old.about["scale"].to_numpy()
-    before = found.old * scale[j] + old.about["center"].iloc[j]
+    before = found.old * scale[j] + old.about["center"].iloc[j] * weights.sum()
+    before += adjustment.season([then], date + 1)[-1, 0]
     table = forecast_table(new, max(horizon, 1), new.about.index.get_indexer([name]))
     after = table.iloc[int(np.abs(table["horizon"] - horizon).argmin())]
     releases = (

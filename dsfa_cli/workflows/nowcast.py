@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from dsfa_cli.errors import InputError, listing
 from dsfa_cli.forecasting.base import edge_of
 from dsfa_cli.forecasting.quoting import annualized
-from dsfa_cli.numerics.threads import on_one_thread
+from dsfa_cli.machine import on_one_thread
+from dsfa_cli.panel.adjustment import MOST_HORIZON
 from dsfa_cli.panel.dates import date_labels
+from dsfa_cli.panel.frequency import periods
+from dsfa_cli.panel.timeline import following_dates
 from dsfa_cli.runs.quarters import quarter_names, quarterly_series, unpublished
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.schema import NOWCAST_HISTORY
@@ -29,7 +33,7 @@ def nowcast_table(run: Run, words: Sequence[str], notes: list[str]) -> pd.DataFr
         )
     if not names:
         raise InputError(
-            f"{run.path}: has no quarterly series in a monthly panel.",
+            f"{run.path}: has no quarterly series in a monthly panel, or a faster one.",
             "Fit it again with data.add: [{source: fred-qd, series: [GDPC1]}], or a file of your own.",
         )
     if not run.settings.mixes_frequencies or run.windowed:
@@ -38,13 +42,13 @@ def nowcast_table(run: Run, words: Sequence[str], notes: list[str]) -> pd.DataFr
         )
     if not run.manifest["converged"]:
         notes.append(f"{run.path}: the fit did not converge, so its nowcasts may still move.")
-    outlook = Outlook(run, -run.dates[-1].month % 3 + 3, run.about.index.get_indexer(names))
+    quarters = periods(run.dates[-1:].append(following_dates(run.dates, MOST_HORIZON)), "quarterly")
+    horizon = np.count_nonzero(quarters[1:] <= quarters[0] + 1)
+    outlook = Outlook(run, int(horizon), run.about.index.get_indexer(names))
     table = outlook.table(outlook.free)
-    first = {name: int(unpublished(run, name, 3, 1)[0]) for name in names}
+    first = {name: int(unpublished(run, name, 1)[0]) for name in names}
     if stale := [name for name in names if first[name] <= -edge_of(run.dates)]:
-        notes.append(
-            f"{listing(stale)}: unpublished for over a year; `fitted` has the earlier quarters."
-        )
+        notes.append(f"{listing(stale)}: unpublished for long; `fitted` has the earlier quarters.")
     table = table[table["horizon"] >= table["series"].map(first)]
     grows = table["series"].map(run.about["tcode"]) == 5
     rates = {
@@ -53,6 +57,7 @@ def nowcast_table(run: Run, words: Sequence[str], notes: list[str]) -> pd.DataFr
             ("annualized", "mean"),
             ("annualized_q05", "q05"),
             ("annualized_q95", "q95"),
+            ("adjusted_annualized", "adjusted"),
         )
     }
     vintage = run.manifest["input"]["vintage"] or date_labels(run.dates)[-1]
@@ -73,6 +78,10 @@ def with_history(run: Run, previous: Run | None, notes: list[str]) -> pd.DataFra
     if previous is None or not previous.has(NOWCAST_HISTORY.name):
         return table
     earlier = previous.table(NOWCAST_HISTORY.name)
+    if "adjusted" not in earlier:  # It is from before any series was adjusted.
+        earlier = earlier.assign(
+            adjusted=earlier["mean"], adjusted_annualized=earlier["annualized"]
+        )
     return pd.concat(
         [earlier[earlier["vintage"] < table["vintage"].max()], table], ignore_index=True
     )

@@ -74,7 +74,14 @@ def nowcast_backtest(
     jobs = [
         Job(
             [model.model_dump(mode="json"), shared],
-            partial(model_record, model, origins, settings, config.data.standardize, config.seed),
+            partial(
+                model_record,
+                model,
+                origins,
+                settings,
+                model.treatment(config.data, last),
+                config.seed,
+            ),
         )
         for model in config.models.values()
     ]
@@ -163,7 +170,7 @@ def _with_survey(table: pd.DataFrame, survey: pd.DataFrame, codes: pd.Series) ->
         (survey["ahead"] == 0) & (survey["series"].map(codes) == np.where(survey["grows"], 5, 1))
     ]
     own = table[(table["model"] == BENCHMARK) & (table["horizon"] == 2)]
-    own = own.assign(quarter=periods(pd.Index(own["date"]), 3)).merge(
+    own = own.assign(quarter=periods(pd.Index(own["date"]), "quarterly")).merge(
         survey, on=["series", "quarter"]
     )
     return pd.concat(

@@ -5,46 +5,36 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.errors import InputError
 from dsfa_cli.forecasting.base import Basis, Predictive, edge_of
 from dsfa_cli.forecasting.choice import check_forecasts, forecaster
 from dsfa_cli.forecasting.growth import Coding
-from dsfa_cli.forecasting.levels import Path, undo_after, undo_code
+from dsfa_cli.forecasting.levels import Path, undo_after, undo_code, undo_year
 from dsfa_cli.forecasting.quoting import quote
+from dsfa_cli.forecasting.restoring import restored
 from dsfa_cli.forecasting.student import half_width
-from dsfa_cli.panel.frequency import period_ends, rows_per_value
+from dsfa_cli.panel.adjustment import MOST_HORIZON
+from dsfa_cli.panel.codes import YEAR_CODES
+from dsfa_cli.panel.frequency import frequencies, period_ends, year_before
 from dsfa_cli.panel.timeline import following_dates
 from dsfa_cli.runs.run import Run
-
-MOST_HORIZON = 120
-
-
-def centred(run: Run, values: Floats) -> Floats:
-    return (values - run.about["center"].to_numpy()) / run.about["scale"].to_numpy()
-
-
-def outlier_ranges(run: Run) -> float | None:
-    return run.manifest["config"]["data"]["outliers"]
 
 
 def basis_of(run: Run) -> Basis:
     check_forecasts(run.require("fit").settings)
-    observed, fitted, sd = (
-        run.wide("fitted", column).to_numpy() for column in ("observed", "fitted", "sd")
-    )
-    values, scale = centred(run, observed), run.about["scale"].to_numpy()
-    coding = Coding.of(run.about, run.dates, run.about["center"].to_numpy(), scale)
-    levels = run.wide("levels", "level").to_numpy()[-len(values) :]
+    panel, coding = run.panel, Coding.of(run.panel)
+    fitted, sd = (run.wide("fitted", column).to_numpy() for column in ("fitted", "sd"))
+    levels = run.wide("levels", "level").to_numpy()[-len(fitted) :]
     return Basis(
-        values,
+        panel.values,
         run.loadings,
         len(run.summary),
         run.wide("variances", "variance").to_numpy(),
-        centred(run, fitted),
-        sd / scale,
+        coding.values(fitted),
+        sd / panel.scale,
         coding,
-        coding.repairs(values, levels, outlier_ranges(run)),
+        coding.repairs(panel.values, levels, run.outlier_ranges),
     )
 
 
@@ -65,30 +55,50 @@ class Outlook:
         self.run, self.horizon, self.basis = run, horizon, basis_of(run)
         self.series = np.arange(len(run.about)) if series is None else series
         self.engine = forecaster(run.dynamics, self.basis, self.series, horizon)
-        self.free = self.engine.predict(self.basis.values, self.basis.repairs)
+        free = self.engine.predict(self.basis.values, self.basis.repairs)
+        self.free = restored(free, run.panel, run.panel.data, self.series)
         self.edge, self._levels = edge_of(self.basis.values), run.wide("levels", "level")
         self._calendar = self._levels.index.append(following_dates(run.dates, horizon))
         self.dates = self._calendar[-self.edge - horizon :]
+        self._frequency = frequencies(run.about, run.dates)
+        self._ends = {own: period_ends(self._calendar, own) for own in self._frequency.unique()}
 
     def course(self, predictive: Predictive, position: int) -> Course:
         facts = self.run.about.iloc[self.series[position]]
         levels, code = self._levels[facts.name].to_numpy(), int(facts["tcode"])
-        step = rows_per_value(facts.get("frequency"), self.run.dates)
-        ends, first = period_ends(self._calendar, step), len(levels) - self.edge
+        frequency, first = self._frequency[facts.name], len(levels) - self.edge
+        ends = self._ends[frequency]
         rows = np.flatnonzero(ends[first:])
         mean = predictive.mean[rows, position] * facts["scale"] + facts["center"]
         covariance = predictive.covariance[position][np.ix_(rows, rows)] * facts["scale"] ** 2
         known, earlier = levels[first + rows[rows < self.edge]], levels[:first][ends[:first]]
-        path = (
-            undo_code(mean, covariance, known, code)
-            if step == 1
-            else undo_after(earlier, mean, covariance, known, code)
-        )
+        if code in YEAR_CODES:
+            before = year_before(self._calendar[ends], frequency)
+            path = undo_year(earlier, mean, covariance, known, code, before)
+        elif ends.all():
+            path = undo_code(mean, covariance, known, code)
+        else:
+            path = undo_after(
+                earlier, mean, covariance, known, code, self._overdue(facts, ends[:first])
+            )
         return Course(rows, mean, covariance, path, earlier)
+
+    def _overdue(self, facts: pd.Series, ends: Bools) -> tuple[Floats, Floats]:
+        """The fitted values and their variances, of a slow series' periods that are unpublished and before the edge."""
+        rows = np.flatnonzero(ends)
+        rows = rows[rows > np.flatnonzero(self._levels[facts.name].notna())[-1]] - len(self._levels)
+        if not len(rows):
+            return np.empty(0), np.empty(0)
+        fitted, sd = (
+            self.run.wide("fitted", name)[facts.name].to_numpy() for name in ("fitted", "sd")
+        )
+        return fitted[rows], sd[rows] ** 2
 
     def table(self, predictive: Predictive) -> pd.DataFrame:
         """The dates to come, and with horizons of 0 and less the missing ones at the ragged edge."""
-        parts = []
+        parts, names = [], list(self.run.about.index[self.series])
+        season = self.run.panel.adjustment.season(names, len(self.run.dates) + self.horizon)
+        season = season[-len(self.dates) :]
         for i, (name, facts) in enumerate(self.run.about.iloc[self.series].iterrows()):
             rows, mean, covariance, path, earlier = self.course(predictive, i)
             width = half_width(freedom := predictive.freedom_of(i))
@@ -110,6 +120,7 @@ class Outlook:
                 "degrees_of_freedom": freedom if np.isfinite(freedom) else np.nan,
                 **dict(zip(("quoted", "quoted_q05", "quoted_q95"), quoted.values, strict=True)),
                 "quoted_as": quoted.words,
+                "adjusted": mean - season[rows, i],
             }
             seen = np.flatnonzero(~np.isnan(self.basis.values[-self.edge :, self.series[i]]))
             parts.append(pd.DataFrame(columns)[rows > seen.max(initial=-1)])

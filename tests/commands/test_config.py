@@ -93,9 +93,9 @@ def test_only_settings_with_one_meaning_follow_to_another_estimator():
         ("model:\n  factors: true", [], "line 2: model.factors should be a valid integer"),
         ("model: {estimator: pca, factors: many}", [], "integer or 'auto', not 'many'"),
         (
-            "data:\n  tcodes: {a: 8}",
+            "data:\n  tcodes: {a: 10}",
             [],
-            r"line 2: data\.tcodes\.a should be less than or equal to 7",
+            r"line 2: data\.tcodes\.a should be less than or equal to 9",
         ),
         ("data:\n  vintage: 2026-13", [], "should be latest or a month"),
         ("data: p.csv", [], "should be a section"),

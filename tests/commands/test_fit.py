@@ -17,7 +17,7 @@ COLUMNS = {
     "loadings": ["date", "series", "factor", "loading", "sd", "inclusion"],
     "factors": ["date", "factor", "value", "sd", "volatility"],
     "variances": ["date", "series", "variance"],
-    "fitted": ["date", "series", "observed", "fitted", "sd"],
+    "fitted": ["date", "series", "observed", "fitted", "sd", "seasonal"],
     "rmse": ["model", "metric", "segment", "value", "se"],
     "shares": ["series", "source", "share", "sd"],
 }

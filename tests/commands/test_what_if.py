@@ -97,8 +97,7 @@ def test_headline_series_are_quoted_as_people_quote_them(dsfa, run):
 
 
 def test_next_months_payrolls_are_no_longer_as_uncertain_as_in_2020(fred):
-    with pytest.warns(dsfa_cli.DsfaWarning):
-        table = dsfa_cli.fit(fred / "fred-md-2026-03.csv").forecast(1).set_index("series")
+    table = dsfa_cli.fit(fred / "fred-md-2026-03.csv").forecast(1).set_index("series")
     assert 150 < (table["quoted_q95"] - table["quoted_q05"])["PAYEMS"] / 2 < 300
 
 

@@ -39,6 +39,11 @@ class Canonical(NamedTuple):
             fitted_sd=workers.gathered(fit.fitted_sd.T, back, scale).T,
         )
 
+    def with_all(self, values: Floats) -> Observations:
+        """The panel with the values that `data` lack."""
+        whole = Observations.with_gaps(_rounded(values, self.scale)[self.order])
+        return whole._replace(variance=self.data.variance)
+
     def restored_verdict(self, verdict: Verdict) -> Verdict:
         changes = [
             Change(
@@ -50,6 +55,13 @@ class Canonical(NamedTuple):
         return verdict._replace(changes=changes)
 
 
+def _rounded(values: Floats, scale: float) -> Floats:
+    rounded = values.T / (scale * RESOLUTION)
+    np.rint(rounded, out=rounded)
+    rounded *= RESOLUTION
+    return rounded
+
+
 def canonical_form(values: Floats) -> Canonical:
     """The same bits, whatever the data's units and the order of their columns.
 
@@ -57,9 +69,7 @@ def canonical_form(values: Floats) -> Canonical:
     data are brought to unit scale and rounded, and the series sorted by their values.
     """
     scale = float(np.sqrt(np.nanmean(values**2)))
-    rounded = values.T / (scale * RESOLUTION)
-    np.rint(rounded, out=rounded)
-    rounded *= RESOLUTION
+    rounded = _rounded(values, scale)
     # The last dates nearly always settle the order.
     for dates in (rounded.T[-TIE_BREAKERS:], rounded.T):
         keys = np.nan_to_num(dates, nan=np.inf)

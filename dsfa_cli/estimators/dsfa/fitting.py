@@ -9,6 +9,7 @@ from dsfa_cli.errors import InputError
 from dsfa_cli.estimators.dsfa import remarks, widening
 from dsfa_cli.estimators.dsfa.canonical import RESOLUTION, Canonical, canonical_form
 from dsfa_cli.estimators.dsfa.changes import find_changes
+from dsfa_cli.estimators.dsfa.extremes import with_extremes
 from dsfa_cli.estimators.dsfa.gaps import predict_cells
 from dsfa_cli.estimators.dsfa.model import Approximation, Features, Problem
 from dsfa_cli.estimators.dsfa.results import summarise
@@ -66,7 +67,7 @@ def check_size(panel: Panel) -> None:
 
 
 def _check_scales(panel: Panel) -> list[str]:
-    spread = np.nanstd(panel.values, axis=0)
+    spread = panel.spread
     ratio = spread.max() / spread.min()
     widest, narrowest = panel.series[spread.argmax()], panel.series[spread.argmin()]
     fact = f"{widest} varies {ratio:,.0f} times as much as {narrowest}"
@@ -89,14 +90,14 @@ def estimate(panel: Panel, settings: Settings, context: Context) -> Fit:
         fit = with_quarterly(
             _monthly(part, settings, replace(context, previous=previous)), panel, spans
         )
-    return with_explained_shares(fit, panel.values).tidied()
+    return with_explained_shares(fit, panel.ordinary).tidied()
 
 
 def _monthly(panel: Panel, settings: Settings, context: Context) -> Fit:
     check_size(panel)
     warnings: list[Text] = [*_check_scales(panel)]
     fit: Fit | None
-    canonical = canonical_form(panel.values)
+    canonical = canonical_form(panel.ordinary)
     context.progress(0, None, "starting")
     with workers(context.threads) as pool:
         compile_ahead(KERNEL_MODULES, pool.count)
@@ -119,14 +120,16 @@ def _monthly(panel: Panel, settings: Settings, context: Context) -> Fit:
             cells = predict_cells(state.noise, problem, common)
             del common
             fit = summarise(state, problem, posterior, cells, canonical, settings)
-    fit = replace(
-        fit,
-        converged=outcome.converged,
-        iterations=outcome.iterations,
-        warnings=warnings,
-        details={"last_change": outcome.estimate},
-    )
-    return with_changes(fit, panel, canonical.restored_verdict(verdict))
+            del posterior, cells
+        fit = replace(
+            fit,
+            converged=outcome.converged,
+            iterations=outcome.iterations,
+            warnings=warnings,
+            details={"last_change": outcome.estimate},
+        )
+        fit = with_changes(fit, panel, canonical.restored_verdict(verdict))
+        return with_extremes(fit, state, problem, canonical, panel)
 
 
 def _features(settings: Settings) -> Features:

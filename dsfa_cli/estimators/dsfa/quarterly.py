@@ -12,17 +12,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
-from dsfa_cli.arrays import Floats, Ints
+from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.dsfa.dynamics import SparseDynamics
 from dsfa_cli.estimators.shared.dynamics import FactorRegressions
 from dsfa_cli.estimators.shared.fit import Fit, Loadings
 from dsfa_cli.estimators.shared.quarterly import MONTHLY_ESTIMATES, monthly_estimates
 from dsfa_cli.estimators.shared.warm_start import Previous
-from dsfa_cli.panel.aggregation import aggregated
+from dsfa_cli.panel.aggregation import aggregated, extreme_quarters
 from dsfa_cli.panel.panel import Panel
+from dsfa_cli.panel.robust import in_crisis
 
 # The variances of the trend's step that are tried, over that of e; and that of its start.
 TREND_RATIOS, FIRST_TREND = (0.0, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1), 100.0
+# The variance of e in the months of an extreme quarter, over its usual one.
+CRISIS_NOISE = 1e4
 
 
 class Quarterly(NamedTuple):
@@ -45,6 +48,7 @@ def monthly_part(
         center=panel.center[rows],
         scale=panel.scale[rows],
         uncentred=None,
+        extreme=None if panel.extreme is None else panel.extreme[:, rows],
     )
     if previous is None:
         return part, None
@@ -76,8 +80,14 @@ def _chosen(x: Floats, z: Floats) -> tuple[list[int], float]:
     return chosen, count * np.log(left @ left + 1e-300) + price * len(chosen)
 
 
-def regress(values: Floats, span: Floats, factors: Floats, factor_variance: Floats) -> Quarterly:
-    """`factors` are zero where they are off."""
+def regress(
+    values: Floats,
+    span: Floats,
+    factors: Floats,
+    factor_variance: Floats,
+    extreme: Bools | None = None,
+) -> Quarterly:
+    """`factors` are zero where they are off. The `extreme` quarters are met, but not learnt from."""
     lead, seen = len(span) - 1, ~np.isnan(values)
     factors, factor_variance = (
         np.pad(factors, ((lead, 0), (0, 0))),
@@ -86,7 +96,10 @@ def regress(values: Floats, span: Floats, factors: Floats, factor_variance: Floa
     months = np.arange(len(factors))
     sums = aggregated(np.eye(len(months)), span)[lead:]
     H, z, walk = sums[seen], values[seen], np.minimum.outer(months, months)
-    white, wandering, x = H @ H.T, H @ walk @ H.T, H @ factors
+    learnt = np.ones(len(z), bool) if extreme is None else ~extreme[seen]
+    # Their months have so much noise that they say nothing of the trend or the loadings.
+    noise = np.diag(np.where(H[~learnt].any(axis=0) & ~H[learnt].any(axis=0), CRISIS_NOISE, 1.0))
+    white, wandering, x = H @ noise @ H.T, H @ walk @ H.T, H @ factors
     tried = []
     for ratio in TREND_RATIOS:
         root = np.linalg.cholesky(white + ratio * wandering + FIRST_TREND * span.sum() ** 2)
@@ -100,7 +113,7 @@ def regress(values: Floats, span: Floats, factors: Floats, factor_variance: Floa
     own = unsure @ x.T @ cho_solve(solver, z)
     pull = cho_solve(solver, z - x @ own)
     variance = max(float((z - x @ own) @ pull) / (len(z) - len(chosen)), 1e-6 * float(z.var()))
-    prior = trend + np.eye(len(months))
+    prior = trend + noise
     link = prior @ H.T
     gain = cho_solve(solver, link.T).T
     common = factors[:, chosen] @ own
@@ -131,8 +144,18 @@ def with_quarterly(fit: Fit, panel: Panel, spans: Floats) -> Fit:
     old, on = fit.loadings, np.zeros(fit.factors.T.shape, bool)
     np.logical_or.at(on, old.factor, old.over(len(fit.factors)) != 0)
     found = [
-        regress(panel.values[:, j], spans[j], fit.factors * on.T, fit.factor_sd**2 * on.T)
-        for j in quarterly
+        regress(
+            panel.values[:, j],
+            spans[j],
+            fit.factors * on.T,
+            fit.factor_sd**2 * on.T,
+            None
+            if panel.extreme is None
+            else extreme_quarters(
+                panel.extreme[:, j], in_crisis(panel.values, panel.extreme), spans[j]
+            ),
+        )
+        for j in quarterly.tolist()
     ]
     stacked = Quarterly._make(np.array(own).T for own in zip(*found, strict=True))
 
@@ -160,9 +183,14 @@ def with_quarterly(fit: Fit, panel: Panel, spans: Floats) -> Fit:
             noise_persistence=widened(dynamics.noise_persistence, 0.0),
             relative_intercept=widened(dynamics.relative_intercept, 0.0),
         )
+    parts = fit.parts
+    if parts is not None:  # The factors have a usual variance of one.
+        own = np.vstack([stacked.loadings**2 * on.mean(axis=1)[:, None], stacked.noise_variance])
+        parts = widened(parts.T, own).T
     return replace(
         fit,
         loadings=loadings,
+        parts=parts,
         noise_variance=widened(fit.noise_variance, stacked.noise_variance),
         fitted=widened(fit.fitted, stacked.fitted),
         fitted_sd=widened(fit.fitted_sd, np.sqrt(stacked.fitted_variance)),

@@ -49,6 +49,7 @@ class Settings(ModelSettings):
         "correlated_factors": False,
     }
     mixes_frequencies = True
+    adjusts = True
     after_fit = ("forecast", "false_discovery_rate")
 
     factors: PositiveInt = Field(
@@ -90,6 +91,10 @@ class Settings(ModelSettings):
     map: MapSettings = Field(
         default_factory=MapSettings, description="Settings for inference: map."
     )
+
+    @property
+    def keeps_extremes(self) -> bool:
+        return self.inference == "variational" and self.tails is not None
 
     def working_cells(self, dates: int, series: int) -> int:
         factors = min(self.factors, series // 2 + 1)

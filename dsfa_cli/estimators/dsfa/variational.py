@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from dsfa_cli.numerics.em import Step
 
 # Bounds the search, should a factor be born and deleted by turns.
 MOST_BIRTH_ROUNDS = 6
+# The level at which a factor stands while off can overshoot, to and fro, where others are nearly the same
+# factor. After so many iterations it is left to the intercepts' own update, which is slower but sure.
+PATIENCE = 40
 
 
 def variational_steps(
@@ -29,10 +33,10 @@ def variational_steps(
     previous = None
     cleared: set[frozenset[int]] = set()
     births_left = MOST_BIRTH_ROUNDS
-    while True:
+    for iteration in count():
         turn = next(turns)
         explained = None  # Its memory is wanted for the next.
-        explained = iterate(state, problem, turn.extra)
+        explained = iterate(state, problem, turn.extra, iteration < PATIENCE)
         fitted = explained.common.mean, state.noise.intercept.copy()
         if previous is not None:
             changes.append(_relative_move(previous, fitted, problem) if len(state.factors) else 0.0)

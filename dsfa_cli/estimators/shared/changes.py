@@ -80,7 +80,7 @@ def passing_changes(
 def with_changes(fit: Fit, panel: Panel, verdict: Verdict) -> Fit:
     """The verdict's series, factors and loadings must be the fit's."""
     changes = verdict.changes
-    spread = np.nanstd(panel.values, axis=0, ddof=1)
+    spread = panel.spread
     active = fit.loadings.held(fit.factor_count, len(fit.factors))
     size = np.array([_size(fit, change, spread, active) for change in changes], float)
     event = _events(changes, size)

@@ -45,8 +45,8 @@ def share_warnings(fit: Fit, panel: Panel) -> list[str]:
         (parts.sum(axis=1) + noise)[own],
         panel.about.index[own],
     )
-    explained = explained_shares(fit, panel.values)[own]
-    overall = np.average(explained, weights=np.nanmean(panel.values**2, axis=0)[own])
+    explained = explained_shares(fit, values := panel.ordinary)[own]
+    overall = np.average(explained, weights=np.nanmean(values**2, axis=0)[own])
     stated, gaps = common.sum() / total.sum(), common / total - explained
 
     def named(order: Ints) -> str:

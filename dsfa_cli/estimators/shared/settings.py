@@ -6,7 +6,9 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from dsfa_cli.estimators.shared.dynamics import Dynamics, FactorRegressions
 from dsfa_cli.numerics.schedule import Schedule
+from dsfa_cli.panel.prepare import Prepared
 from dsfa_cli.panel.settings import DataSettings
+from dsfa_cli.panel.treatment import Treatment
 from dsfa_cli.settings import Section
 
 # These mean the same to every estimator that has them. Any other key may not: `tolerance` is a
@@ -34,6 +36,8 @@ class ModelSettings(Section):
     tests_changes: ClassVar[bool] = False
     # Whether it takes a quarterly series as a sum over months.
     mixes_frequencies: ClassVar[bool] = False
+    # Whether `auto` has seasons and sums over a year taken out for it.
+    adjusts: ClassVar[bool] = False
     # For keys that came later: the values which a stored config that lacks them was fitted with.
     earlier_values: ClassVar[dict[str, Any]] = {}
 
@@ -48,6 +52,24 @@ class ModelSettings(Section):
     def targets(self) -> list[str]:
         """The series that a supervised model explains, in the user's words."""
         return []
+
+    @property
+    def keeps_extremes(self) -> bool:
+        """Whether it can follow extreme values without learning from them."""
+        return False
+
+    def treatment(self, data: DataSettings, prepared: Prepared | None = None) -> Treatment:
+        """What is done to the data for this model. Without `prepared` they are a simulation's."""
+        robust = data.outliers == "auto" and self.keeps_extremes
+        usual = prepared.outlier_ranges if prepared and not robust else None
+        return Treatment(
+            data.standardize,
+            usual if data.outliers == "auto" else data.outliers,
+            () if prepared is None else prepared.unscreened,
+            robust,
+            self.adjusts if data.seasonal == "auto" else data.seasonal,
+            self.adjusts and (data.yearly_rates == "auto" or data.yearly_rates),
+        )
 
     def adjusted(self, data: DataSettings) -> DataSettings:
         """The `data` section, with what this model makes of its `auto`."""

@@ -39,7 +39,7 @@ class Earlier(NamedTuple):
         noise = np.broadcast_to(fit.noise_variance, panel.values.shape)
         return cls(
             panel.dates,
-            panel.frame().std(),
+            pd.Series(panel.spread, panel.about.index),
             fit.loadings,
             noise,
             fit.factor_count,
@@ -63,7 +63,7 @@ def carry_over(earlier: Earlier, panel: Panel) -> Previous | None:
         pd.Index([pairs.get(name) for name in earlier.spread.index])
     )
     # A revision can rescale a series (a new base year) or recode it, so go by its own spread.
-    ratio = np.nanstd(panel.values, axis=0, ddof=1)[column] / earlier.spread.to_numpy()
+    ratio = panel.spread[column] / earlier.spread.to_numpy()
     rows, kept = np.flatnonzero(column[old.series] >= 0), column >= 0
     cells, units = np.ix_(rows, dates * (not old.constant)), ratio[old.series[rows], None]
     value = old.value[cells] * units

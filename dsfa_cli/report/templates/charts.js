@@ -48,7 +48,8 @@ function dateTicks(most) {
 }
 
 // Each line has `values`, and may have `sd` for a 90% band, `colour`, `dashes` and `width`.
-// `limits` cut the scale off, and `span` is a pair of dates to shade in place of the recessions.
+// `limits` cut the scale off, and the first line's furthest values beyond them are written.
+// `span` is a pair of dates to shade in place of the recessions.
 function lineChart(parent, title, lines, width, height, { includeZero = false, limits, span } = {}) {
   const reach = (line, date, side) => line.values[date] + side * 1.645 * (line.sd?.[date] || 0);
   let low = includeZero ? 0 : Infinity;
@@ -90,5 +91,16 @@ function lineChart(parent, title, lines, width, height, { includeZero = false, l
       const style = { stroke: colour, "stroke-width": line.width || 1, "stroke-dasharray": line.dashes || "none" };
       add(svg, "polyline", { points: points([dates[0], ...dates], 0), fill: "none", "stroke-linecap": "round", ...style });
     }
+  }
+  if (!limits) return;
+  const { values } = lines[0];
+  for (const side of [-1, 1]) {
+    const beyond = (date) => side * (values[date] - (side < 0 ? low : high));
+    const date = stretches(values).flat().reduce((best, other) => (best < 0 || beyond(other) > beyond(best) ? other : best), -1);
+    if (date < 0 || !(beyond(date) > 0)) continue;
+    const early = date < last / 2;
+    const words = [side < 0 ? "▼" : "▲", `${+values[date].toPrecision(2)} in ${data.dates[date]}`];
+    const place = { x: x(date), y: y(values[date]), dx: early ? -4 : 4, dy: side < 0 ? 0 : 5, "text-anchor": early ? "start" : "end" };
+    add(svg, "text", { ...place, class: "beyond" }, (early ? words : words.reverse()).join(" "));
   }
 }

@@ -14,9 +14,9 @@ function showSeries(j) {
   const charts = byId("series-charts");
   charts.replaceChildren();
   const width = Math.max(charts.clientWidth, 300);
-  const chart = (title, lines, includeZero) => {
+  const chart = (title, lines, includeZero, limits) => {
     add(charts, "p", { class: "soft" }, title);
-    lineChart(charts, title, lines, width, 170, { includeZero });
+    lineChart(charts, title, lines, width, 170, { includeZero, limits });
   };
   const strength = (values) => values.reduce((sum, value) => sum + value * value, 0);
   const paths = pairsWhere(0, j).map((row) => ({ k: data.pairs[row][1], values: tables.loadings.row(row) }));
@@ -34,7 +34,7 @@ function showSeries(j) {
     add(charts, "p", {}, "It loads on no factor.");
   }
   const fitted = { values: tables.fitted.row(j), sd: tables.fittedSd.row(j) };
-  chart("The data in black, and the fit with its 90% band in blue", [{ values: tables.observed.row(j), colour: "#000", width: 0.7 }, fitted]);
+  chart("The data in black, and the fit with its 90% band in blue", [{ values: tables.observed.row(j), colour: "#000", width: 0.7 }, fitted], false, data.seriesLimits[j]);
   chart("Its idiosyncratic variance", [{ values: tables.variance.row(j), width: 1.8 }], true);
 }
 

@@ -31,7 +31,9 @@ class Extra(Enum):
     SPELLS = auto()  # revise when each factor is on
 
 
-def iterate(state: Approximation, problem: Problem, extra: Extra) -> Explained:
+def iterate(
+    state: Approximation, problem: Problem, extra: Extra, patient: bool = True
+) -> Explained:
     """Update the factors and their law, the loading paths and their priors, and the noise."""
     data = noise.whiten(problem.data, state.noise, problem.workers)
     features = problem.features
@@ -51,7 +53,7 @@ def iterate(state: Approximation, problem: Problem, extra: Extra) -> Explained:
     state.noise = noise.update_noise(state.noise, problem.data, common, features, problem.workers)
     explained = _explained(state, problem, posterior, moments, common)
     if extra is Extra.SPELLS and not features.plain:
-        spells.revise_spells(state, explained, features, problem.workers)
+        spells.revise_spells(state, explained, features, problem.workers, patient)
     return explained
 
 
@@ -64,13 +66,13 @@ def explain(state: Approximation, problem: Problem) -> Explained:
     return _explained(state, problem, posterior, moments, _common(state, problem, moments))
 
 
-def reweigh(state: Approximation, problem: Problem) -> None:
+def reweigh(state: Approximation, problem: Problem, rounds: int = REWEIGHINGS) -> None:
     """Find again which shocks are outliers, all else held. A stored fit does not keep that.
 
     With outliers at full weight, the first test of the absent paths would let in hundreds.
     """
     features, own = problem.features, state.factors
-    for _ in range(REWEIGHINGS if features.tails else 0):
+    for _ in range(rounds if features.tails else 0):
         data = noise.whiten(problem.data, state.noise, problem.workers)
         posterior = infer_factors(state, data, problem.workers)
         moved = replace(state, factors=own.take(np.arange(len(own))))

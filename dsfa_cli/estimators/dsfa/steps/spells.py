@@ -124,14 +124,22 @@ def score_of(on: Bools, gains: Floats, costs: Floats) -> float:
 
 
 def revise_spells(
-    state: Approximation, explained: Explained, features: Features, workers: Workers
+    state: Approximation,
+    explained: Explained,
+    features: Features,
+    workers: Workers,
+    patient: bool = True,
 ) -> None:
-    """Switch each factor off where the data are likelier without it, and on where with it."""
+    """Switch each factor off where the data are likelier without it, and on where with it.
+
+    Unless `patient`, a factor's level is revised only together with its spells.
+    """
     paths, dates = state.paths, state.shape[1]
     costs = regime_costs(dates)
     intercept = state.noise.intercept.copy()
     for k, evidence in regimes(state, explained, features, workers).items():
         active = state.factors.active[k]
+        before = active.copy()
         phi = max(state.factors.persistence[k], 0.0)
         error = np.sqrt((1 + phi) / (1 - phi) / dates)
         gains, level = evidence.gains(0.0), 0.0
@@ -147,7 +155,7 @@ def revise_spells(
             if (score := score - 0.5 * (tried / error) ** 2) > best:
                 best, level = score, tried
                 active[:] = path < len(ON_REGIMES)
-        if level and not active.all():
+        if level and not active.all() and (patient or (active != before).any()):
             rows = paths.factor == k
             intercept[paths.series[rows]] += level * paths.mean[np.ix_(rows, ~active)].mean(axis=1)
     state.noise = replace(state.noise, intercept=intercept)

@@ -1,0 +1,1 @@
+"""Finding seasons and the effects of the calendar, and estimating them."""
