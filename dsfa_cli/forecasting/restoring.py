@@ -21,7 +21,8 @@ def restored(predictive: Predictive, panel: Panel, data: Floats, series: Ints) -
         if (name := names[j]) not in adjustment.rows:
             continue
         every = adjustment.own_rows(name, first + len(mean))
-        rows = every[every >= first] - first
+        if not len(rows := every[every >= first] - first):
+            continue
         cells, center, scale = np.ix_(rows, rows), panel.center[j], panel.scale[j]
         season = adjustment.season([name], first + len(mean))[every, 0]
         if name in adjustment.seasons:

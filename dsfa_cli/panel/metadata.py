@@ -94,10 +94,8 @@ def _specified(
             f"{grid.place(rows[unknown[0]])}: the transformation '{words[unknown[0]]}' is none of "
             f"{listing(_CODES, 10)}, so it gives no code to {listing(cells['series'][row] for row in unknown)}."
         )
-    used = [
-        _FLAGS.get(cell.lower(), cell) not in ("0", "0.0") for cell in cells.get("model", words)
-    ]
-    return {CODE: [_CODES.get(word, np.nan) for word in words], USED: [float(own) for own in used]}
+    used = _numbers(grid, rows, "model", cells["model"]) if "model" in cells else [1.0] * len(rows)
+    return {CODE: [_CODES.get(word, np.nan) for word in words], USED: used}
 
 
 def _numbers(grid: Grid, rows: range, name: str, cells: list[str]) -> list[float]:

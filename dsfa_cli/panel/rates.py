@@ -15,7 +15,7 @@ import pandas as pd
 
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.panel.frequency import PER_YEAR
-from dsfa_cli.panel.robust import UNUSUAL, bounded, scores
+from dsfa_cli.panel.robust import UNUSUAL, bounded, scores, tamed
 from dsfa_cli.panel.seasons.regressors import calendar_regressors
 
 # A rate's changes have an autocorrelation of -0.5 at the lag of a year; those of FRED-MD's levels reach
@@ -107,10 +107,10 @@ def echoes(values: Floats, dates: pd.DatetimeIndex, frequency: str, differenced:
     per_year = PER_YEAR[frequency]
     if len(values) <= LEAST_YEARS * per_year:
         return np.zeros((2, values.shape[1]))
-    changes = bounded(np.where(differenced, values[1:], np.diff(values, axis=0)), UNUSUAL)
+    changes = np.diff(values, axis=0)
+    changes[:, differenced] = values[1:, differenced]
     known = ~np.isnan(changes)
-    count = known.sum(axis=0).clip(1)
-    changes = np.nan_to_num(changes - np.nansum(changes, axis=0) / count)
+    changes, count = tamed(changes, known, UNUSUAL), known.sum(axis=0).clip(1)
     if frequency == "monthly":  # The calendar's effects would hide the echo.
         calendar = calendar_regressors(dates, frequency)
         basis = np.linalg.qr(np.diff(calendar - np.roll(calendar, per_year, axis=0), axis=0))[0]

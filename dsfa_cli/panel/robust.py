@@ -50,6 +50,21 @@ def bounded(values: Floats, limit: float) -> Floats:
     return values.clip(median - limit * sd, median + limit * sd)
 
 
+def tamed(values: Floats, known: Bools, limit: float) -> Floats:
+    """Centred, within about so many standard deviations, and zero where not `known`.
+
+    It goes by the mean absolute value, and so costs far less than `bounded` in a wide panel.
+    """
+    count, own = known.sum(axis=0).clip(1), np.where(known, values, 0.0)
+    for last in (False, True):
+        own -= own.sum(axis=0) / count
+        own *= known
+        if not last:
+            reach = limit * np.sqrt(np.pi / 2) * np.abs(own).sum(axis=0) / count
+            np.minimum(np.maximum(own, -reach, out=own), reach, out=own)
+    return own
+
+
 def runs_with(marked: Bools, within: Bools) -> Bools:
     """Those runs of `within` that hold a marked date."""
     run = np.cumsum(~within)

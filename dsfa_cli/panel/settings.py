@@ -180,6 +180,11 @@ class DataSettings(SourceSettings):
         True, description="Scale series to unit variance; false only centres."
     )
 
+    @field_validator("frequency", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: Any) -> Any:
+        return value.lower() if isinstance(value, str) else value
+
     def sources(self) -> list[SourceSettings]:
         """This and the added ones. Those that have vintages take this one's, unless they name their own."""
         return [

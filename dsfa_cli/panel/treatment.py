@@ -9,7 +9,7 @@ import pandas as pd
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.panel.adjusting import Wanted, adjustment_of
-from dsfa_cli.panel.cleaning import clean, drop_unusable, usable_series
+from dsfa_cli.panel.cleaning import clean, drop_unusable
 from dsfa_cli.panel.codes import outlier_limits
 from dsfa_cli.panel.panel import Panel
 
@@ -38,16 +38,16 @@ def screened(
 ) -> Screened:
     """The rule for outliers comes after the seasons, which it would otherwise take for some."""
     ranges = treatment.outlier_ranges
-    if not usable_series(panel.frame()).all():
-        panel = replace(
-            Panel.of(drop_unusable(panel.frame(), name, notes), panel.about),
-            elsewhere=panel.elsewhere,
-        )
+    frame = pd.DataFrame(panel.values, panel.dates, panel.about.index, copy=False)
+    panel = _with(panel, drop_unusable(frame, name, notes))
     adjustment = adjustment_of(panel, treatment.seasonal, treatment.yearly_rates, threads, notes)
-    adjusted = replace(panel, values=adjustment.removed(panel.values, panel.series)).frame()
-    kept, removed = clean(adjusted, ranges, name, notes, treatment.unscreened)
+    adjusted = replace(
+        panel, values=adjustment.removed(panel.values, panel.series), adjustment=adjustment
+    )
+    frame = pd.DataFrame(adjusted.values, panel.dates, panel.about.index, copy=False)
+    kept, removed = clean(frame, ranges, name, notes, treatment.unscreened)
+    result = _with(adjusted, kept, len(removed) > 0)
     columns = panel.about.index.get_indexer(kept.columns)
-    result = replace(Panel.of(kept, panel.about), elsewhere=panel.elsewhere, adjustment=adjustment)
     if adjustment:
         data = np.where(np.isnan(result.values), np.nan, panel.values[:, columns])
         cells = (
@@ -57,9 +57,18 @@ def screened(
         result, removed = replace(result, uncentred=data), removed.assign(value=panel.values[cells])
     if ranges is None:
         return Screened(result, removed, None)
-    median, distance = outlier_limits(adjusted.to_numpy()[:, columns], ranges)
+    median, distance = outlier_limits(adjusted.values[:, columns], ranges)
     distance[kept.columns.isin(treatment.unscreened)] = np.inf
     return Screened(result, removed, (median, distance))
+
+
+def _with(panel: Panel, frame: pd.DataFrame, changed: bool = False) -> Panel:
+    """With only these series, or other values. A wide panel is not copied without need."""
+    if frame.shape == panel.values.shape and not changed:
+        return panel
+    return replace(
+        Panel.of(frame, panel.about), elsewhere=panel.elsewhere, adjustment=panel.adjustment
+    )
 
 
 def treated(panel: Panel, treatment: Treatment, name: str) -> Panel:

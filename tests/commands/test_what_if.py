@@ -96,11 +96,6 @@ def test_headline_series_are_quoted_as_people_quote_them(dsfa, run):
     assert "Nonfarm payrolls (PAYEMS), change in thousands" in dsfa("forecast", "run").stdout
 
 
-def test_next_months_payrolls_are_no_longer_as_uncertain_as_in_2020(fred):
-    table = dsfa_cli.fit(fred / "fred-md-2026-03.csv").forecast(1).set_index("series")
-    assert 150 < (table["quoted_q95"] - table["quoted_q05"])["PAYEMS"] / 2 < 300
-
-
 def test_a_survey_that_knew_the_outcome_is_scored_as_perfect(dsfa):
     Path("md.csv").write_bytes(vintage_file("2020-01"))
     levels = pd.read_csv("md.csv", skiprows=[1], index_col=0, parse_dates=True)

@@ -10,7 +10,7 @@ from dsfa_cli.estimators.dsfa.model import Approximation, Problem
 from dsfa_cli.estimators.dsfa.steps.iteration import explain, reweigh
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.panel.panel import Panel
-from dsfa_cli.panel.robust import EXCESS_ERROR, in_crisis
+from dsfa_cli.panel.robust import EXCESS_ERROR, UNUSUAL, in_crisis
 
 # Rounds of the weights that divide an extreme value between the factors and its series' noise.
 ROUNDS, CRISIS_ROUNDS = 2, 6
@@ -28,24 +28,40 @@ def with_extremes(
     extreme = panel.extreme.T[canonical.order]
     crisis = in_crisis(panel.values, panel.extreme)
     problem = replace(problem, data=canonical.with_all(panel.values))
-    paths, noise = state.paths, state.noise
+    paths, noise, last = state.paths, state.noise, len(crisis) - 1
     path, date = np.nonzero(extreme[paths.series] & state.live())
-    for shock in (date, np.minimum(date + 1, extreme.shape[1] - 1)):
+    for shock in (date, np.minimum(date + 1, last)):
         state.factors.shock_weight[paths.factor[path], shock] = FIRST_SHOCK_WEIGHT
-    first_variance = (FIRST_NOISE * problem.data.values * ~crisis)[extreme] ** 2
-    noise.weight[extreme] = 1 / (1 + first_variance / noise.scale[extreme])
+    noise.weight[extreme] = 1.0
+    series, date = np.nonzero(extreme & ~crisis)
+    first_variance = (FIRST_NOISE * problem.data.values[series, date]) ** 2
+    for shock in (date, np.minimum(date + 1, last)):  # The autoregression carries it into the next.
+        noise.weight[series, shock] /= 1 + first_variance / noise.scale[series, shock]
+    del noise
     reweigh(state, problem, CRISIS_ROUNDS if crisis.any() else ROUNDS)
-    explained = explain(state, problem)
-    fitted, variance = predict_cells(state.noise, problem, explained.common)
-    # The usual variances say nothing of such cells. Where the error is known it counts, and in a gap a guess.
+    posterior, _, common = explain(state, problem)[:3]
+    fitted, variance = predict_cells(state.noise, problem, common, UNUSUAL)
+    del common
+    # The usual variances say nothing of such cells. Where the error is known it counts, and in a
+    # crisis' gaps that of the date's typical series.
     variance[extreme] += (problem.data.values[extreme] - fitted[extreme]) ** 2
-    gaps = crisis & ~problem.data.observed
-    variance[gaps] += (EXCESS_ERROR * fitted[gaps]) ** 2
+    for t in np.flatnonzero(crisis):
+        seen, size = problem.data.observed[:, t], problem.data.variance
+        typical = np.quantile(
+            (problem.data.values[seen, t] - fitted[seen, t]) ** 2 / size[seen], 0.68
+        )
+        variance[~seen, t] += typical * size[~seen] + (EXCESS_ERROR * fitted[~seen, t]) ** 2
+    # Outside a crisis, one series' extreme value is poor evidence of another's missing one.
+    series, date = np.nonzero(~crisis & ~problem.data.observed)
+    usual = fit.fitted[date, canonical.order[series]] / canonical.scale
+    moved, limit = fitted[series, date] - usual, UNUSUAL * np.sqrt(problem.data.variance[series])
+    fitted[series, date] = usual + moved.clip(-limit, limit)
+    variance[series, date] += (EXCESS_ERROR * moved) ** 2
     back = np.argsort(canonical.order)
     return replace(
         fit,
-        factors=explained.posterior.mean.T,
-        factor_sd=np.sqrt(explained.posterior.variance.T),
+        factors=posterior.mean.T,
+        factor_sd=np.sqrt(posterior.variance.T),
         fitted=problem.workers.gathered(fitted, back, canonical.scale).T,
         fitted_sd=problem.workers.gathered(
             np.sqrt(variance, out=variance), back, canonical.scale

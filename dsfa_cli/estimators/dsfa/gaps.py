@@ -7,10 +7,13 @@ from dsfa_cli.estimators.dsfa.model import Common, Noise, Problem
 from dsfa_cli.numerics.state_space import neighbours, noise_bridge
 
 
-def predict_cells(noise: Noise, problem: Problem, common: Common) -> tuple[Floats, Floats]:
+def predict_cells(
+    noise: Noise, problem: Problem, common: Common, farthest: float = np.inf
+) -> tuple[Floats, Floats]:
     """Means and variances, [series, dates]. An observed cell has the whole variance of its noise.
 
-    The common component's errors count as correlated only between neighbouring dates.
+    The common component's errors count as correlated only between neighbouring dates. A neighbour's
+    noise counts for at most `farthest` standard deviations of its series.
     """
     data = problem.data
     mean = common.mean + noise.intercept[:, None]
@@ -20,7 +23,10 @@ def predict_cells(noise: Noise, problem: Problem, common: Common) -> tuple[Float
     gappy, row = np.unique(j, return_inverse=True)
     last, following = (dates[t, row] for dates in neighbours(data.observed[gappy].T))
     back, ahead, explained = noise_bridge(noise.persistence[j], t, last, following)
-    before, after = (data.values[j, date] - mean[j, date] for date in (last, following))
+    limit = farthest * np.sqrt(data.variance[j])
+    before, after = (
+        (data.values[j, date] - mean[j, date]).clip(-limit, limit) for date in (last, following)
+    )
     mean[j, t] += back * before + ahead * after
     spread = common.variance[j, t].copy()
     spread += back**2 * common.variance[j, last] + ahead**2 * common.variance[j, following]

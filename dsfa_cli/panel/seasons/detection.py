@@ -7,7 +7,7 @@ import pandas as pd
 
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.panel.frequency import PER_YEAR
-from dsfa_cli.panel.robust import bounded
+from dsfa_cli.panel.robust import tamed
 from dsfa_cli.panel.seasons.regressors import calendar_regressors, differenced, season_regressors
 
 FALSE_DISCOVERY_RATE = 0.005
@@ -34,11 +34,12 @@ def evidence(
     """For each column the strongest of the tests, as a standard normal; zero if its pattern is too weak."""
     if len(values) <= LAGS + 2 * (frequency != "daily") * PER_YEAR[frequency]:
         return np.zeros(values.shape[1])
-    shocks, known = _shocks(values)
-    calendar = calendar_regressors(dates, frequency)
+    pattern = _basis(season_regressors(dates, frequency, HARMONICS.get(frequency, 0)))
+    calendar, few = calendar_regressors(dates, frequency), PER_YEAR[frequency] <= LAGS + 1
+    shocks, known = _shocks(values, pattern if few else pattern[:, :0], LAGS - few)
     tests = [
-        _explained(shocks, known, season_regressors(dates, frequency, HARMONICS.get(frequency, 0))),
-        _explained(shocks, known, np.hstack([calendar, differenced(calendar, 1)])),
+        _explained(shocks, known, pattern),
+        _explained(shocks, known, _basis(np.hstack([calendar, differenced(calendar, 1)]))),
     ]
     if frequency != "daily":
         tests.append(_repeated(shocks, PER_YEAR[frequency]))
@@ -55,33 +56,44 @@ def passing(z: Floats) -> Bools:
     return z >= ordered[ordered >= limits].min(initial=np.inf)
 
 
-def _shocks(values: Floats) -> tuple[Floats, Bools]:
-    """Zero where they are not known. A gap among the lags stands at the mean."""
+def _shocks(values: Floats, pattern: Floats, lags: int) -> tuple[Floats, Bools]:
+    """Zero where they are not known. A gap among the lags stands at the mean.
+
+    The autoregression is that of the series without a fixed `pattern`, since with few seasons it could remove one.
+    """
     seen = ~np.isnan(values)
-    x = np.where(seen, bounded(values, 2 * LARGEST), 0.0)
-    x = (x - x.sum(axis=0) / seen.sum(axis=0).clip(1)) * seen
-    known = seen[LAGS:] & seen[LAGS - 1 : -1] & (np.cumsum(seen, axis=0)[LAGS:] > LAGS)
-    rows = [x[LAGS - lag : len(x) - lag] * known for lag in range(LAGS + 1)]
+    x = tamed(values, seen, 2 * LARGEST)
+    known = (
+        seen[lags:]
+        & seen[lags - 1 : -1]
+        & (np.arange(len(x) - lags)[:, None] >= seen.argmax(axis=0))
+    )
+    rest = (
+        (x - pattern @ (pattern.T @ x) * len(x) / seen.sum(axis=0).clip(1)) * seen
+        if pattern.size
+        else x
+    )
+    rows = [rest[lags - lag : len(x) - lag] * known for lag in range(lags + 1)]
     products = np.array([[np.einsum("tj,tj->j", a, b) for b in rows] for a in rows[1:]]).transpose(
         2, 0, 1
     )
-    gram = products[:, :, 1:] + (1e-9 * products[:, :1, 1:2] + 1e-300) * np.eye(LAGS)
-    shocks = rows[0]
-    for coefficient, lagged in zip(
-        np.linalg.solve(gram, products[:, :, :1]).T[0], rows[1:], strict=True
-    ):
-        shocks -= coefficient * lagged
-    shocks = np.nan_to_num(bounded(np.where(known, shocks, np.nan), LARGEST))
-    shocks = (shocks - shocks.sum(axis=0) / known.sum(axis=0).clip(1)) * known
+    gram = products[:, :, 1:] + (1e-9 * products[:, :1, 1:2] + 1e-300) * np.eye(lags)
+    shocks = x[lags:].copy()
+    for lag, coefficient in enumerate(np.linalg.solve(gram, products[:, :, :1]).T[0], 1):
+        shocks -= coefficient * x[lags - lag : -lag]
+    shocks = tamed(shocks, known, LARGEST)
     # What is left of a straight line or an exact recursion is rounding error.
     shocks *= np.abs(shocks).max(axis=0) > 1e-7 * np.abs(x).max(axis=0)
-    return np.pad(shocks, ((LAGS, 0), (0, 0))), np.pad(known, ((LAGS, 0), (0, 0)))
+    return np.pad(shocks, ((lags, 0), (0, 0))), np.pad(known, ((lags, 0), (0, 0)))
 
 
-def _explained(shocks: Floats, known: Bools, regressors: Floats) -> tuple[Floats, Floats]:
-    """The F test, by Paulson's approximation, and the share explained beyond chance."""
+def _basis(regressors: Floats) -> Floats:
     left, sizes, _ = np.linalg.svd(regressors - regressors.mean(axis=0), full_matrices=False)
-    basis = left[:, sizes > 1e-8 * sizes[0]]
+    return left[:, sizes > 1e-8 * sizes[0]]
+
+
+def _explained(shocks: Floats, known: Bools, basis: Floats) -> tuple[Floats, Floats]:
+    """The F test, by Paulson's approximation, and the share explained beyond chance."""
     first, count = max(basis.shape[1], 1), known.sum(axis=0).clip(1)
     # A series with gaps meets only its part of each regressor.
     squares = ((basis.T @ shocks) ** 2).sum(axis=0) * len(shocks) / count

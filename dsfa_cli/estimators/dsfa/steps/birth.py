@@ -107,7 +107,10 @@ def _sparse_components(
     windows = residuals[rows] if len(rows) > 1 else residuals[None, firsts[0] : firsts[0] + dates]
     directions = residuals[firsts + squares[rows].argmax(axis=1), None]
     for step in range(DENSE_STEPS + SPARSE_STEPS):
-        factors = directions @ windows.swapaxes(1, 2)
+        # With five series, OpenBLAS's kernel for AVX-512 adds up unused lanes of its stack too. The
+        # result is right, but a NaN left there raises the flag that numpy reports.
+        with np.errstate(invalid="ignore"):
+            factors = directions @ windows.swapaxes(1, 2)
         directions = factors @ windows / (np.sqrt(factors @ factors.swapaxes(1, 2)) + 1e-12)
         if step >= DENSE_STEPS:
             directions *= np.abs(directions) > MEMBER_T

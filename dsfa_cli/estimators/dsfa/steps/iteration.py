@@ -75,6 +75,7 @@ def reweigh(state: Approximation, problem: Problem, rounds: int = REWEIGHINGS) -
     for _ in range(rounds if features.tails else 0):
         data = noise.whiten(problem.data, state.noise, problem.workers)
         posterior = infer_factors(state, data, problem.workers)
+        del data
         moved = replace(state, factors=own.take(np.arange(len(own))))
         factors.update_dynamics(moved, posterior, features._replace(correlated=False))
         own.shock_weight[:] = moved.factors.shock_weight
@@ -83,6 +84,7 @@ def reweigh(state: Approximation, problem: Problem, rounds: int = REWEIGHINGS) -
             state.noise, problem.data, common, features, problem.workers
         ).weight
         state.noise = replace(state.noise, weight=weight)
+        del common
 
 
 def infer_factors(
