@@ -227,7 +227,9 @@ def test_replaying_real_vintages_keeps_the_factors(dsfa, fred):
             old, new = previous.wide("factors", "value"), run.wide("factors", "value")
             assert old.columns.isin(new.columns).mean() >= 0.95
             assert (old.corrwith(new).reindex(old.columns) >= 0.95).mean() >= 0.9
-            assert run.manifest["iterations"] <= Run(months[0]).manifest["iterations"] / 2
+            # A refit in which a new factor takes an old one's place has to settle again.
+            share = 0.5 if new.columns.isin(old.columns).all() else 0.75
+            assert run.manifest["iterations"] <= share * Run(months[0]).manifest["iterations"]
         previous = run
     # The shutdown left a hole around 2025-10, where no more loadings may switch than usual.
     on = run.loadings.value != 0
