@@ -68,7 +68,9 @@ def test_a_lower_rate_tells_no_more_and_leaves_the_fit_alone():
     panel = scenario("rough", moves=20, noise_sd=1.5).panel
     usual, strict = fit(panel), fit(panel, false_discovery_rate=1e-5)
     np.testing.assert_array_equal(usual.fitted, strict.fitted)
-    assert len(strict.table("structural_changes")) < len(usual.table("structural_changes"))
+    assert set(strict.table("structural_changes")["series"]) < set(
+        usual.table("structural_changes")["series"]
+    )
     assert (strict.table("structural_changes")["q_value"] <= 1e-5).all()
 
 
