@@ -12,7 +12,7 @@ from dsfa_cli.panel.settings import DataSettings
 from dsfa_cli.runs.schema import FIT_TABLES
 from dsfa_cli.simulation.registry import SCENARIOS, scenario_class
 from dsfa_cli.workflows.comparison import EVALUATIONS
-from dsfa_cli.workflows.config import Config, ForecastSettings
+from dsfa_cli.workflows.config import Config, ForecastSettings, IndexSettings
 from dsfa_cli.workflows.reference import describe_settings, yaml_value
 
 DOCS = Path(__file__).parent
@@ -74,6 +74,10 @@ def reference() -> str:
         _table("## Top level", Config, only={"seed", "threads", "output"}),
         _table("## data", DataSettings),
         _table("## forecast\n\nWith this section, `dsfa run` forecasts as well.", ForecastSettings),
+        _table(
+            "## index\n\nThe [index](whole-panel.md#the-index) that `dsfa run` keeps.",
+            IndexSettings,
+        ),
         "## model\n\n`estimator` names one of the following; the default is `dsfa`.",
         *(_table(f"### {name}", settings_class(name), without=window) for name in ESTIMATORS),
         _table(f"### Windows\n\nFor {static}.", StaticSettings, only=window),

@@ -4,7 +4,7 @@ import os
 import tempfile
 import warnings
 import weakref
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,8 +12,10 @@ import pandas as pd
 
 from dsfa_cli.errors import DsfaWarning, InputError
 from dsfa_cli.runs.events import headline
+from dsfa_cli.runs.indexes import build_index
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.staging import copy_run
+from dsfa_cli.runs.whole_panel import WholePanel
 from dsfa_cli.workflows import fit as workflow
 from dsfa_cli.workflows.config import Config, draft_config, settle_config
 from dsfa_cli.workflows.data import transformed
@@ -47,7 +49,11 @@ class Result:
 
     def table(self, name: str) -> pd.DataFrame:
         """Any table of the run folder, by its file's name without `.parquet`."""
-        return self._run.table(name)
+        if name not in WholePanel._fields[:-1]:
+            return self._run.table(name)
+        if (whole := self._run.whole) is None:
+            raise InputError(f"{self.path}: has no {name}.", "Only the fit of a factor model has.")
+        return getattr(whole, name).copy()
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -81,6 +87,22 @@ class Result:
             warnings.warn(f"{self.path}: {headline(run)}", DsfaWarning, stacklevel=2)
         return run.changes.copy()
 
+    @property
+    def pervasive(self) -> pd.DataFrame:
+        """A row for each pervasive factor. `table("pervasive_factors")` has their paths."""
+        return self.table("pervasive_summary")
+
+    @property
+    def breaks(self) -> pd.DataFrame:
+        """The breaks in the whole panel, the earliest first."""
+        return self.table("panel_breaks")
+
+    def index(self, series: Sequence[str] | str = (), scale_to: str | None = None) -> pd.DataFrame:
+        """The table of `dsfa index`, of these series or groups. Nothing is written."""
+        return build_index(
+            self._run, [series] if isinstance(series, str) else series or (), scale_to
+        ).table()
+
     def loadings_at(self, date: object = None) -> pd.DataFrame:
         """Series by factors, zeros included, at a date such as "2008-10"; by default the last."""
         run = self._run
@@ -90,13 +112,13 @@ class Result:
 
     def forecast(self, horizon: int = 12, given: DataSource = None) -> pd.DataFrame:
         """The table of `dsfa forecast`, if need be given some series' future levels. Nothing is written."""
-        from dsfa_cli.workflows.forecast import forecast_table, given_tables
+        from dsfa_cli.workflows.forecast import forecast_table, outlook_given
 
-        if given is None:
-            table = forecast_table(self._run, horizon)
-        else:
+        table = None
+        if given is not None:
             levels = given if isinstance(given, pd.DataFrame) else Path(given)
-            table = given_tables(self._run, horizon, levels, _listener().notes)[1]
+            table = outlook_given(self._run, horizon, levels, _listener().notes)[1]
+        table = forecast_table(self._run, horizon) if table is None else table
         return table[table["horizon"] > 0].reset_index(drop=True)
 
     def nowcast(self) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.schema import FIT_TABLES
 from dsfa_cli.simulation.registry import SCENARIOS, scenario_class
 from dsfa_cli.workflows.comparison import EVALUATIONS, Comparison
-from dsfa_cli.workflows.config import Config, ForecastSettings
+from dsfa_cli.workflows.config import Config, ForecastSettings, IndexSettings
 from dsfa_cli.workflows.reference import describe_settings
 from tests.helpers import sets
 
@@ -32,7 +32,7 @@ LATER = TESTS / "fixtures" / "release-0.2"
 
 def interface():
     commands = typer.main.get_command(app).commands
-    sections = {"data": DataSettings, "forecast": ForecastSettings}
+    sections = {"data": DataSettings, "forecast": ForecastSettings, "index": IndexSettings}
     sections |= {f"model {name}": settings_class(name) for name in ESTIMATORS}
     sections |= {f"simulation {name}": scenario_class(name) for name in SCENARIOS}
     sections |= {f"evaluation {name}": kind for name, kind in EVALUATIONS.items()}

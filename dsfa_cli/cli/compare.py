@@ -1,8 +1,6 @@
 """`dsfa compare`."""
 
-from typing import Annotated
-
-from typer import Context, Option
+from typer import Context
 
 from dsfa_cli.cli import options
 from dsfa_cli.cli.terminal import table, terminal
@@ -14,16 +12,9 @@ def compare(
     output: options.OutputFolder = None,
     data: options.Data = None,
     overrides: options.Overrides = None,
-    jobs: Annotated[
-        int | None, Option("--jobs", "-j", min=1, help="Fits at once; by default one a core.")
-    ] = None,
-    dask: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run the fits on this Dask scheduler.")
-    ] = None,
-    dask_wait: Annotated[
-        float,
-        Option(min=0, metavar="SECONDS", help="Give up once it has had no workers for so long."),
-    ] = 60,
+    jobs: options.Jobs = None,
+    dask: options.Dask = None,
+    dask_wait: options.DaskWait = 60,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:

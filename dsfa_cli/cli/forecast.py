@@ -87,6 +87,15 @@ def forecast(
             "forecasts": records(shown),
         }
         lines = [f"\nWrote {output} for {len(stored.about)} series."]
+        if stored.has("index_forecasts") and not series:
+            ahead = stored.table("index_forecasts")
+            ahead = ahead.assign(date=date_labels(ahead.set_index("date").index))
+            facts["index"] = records(ahead)
+            told = "; ".join(
+                f"{f.mean:z.2g} in {f.date} ({f.q05:z.2g} to {f.q95:z.2g})"
+                for f in ahead.iloc[sorted({0, len(ahead) - 1})].itertuples()
+            )
+            lines.insert(0, f"\nThe index{', with nothing given' * bool(given)}: {told}.")
         if score:
             scores = stored.table("predictive_likelihood")
             scores = scores.assign(date=date_labels(scores.set_index("date").index))

@@ -28,3 +28,10 @@ OutputFolder = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only problems.")]
+Jobs = Annotated[
+    int | None, Option("--jobs", "-j", min=1, help="Fits at once; by default one a core.")
+]
+Dask = Annotated[str | None, Option(metavar="ADDRESS", help="Run the fits on this Dask scheduler.")]
+DaskWait = Annotated[
+    float, Option(min=0, metavar="SECONDS", help="Give up once it has had no workers for so long.")
+]

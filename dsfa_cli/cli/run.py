@@ -36,6 +36,8 @@ def run(
     with terminal(context, as_json, quiet) as screen:
         from dsfa_cli.cli.differences import describe_changes
         from dsfa_cli.cli.summary import describe_run, run_facts
+        from dsfa_cli.runs.indexes import index_of
+        from dsfa_cli.runs.overview import index_sentence
         from dsfa_cli.workflows.config import load_config
         from dsfa_cli.workflows.data import shown
         from dsfa_cli.workflows.refit import refit
@@ -52,5 +54,6 @@ def run(
         screen.result(
             facts,
             *describe_run(done.run),
+            *(f"\n{own}" for own in [index_sentence(done.run, index_of(done.run))] if own),
             *(["", *describe_changes(done.changes)] if done.changes else []),
         )

@@ -9,10 +9,11 @@ from dsfa_cli.cli.terminal import table
 from dsfa_cli.errors import counted
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.runs.events import Event, change_records, events, headline
+from dsfa_cli.runs.overview import break_lines, breaks_headline, count_sentence, sums_sentence
 from dsfa_cli.runs.run import Run
 from dsfa_cli.workflows.data import shown
 
-# The local factors, and any broad ones beyond this many, share a paragraph below the table.
+# Factors beyond this many share a paragraph below the table.
 MOST_ROWS = 16
 MOST_EVENTS = 5
 LEGEND = "After a jump's date comes its 90% interval, and in square brackets the loadings before and after."
@@ -28,7 +29,63 @@ def run_facts(run: Run) -> dict[str, Any]:
         .reset_index()[columns]
         .to_dict("records"),
         "structural_changes": change_records(run, run.changes),
+        **panel_facts(run),
     }
+
+
+def panel_facts(run: Run) -> dict[str, Any]:
+    if (whole := run.whole) is None:
+        return {}
+    return {
+        "pervasive": records(whole.pervasive_summary),
+        "factor_counts": whole.facts["counts"],
+        "exact_sums": whole.facts["sums"],
+        "breaks": change_records(run, whole.panel_breaks),
+    }
+
+
+def break_section(run: Run) -> list[str]:
+    title = breaks_headline(run)
+    return [title, *(f"  {line}" for line in break_lines(run)), ""] if title else []
+
+
+def _factor_section(run: Run) -> list[str | Table]:
+    """A model with fine factors leads with the pervasive ones. Any other leads with its own."""
+    factors, count = (
+        run.summary.sort_values("share", ascending=False, kind="stable"),
+        count_sentence(run),
+    )
+    if factors.empty:
+        return ["No factor found."]
+    total = f"{counted(len(factors), 'factor')}, with {factors['share'].sum():.0%} of the variance"
+    lines: list[str | Table]
+    if run.whole is not None and len(run.whole.pervasive_summary) and run.change_test:
+        rows = (
+            (f.factor, f.label, f"{f.share:.1%}", f.refined_by)
+            for f in run.whole.pervasive_summary.itertuples()
+        )
+        lines = [f"{count}\n", table(("Factor", "Label", "Share", "Refined by"), rows, ("Share",))]
+        lines.append(f"\nIn finer detail the fit has {total}: {_named(factors)}.")
+    else:
+        first, rest = factors.iloc[:MOST_ROWS], factors.iloc[MOST_ROWS:]
+        own = ((f.Index, f.label, f"{f.share:.1%}", f.series, f.active) for f in first.itertuples())
+        lines = [
+            f"{total}.\n",
+            table(("Factor", "Label", "Share", "Series", "Active"), own, ("Share", "Series")),
+        ]
+        lines += [
+            f"\n{len(rest)} more, with {rest['share'].sum():.0%} together: {_named(rest)}."
+        ] * bool(len(rest))
+        lines += [f"\n{count}"] * bool(count)
+    return lines + [f"\n{sums}" for sums in [sums_sentence(run)] if sums]
+
+
+def _named(factors: pd.DataFrame) -> str:
+    spells = (f" ({active})" * (active != "throughout") for active in factors["active"])
+    return "; ".join(
+        f"{name} {label}{on}"
+        for (name, label), on in zip(factors["label"].items(), spells, strict=True)
+    )
 
 
 def describe_run(run: Run) -> list[str | Table]:
@@ -41,29 +98,11 @@ def describe_run(run: Run) -> list[str | Table]:
         f"{run.estimator} on {len(run.about)} series, {dates[0]} to {dates[-1]}{vintage}: "
         f"{outcome}{steps}, {manifest['seconds']:.1f} s."
     ]
-    factors = run.ranked
-    if factors.empty:
-        lines.append("No factor found.")
-    else:
-        count = int((factors["reach"] == "broad").sum())
-        shown_rows = min(count or len(factors), MOST_ROWS)
-        broad, narrow = factors.iloc[:shown_rows], factors.iloc[shown_rows:]
-        reach = f" ({count} broad, {len(factors) - count} local)" * (count < len(factors))
-        rows = (
-            (f.Index, f.label, f"{f.share:.1%}", f.series, f.active) for f in broad.itertuples()
-        )
-        lines += [
-            f"{counted(len(factors), 'factor')}{reach}, with {factors['share'].sum():.0%} of the variance.\n",
-            table(("Factor", "Label", "Share", "Series", "Active"), rows, ("Share", "Series")),
-        ]
-        if len(narrow):
-            names = "; ".join(f"{name} {label}" for name, label in narrow["label"].items())
-            lines.append(
-                f"\n{len(narrow)} {'local' if shown_rows >= count else 'narrower'}, with "
-                f"{narrow['share'].sum():.0%} together: {names}."
-            )
+    lines += _factor_section(run)
+    if section := break_section(run):
+        lines += ["", *section[:-1]]
     statements = [f"\n{sentence}" for sentence in manifest["details"].get("statements", [])]
-    if run.change_test and not factors.empty:
+    if run.change_test and len(run.summary):
         told = events(run, run.changes[run.changes["event"] <= MOST_EVENTS])
         lines += [f"\n{headline(run)}", *event_lines(told)]
         if run.changes["event"].nunique() > MOST_EVENTS:

@@ -23,8 +23,8 @@ def choose_series(
     """The series kept, in the file's order."""
     kept = set(about.index.tolist())
     if settings.series is not None:
-        kept = _members(settings.series, about, dataset, f"{name}: data.series")
-    kept -= _members(settings.exclude or [], about, dataset, f"{name}: data.exclude")
+        kept = members(settings.series, about, dataset, f"{name}: data.series")
+    kept -= members(settings.exclude or [], about, dataset, f"{name}: data.exclude")
     if not kept:
         raise InputError(
             f"{name}: data.series and data.exclude leave no series.", "Keep at least one."
@@ -32,15 +32,15 @@ def choose_series(
     return [series for series in about.index.tolist() if series in kept]
 
 
-def _members(words: list[str], about: pd.DataFrame, dataset: str | None, place: str) -> set[str]:
+def members(words: list[str], about: pd.DataFrame, dataset: str | None, place: str) -> set[str]:
     if not words:
         return set()
     names, groups = list(about.index), about["group"].dropna()
     numbered = {str(n): group for n, group in enumerate(GROUPS.get(dataset or "", ()), 1)}
-    members: set[str] = set()
+    found: set[str] = set()
     for word in words:
         if series := find_series(word, names):
-            members.add(series)
+            found.add(series)
             continue
         in_group = groups[groups.map(squashed) == squashed(numbered.get(word, word))]
         if in_group.empty:
@@ -50,8 +50,8 @@ def _members(words: list[str], about: pd.DataFrame, dataset: str | None, place: 
                 suggestion(word, [*names, *groups])
                 + (known or f"The series are {listing(names)}."),
             )
-        members.update(in_group.index)
-    return members
+        found.update(in_group.index)
+    return found
 
 
 def choose_rows(

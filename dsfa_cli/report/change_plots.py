@@ -52,7 +52,7 @@ def drawn_changes(run: Run) -> list[Drawn]:
             path, title = loadings.value[rows].sum(axis=0), f"{names[j]}, on {title}"
             if loadings.sd is not None:
                 sd = loadings.sd[rows].sum(axis=0) * (path != 0)
-        _, low, high = run.dates.get_indexer([row[column] for column in DATES]).tolist()
+        _, low, high = run.dates.get_indexer([row[column] for column in DATES[:3]]).tolist()
         drawn.append(Drawn(row["event"], title, path, sd, low, high, row["before"], row["after"]))
     return drawn
 

@@ -38,7 +38,10 @@ def while_on(run: Run) -> pd.DataFrame:
 
 
 def cycles(run: Run) -> Cycles:
-    values = while_on(run)
+    return cycles_of(run, while_on(run))
+
+
+def cycles_of(run: Run, values: pd.DataFrame) -> Cycles:
     window = min(dates_in_a_year(run.dates) or 0, 63)
     averages = values * np.nan
     if window and len(values) >= LEAST_WINDOWS * window:

@@ -186,6 +186,10 @@ def mark_beyond(axes: Axes, x: Floats, values: Floats) -> None:
             )
 
 
+def wrapped(text: str, width: int) -> str:
+    return textwrap.fill(text, width, max_lines=3, placeholder="\u2026")
+
+
 def shorten(text: str, width: int) -> str:
     return text if len(text) <= width else text[: width - 1] + "\u2026"
 

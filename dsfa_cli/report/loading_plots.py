@@ -40,7 +40,7 @@ def _map(
 def loading_maps(run: Run, dates: list[int]) -> Figure:
     figure, axes = canvas(series_height(run.about) + 1.2, 1, len(dates))
     matrices = [run.loadings_at(date)[run.broad].to_numpy() for date in dates]
-    names = [drawing.shorten(f"{k} {run.summary['label'][k]}", 28) for k in run.broad]
+    names = [drawing.wrapped(f"{k} {run.summary['label'][k]}", 28) for k in run.broad]
     limit = max(np.abs(matrices).max(), 1e-12)
     labels = date_labels(run.dates)
     for i, (panel, date) in enumerate(zip(axes[0], dates, strict=True)):
@@ -106,7 +106,7 @@ def timeline(run: Run) -> Figure:
         axes[0, 0], counts, run.dates, cmap=colours, vmin=0.5, vmax=max(counts.max(), 1)
     )
     names = [
-        f"{name}  {drawing.shorten(label, 42)}" for name, label in run.summary["label"].items()
+        f"{name}  {drawing.shorten(label, 64)}" for name, label in run.summary["label"].items()
     ]
     axes[0, 0].set_yticks(range(len(names)), names, fontsize=8)
     axes[0, 0].hlines(

@@ -1,4 +1,4 @@
-"""What a report says first: where the broad factors stand, and the largest changes."""
+"""What a report says first: where the pervasive factors stand, and the largest changes."""
 
 from functools import partial
 
@@ -8,13 +8,14 @@ from matplotlib.figure import Figure
 
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.report import drawing
-from dsfa_cli.report.cycles import dates_in_a_year, while_on
+from dsfa_cli.report.cycles import dates_in_a_year
 from dsfa_cli.report.drawing import Plot, shorten
 from dsfa_cli.runs.events import events
 from dsfa_cli.runs.labels import plain_names
+from dsfa_cli.runs.overview import RECENT
 from dsfa_cli.runs.run import Run
 
-RECENT, MOST_FACTORS, MOST_TOLD = 3, 12, 2
+MOST_FACTORS, MOST_TOLD = 12, 2
 # A normal's interquartile range, in standard deviations.
 QUARTILES = 1.349
 # By code. Without it, a factor of changes in unemployment would read as unemployment itself.
@@ -22,24 +23,35 @@ FORMS = {2: "change", 5: "growth", 3: "acceleration", 6: "acceleration", 7: "acc
 
 
 def standing(run: Run) -> pd.DataFrame:
-    """Each broad factor that is on: its recent mean, among such means of all its dates."""
-    if not isinstance(run.dates, pd.DatetimeIndex) or run.targets or not len(run.summary):
+    """Each pervasive factor's recent mean, among such means of all its dates."""
+    if (
+        not isinstance(run.dates, pd.DatetimeIndex)
+        or run.whole is None
+        or run.whole.pervasive_summary.empty
+    ):
         return pd.DataFrame()
-    means = while_on(run)[run.broad[:MOST_FACTORS]].rolling(RECENT).mean()
+    summary = run.whole.pervasive_summary.set_index("factor").head(MOST_FACTORS)
+    values, sd = (
+        run.whole.pervasive_factors.pivot(index="date", columns="factor", values=own)[summary.index]
+        for own in ("value", "sd")
+    )
+    means = values.rolling(RECENT).mean()
     spread = (means.quantile(0.75) - means.quantile(0.25)) / QUARTILES
     scores = (means - means.median()) / spread.where(spread > 0)
-    loadings, year = run.loadings_at(len(run.dates) - 1), dates_in_a_year(run.dates) or 1
-    names = pd.Series(plain_names(run.about), run.about.index)
-    leaders = loadings[scores.columns].abs().div(run.spread, axis=0).idxmax()
+    loadings = run.whole.pervasive_loadings.pivot(
+        index="series", columns="factor", values="loading"
+    )[summary.index]
+    names, leaders = pd.Series(plain_names(run.about), run.about.index), loadings.abs().idxmax()
+    codes = run.about["tcode"].mask(run.about.index.isin(run.panel.adjustment.rates), 2)
     return pd.DataFrame(
         {
-            "label": run.summary["label"],
+            "label": summary["label"],
             "now": scores.iloc[-1],
-            "before": scores.shift(year).iloc[-1],
+            "before": scores.shift(dates_in_a_year(run.dates) or 1).iloc[-1],
             # As if the dates' errors went together, which errs on the wide side.
-            "sd": run.wide("factors", "sd").tail(RECENT).mean() / spread,
+            "sd": sd.tail(RECENT).mean() / spread,
             "leader": leaders.map(names),
-            "form": leaders.map(lambda name: FORMS.get(run.about.loc[name].get("tcode"), "")),
+            "form": leaders.map(lambda name: FORMS.get(codes[name], "")),
             "rises": pd.Series({k: loadings[k][j] > 0 for k, j in leaders.items()}),
         },
         index=scores.columns,
@@ -57,16 +69,14 @@ def standing_sentence(run: Run, table: pd.DataFrame) -> str:
     when = f"From {labels[-RECENT]} to {labels[-1]}"
     far = table[table["now"].abs() >= 1].sort_values("now", key=np.abs, ascending=False)
     if far.empty:
-        return (
-            f"{when}, each of the main factors was within a standard deviation of its usual level."
-        )
+        return f"{when}, each of the pervasive factors was within a standard deviation of its usual level."
     parts = [
         f'{name} "{row["label"]}"{_form(row)} was {abs(row["now"]):.1f}'
         f"{' standard deviations' * (n == 0)} "
         f"{'above' if row['now'] > 0 else 'below'}{' its usual level' * (n == 0)}"
         for n, (name, row) in enumerate(far.head(MOST_TOLD).iterrows())
     ]
-    rest = "; the other main factors were within one" * (
+    rest = "; the other pervasive factors were within one" * (
         len(far) <= MOST_TOLD and len(far) < len(table)
     )
     return f"{when}, {', and '.join(parts)}{rest}."
@@ -97,7 +107,7 @@ def _draw(table: pd.DataFrame) -> Figure:
         table["now"], rows, xerr=1.645 * table["sd"], fmt="o", label="Now", color=drawing.BLUE
     )
     names = [
-        f"{shorten(f'{name} {row.label}', 34)}\n"
+        f"{drawing.wrapped(f'{name} {row.label}', 44)}\n"
         f"{'+' if row.rises else '-'} {shorten(str(row.leader), 34 - len(_form(row)))}{_form(row)}"
         for name, row in table.iterrows()
     ]
@@ -116,5 +126,7 @@ def standing_plots(table: pd.DataFrame) -> list[Plot]:
         "of all such means. Under each factor is its strongest series, which after its code moves "
         "with it (+) or against it (-)."
     )
-    plot = Plot("standing", "Where the main factors stand", caption, partial(_draw, table), True)
+    plot = Plot(
+        "standing", "Where the pervasive factors stand", caption, partial(_draw, table), True
+    )
     return [] if table.empty else [plot]

@@ -13,7 +13,7 @@ import yaml
 from dsfa_cli.errors import InputError, counted, listing
 from dsfa_cli.files import replacing
 from dsfa_cli.panel.dates import date_labels
-from dsfa_cli.report import change_plots, opening, plots
+from dsfa_cli.report import change_plots, opening, panel_plots, plots
 from dsfa_cli.report.comparison_plots import comparison_plots
 from dsfa_cli.report.drawing import Plot, render
 from dsfa_cli.report.forecast_plots import forecast_plots, news_plots
@@ -21,7 +21,9 @@ from dsfa_cli.report.nowcast_plots import nowcast_plots, nowcast_sentences
 from dsfa_cli.report.panels import estimator_plots
 from dsfa_cli.report.payload import explorer_data
 from dsfa_cli.report.residuals import residual_plots, residuals_of
-from dsfa_cli.runs.events import events, headline
+from dsfa_cli.runs import overview
+from dsfa_cli.runs.events import events, headline, missed_lines
+from dsfa_cli.runs.indexes import index_of
 from dsfa_cli.runs.labels import describe_spells, headline_series, plain_names
 from dsfa_cli.runs.quarters import quarterly_series
 from dsfa_cli.runs.run import Run
@@ -86,8 +88,11 @@ def compose(run: Run, choices: Choices) -> Page:
     items = (choices.changes or {}).get("news", [])
     news, quarterly = list(zip(items, news_plots(items), strict=True)), quarterly_series(run)
     standing, drawn = opening.standing(run), change_plots.drawn_changes(run)
+    index = index_of(run) if run.manifest["kind"] == "fit" else None
     figures = {
-        "opening": opening.standing_plots(standing),
+        "opening": panel_plots.index_plots(run, index),
+        "pervasive": panel_plots.pervasive_plots(run) + opening.standing_plots(standing),
+        "eras": panel_plots.era_plots(run),
         "residuals": residual_plots(residuals),
         "truth": plots.truth_plots(run, aligned, choices.dates) if aligned else [],
         "timeline": plots.timeline_figures(run),
@@ -102,7 +107,6 @@ def compose(run: Run, choices: Choices) -> Page:
     }
     labels = date_labels(run.dates)
     told = events(run)
-    broad = int((run.ranked["reach"] == "broad").sum())
     facts = {
         "span": (labels[0], labels[-1]),
         "source": Path(run.manifest.get("input", {}).get("path", "simulation")).name,
@@ -115,11 +119,18 @@ def compose(run: Run, choices: Choices) -> Page:
         "standing": opening.standing_sentence(run, standing),
         "largest_changes": opening.largest_changes(run),
         "changes_headline": headline(run),
-        "broad": broad,
+        "index": overview.index_sentence(run, index),
+        "count": overview.count_sentence(run),
+        "pervasive": [] if run.whole is None else run.whole.pervasive_summary.to_dict("records"),
+        "sums": overview.sums_sentence(run),
+        "breaks_headline": overview.breaks_headline(run),
+        "break_dates": overview.break_dates(run),
+        "breaks": overview.break_lines(run),
+        "missed": missed_lines(run),
         "removed": len(run.table("outliers")) if run.has("outliers") else 0,
         "crises": describe_spells(run.crisis, labels) if run.crisis.any() else "",
         "adjusted": _adjusted(run),
-        "leading": min(broad or len(run.summary), MOST_CARDS),
+        "leading": min(len(run.broad), MOST_CARDS),
         "changes": choices.changes,
         "nowcasts": nowcast_sentences(run, choices.nowcasts),
         "trust": _trust(run) | {"residuals": residuals},

@@ -1,10 +1,11 @@
 """Figures of the factors' paths and the idiosyncratic variances."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from dsfa_cli.report import drawing
-from dsfa_cli.report.cycles import cycles
+from dsfa_cli.report.cycles import Cycles, cycles
 from dsfa_cli.report.drawing import band, canvas, over_time, series_axis, series_height, time_axis
 from dsfa_cli.report.recessions import shade_recessions
 from dsfa_cli.runs.labels import plain_names
@@ -15,10 +16,12 @@ MOST_PATHS = 30
 
 
 def factor_paths(run: Run) -> Figure:
-    summary = run.ranked.head(MOST_PATHS)
-    drawn, sd = cycles(run), run.wide("factors", "sd")
-    figure, axes = drawing.small_multiples(len(summary), 3 if len(summary) > 6 else 2)
-    for panel, name in zip(axes, summary.index, strict=True):
+    return paths(run, cycles(run), run.wide("factors", "sd"), run.ranked["label"].head(MOST_PATHS))
+
+
+def paths(run: Run, drawn: Cycles, sd: pd.DataFrame, labels: pd.Series) -> Figure:
+    figure, axes = drawing.small_multiples(len(labels), 3 if len(labels) > 4 else 2)
+    for panel, name in zip(axes, labels.index, strict=True):
         x = time_axis(panel, run.dates, 6)
         panel.axhline(0, color=drawing.GREY, linewidth=0.4)
         fast = drawn.averages[name].notna().any()
@@ -29,7 +32,7 @@ def factor_paths(run: Run) -> Figure:
         low, high = panel.get_ylim()
         panel.set_ylim(np.fmax(low, drawn.low[name]), np.fmin(high, drawn.high[name]))
         drawing.mark_beyond(panel, x, drawn.values[name].to_numpy())
-        panel.set_title(drawing.shorten(f"{name}  {summary['label'][name]}", 44), fontsize=8.5)
+        panel.set_title(drawing.wrapped(f"{name} {labels[name]}", 44), fontsize=8.5)
         panel.tick_params(labelsize=7.5)
     return figure
 

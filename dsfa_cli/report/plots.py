@@ -81,7 +81,7 @@ def loading_figures(run: Run, wanted: Sequence[str]) -> list[Plot]:
         "loadings",
         "Loadings" if run.loadings.constant else "Snapshots of the loadings",
         "Rows are series, by category, and columns are factors. White is exactly zero."
-        + " Local factors are left out." * (len(run.broad) < len(run.summary)),
+        + " The narrower factors are left out." * (len(run.broad) < len(run.summary)),
         partial(loading_plots.loading_maps, run, dates),
     )
     connectivity = Plot(

@@ -9,8 +9,9 @@ from dsfa_cli.errors import counted, listing
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.runs.labels import plain_names
 from dsfa_cli.runs.run import Run
+from dsfa_cli.runs.schema import MISSED_CHANGES
 
-DATES = ["date", "date_low", "date_high"]
+DATES = ["date", "date_low", "date_high", "break_date"]
 # An event names this many series for each thing that happened; the table has them all.
 MOST_NAMED = 4
 
@@ -24,7 +25,10 @@ class Event(NamedTuple):
 def labelled(run: Run, changes: pd.DataFrame) -> pd.DataFrame:
     """With its dates as text."""
     labels = np.array(date_labels(run.dates), object)
-    return changes.assign(**{c: labels[run.dates.get_indexer(changes[c])] for c in DATES})
+    labels = np.append(labels, [None])  # Where there is no date.
+    return changes.assign(
+        **{c: labels[run.dates.get_indexer(changes[c])] for c in DATES if c in changes}
+    )
 
 
 def change_records(run: Run, changes: pd.DataFrame) -> list[dict[str, Any]]:
@@ -72,9 +76,42 @@ def events(run: Run, changes: pd.DataFrame | None = None, brief: bool = False) -
         clauses = rows.sort_values("grew", kind="stable").groupby(
             ["grew", "factor", "kind"], sort=False
         )
-        text = "; ".join(_clause(run, own, series, brief) for _, own in clauses)
         largest = rows.iloc[0]
+        if pd.notna(largest["break_date"]):
+            text = _under_break(run, rows, series, brief)
+            told.append(Event(int(largest["position"]), largest["break_date"], f"{text}."))
+            continue
+        text = "; ".join(_clause(run, own, series, brief) for _, own in clauses)
+        if not brief and pd.notna(largest["stability"]):
+            text += f". It comes back in {largest['stability']:.0%} of the refits"
         told.append(Event(int(largest["position"]), _when(largest), f"{text}."))
+    return told
+
+
+def _under_break(run: Run, rows: pd.DataFrame, series: dict[str, str], brief: bool) -> str:
+    largest = (
+        _clause(run, rows.iloc[[n]], series, brief)
+        for n in range(min(len(rows), 1 if brief else MOST_NAMED))
+    )
+    text = f"With the break in the whole panel came {counted(len(rows), 'jump')}, led by: {'; '.join(largest)}"
+    if brief or rows["stability"].isna().all():
+        return text
+    return f"{text}. They come back in {rows['stability'].mean():.0%} of the refits"
+
+
+def missed_changes(run: Run) -> pd.DataFrame:
+    return run.table(MISSED_CHANGES.name) if run.has(MISSED_CHANGES.name) else run.changes[:0]
+
+
+def missed_lines(run: Run) -> list[str]:
+    told = []
+    for _, own in labelled(run, missed_changes(run)).iterrows():
+        what = (
+            f'a factor "{own["label"]}" switched {own["kind"].removeprefix("factor_")}'
+            if pd.isna(own["series"])
+            else f'{own["series"]} {own["kind"]}, on a factor "{own["label"]}"'
+        )
+        told.append(f"{_when(own)}: {what}, in {own['stability']:.0%} of the refits.")
     return told
 
 

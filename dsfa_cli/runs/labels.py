@@ -1,5 +1,6 @@
 """What each factor is, in words: a label from its strongest series, and when it is active."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 
@@ -18,6 +19,8 @@ STRONG = 0.5
 # One topic names a factor alone if it has this share of the strong series' squared loadings.
 DOMINANT = 0.6
 LEADERS = 5
+# In characters, of a label that is made of the series' own names.
+LONGEST_LABEL = 40
 HEADLINES = ("GDPC1", "INDPRO", "PAYEMS", "UNRATE", "CPIAUCSL")
 
 
@@ -38,7 +41,7 @@ def factor_summary(fit: Fit, panel: Panel, names: Sequence[str]) -> pd.DataFrame
     ranked = [
         np.argsort(-size[:, k], kind="stable")[: np.count_nonzero(size[:, k])] for k in range(count)
     ]
-    labels = _labels(size, panel.about)
+    labels = labels_of(size, panel.about)
     labels = [own or label for own, label in zip(fit.labels or labels, labels, strict=True)]
     columns = {
         "factor": pd.Series(names, dtype="string"),
@@ -80,9 +83,9 @@ def headline_series(about: pd.DataFrame) -> list[str]:
     return [name for name in HEADLINES if name in about.index] or list(about.index[:4])
 
 
-def _labels(size: Floats, about: pd.DataFrame) -> list[str]:
+def labels_of(size: Floats, about: pd.DataFrame) -> list[str]:
     """Factors that share a label are told apart by their leading series, the broadest excepted."""
-    names = plain_names(about)
+    names = [_short(name) for name in plain_names(about)]
     known = about.reindex(columns=["topic", "subblock", "block", "group"]).to_numpy(object)
     topics = [next((word for word in row if isinstance(word, str)), None) for row in known]
     groups = dict(zip(topics, known[:, -1], strict=True))
@@ -98,6 +101,17 @@ def _labels(size: Floats, about: pd.DataFrame) -> list[str]:
     return labels
 
 
+def _short(name: str) -> str:
+    """A long name keeps its first words and its last, which is often what tells it from its neighbours."""
+    if len(name) <= LONGEST_LABEL:
+        return name
+    *words, last = name.split() if " " in name.strip() else (name[:-12], name[-12:])
+    first = textwrap.shorten(
+        " ".join(words), max(LONGEST_LABEL - len(last[-20:]) - 2, 8), placeholder=""
+    )
+    return f"{(first or name[:18]).rstrip(',;:')}\u2026 {last[-20:]}"
+
+
 def _label(
     size: Floats, topics: list[str | None], groups: dict[str | None, object], names: list[str]
 ) -> str:
@@ -107,7 +121,8 @@ def _label(
         weights[topics[j]] += size[j] ** 2
     (first, weight), *others = weights.most_common(2)
     if first is None:
-        return listing((names[j] for j in strong), 3)
+        listed = (listing((names[j] for j in strong), count) for count in (3, 2, 1))
+        return next((own for own in listed if len(own) <= LONGEST_LABEL), names[strong[0]])
     if weight >= DOMINANT * weights.total() or (second := others[0][0]) is None:
         return first
     # Two topics are related if they belong to one group, as payrolls and hours do.

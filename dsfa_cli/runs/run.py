@@ -12,7 +12,12 @@ import pyarrow.parquet as pq
 from dsfa_cli.arrays import Bools, Floats
 from dsfa_cli.errors import InputError, listing, suggestion
 from dsfa_cli.estimators.registry import settings_class
-from dsfa_cli.estimators.shared.change_table import CHANGE_TEST, STRUCTURAL_CHANGES, no_changes
+from dsfa_cli.estimators.shared.change_table import (
+    CHANGE_TEST,
+    STRUCTURAL_CHANGES,
+    no_changes,
+    with_later_columns,
+)
 from dsfa_cli.estimators.shared.dynamics import KINDS, Dynamics, Unversioned
 from dsfa_cli.estimators.shared.fit import Loadings
 from dsfa_cli.estimators.shared.settings import ModelSettings
@@ -25,6 +30,7 @@ from dsfa_cli.runs.checksums import damaged, is_intact
 from dsfa_cli.runs.dynamics import STATE_FILE, UNREADABLE, read_arrays
 from dsfa_cli.runs.manifest import MANIFEST, read_manifest
 from dsfa_cli.runs.schema import SEASONS
+from dsfa_cli.runs.whole_panel import WHOLE_PANEL, Estimates, WholePanel, whole_panel
 
 
 class Run:
@@ -192,7 +198,25 @@ class Run:
     @cached_property
     def changes(self) -> pd.DataFrame:
         """Those that passed the test."""
-        return self.table(STRUCTURAL_CHANGES.name) if self.change_test else no_changes(self.dates)
+        if not self.change_test:
+            return no_changes(self.dates)
+        return with_later_columns(self.table(STRUCTURAL_CHANGES.name))
+
+    @cached_property
+    def whole(self) -> WholePanel | None:
+        """The findings on the whole panel, made now if the run is from before them. None unless a factor model."""
+        if WHOLE_PANEL in self.manifest:
+            return WholePanel._make(
+                [*map(self.table, WholePanel._fields[:-1]), self.manifest[WHOLE_PANEL]]
+            )
+        if self.manifest["kind"] != "fit" or self.targets:
+            return None
+        panel, factors = self.panel, self.wide("factors", "value")
+        fitted, sd = (self.wide("fitted", column).to_numpy() for column in ("fitted", "sd"))
+        fit = Estimates(
+            (fitted - panel.center) / panel.scale, sd / panel.scale, factors, self.changes
+        )
+        return whole_panel(panel, fit, self.wide("levels", "level").to_numpy())
 
     @cached_property
     def ranked(self) -> pd.DataFrame:

@@ -108,6 +108,61 @@ NOWCAST_HISTORY = Table.of(
     *("annualized", "annualized_q05", "annualized_q95", "adjusted", "adjusted_annualized"),
 )
 
+PERVASIVE_TABLES = (
+    Table.of(
+        "pervasive_factors",
+        "The [pervasive factors](whole-panel.md), at a usual variance of one. "
+        "Supervised models have none of these four tables",
+        *("date", "factor", "value", "sd"),
+    ),
+    Table.of(
+        "pervasive_loadings",
+        "In usual standard deviations of the series",
+        "series",
+        "factor",
+        "loading",
+    ),
+    Table.of(
+        "pervasive_summary",
+        "`refined_by` has the fit's factors that go with it",
+        *("factor", "label", "share", "leaders", "refined_by"),
+    ),
+    Table.of(
+        "panel_breaks",
+        "The [breaks in the whole panel](whole-panel.md#breaks). Empty if there is none",
+        *("date", "date_low", "date_high", "kind", "series_share", "p_value"),
+    ),
+)
+INDEX = Table.of(
+    "index", "From [`dsfa index`](whole-panel.md#the-index) and `dsfa run`", "date", "value", "sd"
+)
+INDEX_CONTRIBUTIONS = Table.of(
+    "index_contributions", "They sum to the index", "date", "group", "contribution"
+)
+INDEX_WEIGHTS = Table.of(
+    "index_weights",
+    "A series adds `weight` times its adjusted value less `center`",
+    *("series", "group", "loading", "weight", "center", "scale_to", "title"),
+)
+INDEX_HISTORY = Table.of(
+    "index_history",
+    "From `dsfa run`: the index of this vintage and of those before",
+    "vintage",
+    "date",
+    "value",
+    "sd",
+)
+INDEX_FORECASTS = Table.of("index_forecasts", "From `dsfa forecast`", "date", *_FORECAST[2:])
+PERVASIVE_FORECASTS = Table.of(
+    "pervasive_forecasts", "From `dsfa forecast`", "date", "factor", *_FORECAST[2:]
+)
+MISSED_CHANGES = Table.of(
+    "missed_changes",
+    "From [`dsfa changes --check`](changes.md#stability): what most refits find and this fit does not. "
+    "`label` is a refit's factor's",
+    *("kind", "series", "label", "date", "date_low", "date_high", "stability"),
+)
+
 # Later commands make these from a fit.
 DERIVED_TABLES = (
     FORECASTS,
@@ -116,8 +171,10 @@ DERIVED_TABLES = (
     FORECAST_COVARIANCES,
     PREDICTIVE_LIKELIHOOD,
     NOWCAST_HISTORY,
+    *(INDEX, INDEX_CONTRIBUTIONS, INDEX_WEIGHTS, INDEX_HISTORY, INDEX_FORECASTS),
+    *(PERVASIVE_FORECASTS, MISSED_CHANGES),
 )
 FIT_TABLES = (
     *(LOADINGS, FACTORS, VARIANCES, FITTED, RMSE, SHARES, FACTOR_SUMMARY, SERIES),
-    *(STRUCTURAL_CHANGES, LEVELS, OUTLIERS, SEASONS, *DERIVED_TABLES),
+    *(STRUCTURAL_CHANGES, LEVELS, OUTLIERS, SEASONS, *PERVASIVE_TABLES, *DERIVED_TABLES),
 )

@@ -1,6 +1,6 @@
 """A `Fit` as the long tables of a run folder."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from dsfa_cli.arrays import Floats, Ints
 from dsfa_cli.estimators.shared.change_table import STRUCTURAL_CHANGES, no_changes
 from dsfa_cli.estimators.shared.explained import explained_shares
 from dsfa_cli.estimators.shared.fit import Fit
-from dsfa_cli.files import spreadsheet_text
+from dsfa_cli.files import replacing, spreadsheet_text
 from dsfa_cli.numerics.threads import ALONE, Workers
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs import checksums
@@ -132,6 +132,13 @@ def write_frame(path: Path, frame: pd.DataFrame, own_checksum: bool = False) -> 
             writer.add_key_value_metadata({checksums.OWN_KEY: checksums.BLANK})
     if own_checksum:
         checksums.stamp_table(path)
+
+
+def write_derived(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    """Into a finished run. Each appears whole, and carries its own checksum."""
+    for name, rows in tables.items():
+        with replacing(folder / f"{name}.parquet") as partial:
+            write_frame(partial, rows, own_checksum=True)
 
 
 def write_wide(path: Path, frame: pd.DataFrame) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.schema import FIT_TABLES
+from dsfa_cli.runs.whole_panel import WholePanel
 
 
 class Sheet(NamedTuple):
@@ -27,9 +28,9 @@ def plain_titles(run: Run) -> dict[str, str]:
 
 def sheets_of(run: Run, date: int = -1) -> dict[str, Sheet]:
     """`date` is the position of the date whose loadings are shown."""
-    stored = [
-        file.removesuffix(".parquet") for file in run.manifest["files"] if file.endswith(".parquet")
-    ]
+    # Those in a folder of their own, such as a demo's truth, are not the run's.
+    files = [file for file in run.manifest["files"] if "/" not in file]
+    stored = [file.removesuffix(".parquet") for file in files if file.endswith(".parquet")]
     if run.manifest["kind"] == "comparison":
         holds = {
             "rmse": "Each model's scores",
@@ -71,6 +72,30 @@ def sheets_of(run: Run, date: int = -1) -> dict[str, Sheet]:
         sheets["loading_paths"] = Sheet(
             "Each loading that is ever other than zero, at each date", partial(_paths, run)
         )
+    if (whole := run.whole) is not None:
+        sheets |= {
+            "pervasive_factors": Sheet(
+                "Each pervasive factor at each date",
+                lambda: _dated(_by_factor(whole, "pervasive_factors", "date", "value")),
+            ),
+            "pervasive_loadings": Sheet(
+                "Series by pervasive factors",
+                lambda: _by_series(
+                    run,
+                    _by_factor(whole, "pervasive_loadings", "series", "loading").reindex(
+                        run.about.index
+                    ),
+                ),
+            ),
+            "pervasive_summary": Sheet(
+                "Their labels and shares, and the factors that refine them",
+                lambda: whole.pervasive_summary,
+            ),
+            "panel_breaks": Sheet("The breaks in the whole panel", lambda: whole.panel_breaks),
+        }
+    for name, title in (("index", "The index"), ("index_contributions", "Each group's part in it")):
+        if run.has(name):
+            sheets[name] = as_stored(title, name)
     if run.has("seasons"):
         sheets["seasonal"] = by_date(
             "The part of the data and of the fitted values that is season", "fitted", "seasonal"
@@ -107,6 +132,11 @@ def sheets_of(run: Run, date: int = -1) -> dict[str, Sheet]:
     usual = {table.name for table in FIT_TABLES} | {"structural_changes", "draws"}
     own = "The estimator's own table; the manual's page of tables describes it"
     return sheets | {name: as_stored(own, name) for name in stored if name not in usual}
+
+
+def _by_factor(whole: WholePanel, table: str, rows: str, column: str) -> pd.DataFrame:
+    wide = getattr(whole, table).pivot(index=rows, columns="factor", values=column)
+    return wide.reindex(columns=whole.pervasive_summary["factor"].tolist())
 
 
 def _dated(frame: pd.DataFrame) -> pd.DataFrame:

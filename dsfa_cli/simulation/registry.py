@@ -10,6 +10,7 @@ SCENARIOS = {
     "breaks": "breaks:Breaks",
     "rough": "rough:Rough",
     "unadjusted": "unadjusted:Unadjusted",
+    "economy": "economy:Economy",
     "blocks": "blocks:Blocks",
     "intermittent": "intermittent:Intermittent",
     "kaufmann-schumacher": "kaufmann_schumacher:KaufmannSchumacher",

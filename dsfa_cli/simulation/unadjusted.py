@@ -54,7 +54,10 @@ class Unadjusted(Scenario):
         first = round(BEFORE_CRASH * self.dates)
         factors[first : first + len(CRASH), 0] += self.crash * CRASH
         noise = autoregression(rng, self.dates, np.full(self.series, NOISE_PERSISTENCE))
-        loadings, seasons = Loadings.dense(self._loadings(rng)), self._seasons(rng)
+        loadings, seasons = (
+            Loadings.dense(block_loadings(rng, self.series, self.factors, self.dates, self.moves)),
+            self._seasons(rng),
+        )
         panel, truth = self.model_copy(update={"gaps": 0.0}).observe(
             rng, loadings, factors, np.ones((1, self.series)), noise
         )
@@ -71,25 +74,27 @@ class Unadjusted(Scenario):
         """That share of the series, evenly spread."""
         return np.diff(np.ceil(np.arange(self.series + 1) * share - 1e-9)) > 0
 
-    def _loadings(self, rng: np.random.Generator) -> Floats:
-        loadings = np.zeros((self.series, self.factors, self.dates if self.moves else 1))
-        own, size = (
-            np.arange(self.series) * self.factors // self.series,
-            rng.uniform(*LOADING, self.series),
-        )
-        loadings[np.arange(self.series), own] = size[:, None]
-        margin = round(MARGIN * self.dates)
-        for j in rng.permutation(self.series)[: self.moves]:
-            date = rng.integers(margin, self.dates - margin, endpoint=True)
-            loadings[j, :, date:] = np.roll(loadings[j, :, date:], 1, axis=0)
-        return loadings
-
     def _seasons(self, rng: np.random.Generator) -> Floats:
         years = -(-self.dates // YEAR)
         effects = autoregression(rng, years, np.full(YEAR * self.series, self.season_persistence))
         effects = effects.reshape(years, YEAR, self.series)
         effects = (effects - effects.mean(axis=1, keepdims=True)).reshape(-1, self.series)
         return self.season_sd * effects[: self.dates] * self._every(self.seasonal)
+
+
+def block_loadings(
+    rng: np.random.Generator, series: int, factors: int, dates: int, moves: int
+) -> Floats:
+    """[series, factors, dates or 1]."""
+    loadings = np.zeros((series, factors, dates if moves else 1))
+    loadings[np.arange(series), np.arange(series) * factors // series] = rng.uniform(
+        *LOADING, (series, 1)
+    )
+    margin = round(MARGIN * dates)
+    for j in rng.permutation(series)[:moves]:
+        date = rng.integers(margin, dates - margin, endpoint=True)
+        loadings[j, :, date:] = np.roll(loadings[j, :, date:], 1, axis=0)
+    return loadings
 
 
 def _sums(values: Floats) -> Floats:

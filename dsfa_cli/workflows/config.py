@@ -45,7 +45,9 @@ class Common(Section):
         """As JSON, which is itself a config."""
         return self.model_dump(
             mode="json",
-            exclude={key for key in ("simulation", "forecast") if not getattr(self, key, None)},
+            exclude={
+                key for key in ("simulation", "forecast", "index") if not getattr(self, key, None)
+            },
         )
 
 
@@ -54,10 +56,20 @@ class ForecastSettings(Section):
     series: Names | None = Field(None, description="Series for the report's fan charts and news.")
 
 
+class IndexSettings(Section):
+    series: Names | None = Field(
+        None, description="Series or groups; by default FRED's real activity, or else all."
+    )
+    scale_to: str | None = Field(None, description="A series whose units the index takes.")
+
+
 class Config(Common):
     model: SerializeAsAny[ModelSettings] = Field(description="The estimator and its settings.")
     forecast: ForecastSettings | None = Field(
         None, description="With this section, `dsfa run` forecasts as well."
+    )
+    index: IndexSettings | None = Field(
+        None, description="The index that `dsfa run` and `dsfa fit` write."
     )
 
     def resolved(self) -> dict[str, Any]:

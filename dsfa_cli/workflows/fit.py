@@ -3,6 +3,7 @@
 import hashlib
 import json
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from dsfa_cli.errors import listing
 from dsfa_cli.estimators.registry import estimate
+from dsfa_cli.estimators.shared.change_table import STRUCTURAL_CHANGES
 from dsfa_cli.estimators.shared.context import Context
 from dsfa_cli.estimators.shared.explained import share_warnings
 from dsfa_cli.estimators.shared.fit import Fit
@@ -22,10 +24,12 @@ from dsfa_cli.panel import limits
 from dsfa_cli.panel.frequency import frequency_name, slow_series
 from dsfa_cli.panel.panel import Panel
 from dsfa_cli.runs.dynamics import write_dynamics
+from dsfa_cli.runs.indexes import build_index, write_index
 from dsfa_cli.runs.manifest import Manifest, write_manifest
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.staging import check_target, staged
 from dsfa_cli.runs.tables import by_number, write_fit_tables, write_frame, write_long
+from dsfa_cli.runs.whole_panel import WHOLE_PANEL, Estimates, WholePanel, under_breaks, whole_panel
 from dsfa_cli.workflows.config import Common, Config, ForecastSettings
 from dsfa_cli.workflows.data import Data, describe_input, load_data, resolved_data, screened_data
 from dsfa_cli.workflows.listener import Listener
@@ -46,6 +50,7 @@ class Fitted(NamedTuple):
     naming: Naming
     seconds: float
     warm_start: dict[str, Any] | None
+    whole: WholePanel | None
 
 
 def default_output(config: Config) -> Path:
@@ -69,7 +74,10 @@ def fit(
     fitted = fit_data(config, data, listener, ancestor)
     with staged(output, "fit") as folder:
         write_run(folder, fitted, listener.notes)
-    return Run(output)
+    run = Run(output)
+    if config.index is not None:  # A mistake in it must not cost the fit.
+        write_index(run, build_index(run, config.index.series or (), config.index.scale_to))
+    return run
 
 
 def fit_data(
@@ -98,9 +106,23 @@ def fit_data(
         "vintage": ancestor.run.manifest["input"]["vintage"],
         "names_only": previous is None,
     }
-    return Fitted(
-        config, data, panel, result.with_signs(naming.signs), naming, seconds, lineage or None
-    )
+    result, whole = result.with_signs(naming.signs), None
+    if not result.targets:
+        listener.progress(0, None, "reading the whole panel")
+        changes = result.tables.get(STRUCTURAL_CHANGES)
+        own = Estimates(
+            result.fitted,
+            result.fitted_sd,
+            pd.DataFrame(result.factors, columns=naming.names),
+            changes,
+        )
+        whole = whole_panel(
+            panel, own, data.prepared.levels.to_numpy(), ancestor and ancestor.run.whole
+        )
+        if changes is not None:
+            changes = under_breaks(changes, whole.panel_breaks, panel.dates)
+            result = replace(result, tables=result.tables | {STRUCTURAL_CHANGES: changes})
+    return Fitted(config, data, panel, result, naming, seconds, lineage or None, whole)
 
 
 def _note_slow_series(panel: Panel, model: ModelSettings, notes: list[str]) -> None:
@@ -119,7 +141,7 @@ def recipe(config: Common, without: tuple[str, ...] = ("forecast",)) -> str:
     """A hash of all that shapes a fit, other than the data themselves."""
     content = config.model_dump(
         mode="json",
-        exclude={"output", "threads", *without},
+        exclude={"output", "threads", "index", *without},
         exclude_defaults=True,  # so that a setting added in a later release changes nothing
     )
     settings = content.setdefault("data", {})
@@ -187,6 +209,10 @@ def write_run(folder: Path, fitted: Fitted, warnings: list[str]) -> None:
         "details": named(moved(details, order.argsort()), [names[k] for k in order]),
         "dynamics": write_dynamics(folder, dynamics),
     }
+    if fitted.whole is not None:
+        *tables, fields[WHOLE_PANEL] = fitted.whole
+        for name, table in zip(WholePanel._fields, tables, strict=False):
+            write_frame(folder / f"{name}.parquet", table)
     with workers(config.threads) as pool:
         write_fit_tables(folder, result, panel, names, config.model.estimator, pool, [write_levels])
         write_manifest(folder, "fit", fields, pool)

@@ -7,12 +7,12 @@ import pandas as pd
 from dsfa_cli.arrays import Ints
 from dsfa_cli.errors import listing
 from dsfa_cli.estimators.shared.dynamics import DrawnDynamics
-from dsfa_cli.files import replacing
 from dsfa_cli.machine import on_one_thread
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.schema import CONDITIONAL_FORECASTS, FORECAST_COVARIANCES, PREDICTIVE_LIKELIHOOD
-from dsfa_cli.runs.tables import write_frame
+from dsfa_cli.runs.tables import write_derived
 from dsfa_cli.workflows.given import conditional_table, read_given
+from dsfa_cli.workflows.index import carried_tables
 from dsfa_cli.workflows.joint import forecast_covariances, predictive_likelihood
 from dsfa_cli.workflows.outlook import Outlook
 
@@ -27,15 +27,18 @@ def forecast_table(run: Run, horizon: int, series: Ints | None = None) -> pd.Dat
 
 
 @on_one_thread
-def given_tables(
-    run: Run, horizon: int, given: Path | pd.DataFrame, notes: list[str]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The free forecast and the conditional one. The horizon grows to reach the last condition."""
+def outlook_given(
+    run: Run, horizon: int, given: Path | pd.DataFrame | None, notes: list[str]
+) -> tuple[Outlook, pd.DataFrame | None]:
+    """The free forecast, and the conditional one if any. The horizon grows to reach the last condition."""
+    if given is None:
+        return Outlook(run, horizon), None
     cells = read_given(run.require("fit"), given, notes)
     outlook = Outlook(run, max(horizon, *(cell.horizon for cell in cells)))
-    return outlook.table(outlook.free), conditional_table(outlook, cells, notes)
+    return outlook, conditional_table(outlook, cells, notes)
 
 
+@on_one_thread
 def write_forecasts(
     run: Run, horizon: int, notes: list[str], given: Path | None = None, later: Path | None = None
 ) -> pd.DataFrame:
@@ -43,9 +46,8 @@ def write_forecasts(
 
     With `later` data it scores the forecast too. Returns the first, or the conditional forecasts if there are any.
     """
-    table, conditional = (
-        given_tables(run, horizon, given, notes) if given else (forecast_table(run, horizon), None)
-    )
+    outlook, conditional = outlook_given(run, horizon, given, notes)
+    table = outlook.table(outlook.free)
     ahead = table["horizon"] > 0
     notes += _doubts(run, table)
     tables = {"nowcasts": table[~ahead], "forecasts": table[ahead]}
@@ -56,9 +58,7 @@ def write_forecasts(
         tables[FORECAST_COVARIANCES.name] = covariances
     if later is not None:
         tables[PREDICTIVE_LIKELIHOOD.name] = predictive_likelihood(run, later, horizon, notes)
-    for name, rows in tables.items():
-        with replacing(run.path / f"{name}.parquet") as partial:
-            write_frame(partial, rows, own_checksum=True)
+    write_derived(run.path, tables | carried_tables(outlook))
     return result.reset_index(drop=True)
 
 

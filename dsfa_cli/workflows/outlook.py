@@ -55,8 +55,8 @@ class Outlook:
         self.run, self.horizon, self.basis = run, horizon, basis_of(run)
         self.series = np.arange(len(run.about)) if series is None else series
         self.engine = forecaster(run.dynamics, self.basis, self.series, horizon)
-        free = self.engine.predict(self.basis.values, self.basis.repairs)
-        self.free = restored(free, run.panel, run.panel.data, self.series)
+        self.modelled = self.engine.predict(self.basis.values, self.basis.repairs)
+        self.free = restored(self.modelled, run.panel, run.panel.data, self.series)
         self.edge, self._levels = edge_of(self.basis.values), run.wide("levels", "level")
         self._calendar = self._levels.index.append(following_dates(run.dates, horizon))
         self.dates = self._calendar[-self.edge - horizon :]

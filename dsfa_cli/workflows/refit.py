@@ -14,6 +14,7 @@ from dsfa_cli.errors import InputError, StaleError, TryLaterError
 from dsfa_cli.files import move
 from dsfa_cli.panel.dates import date_labels
 from dsfa_cli.panel.source import read_source
+from dsfa_cli.runs.indexes import RunIndex, build_index, index_of
 from dsfa_cli.runs.labels import headline_series
 from dsfa_cli.runs.latest import LATEST, check_latest, point_latest
 from dsfa_cli.runs.manifest import (
@@ -26,7 +27,7 @@ from dsfa_cli.runs.manifest import (
 )
 from dsfa_cli.runs.quarters import quarterly_series
 from dsfa_cli.runs.run import Run
-from dsfa_cli.runs.schema import FACTOR_SUMMARY, FITTED, FORECASTS, NOWCAST_HISTORY
+from dsfa_cli.runs.schema import FACTOR_SUMMARY, FITTED, FORECASTS, INDEX_HISTORY, NOWCAST_HISTORY
 from dsfa_cli.runs.staging import (
     CHANGES_FILE,
     DERIVED,
@@ -37,7 +38,7 @@ from dsfa_cli.runs.staging import (
     copy_run,
     staged,
 )
-from dsfa_cli.runs.tables import write_frame
+from dsfa_cli.runs.tables import write_derived
 from dsfa_cli.workflows.config import Config
 from dsfa_cli.workflows.data import Data, parse_data
 from dsfa_cli.workflows.fit import (
@@ -53,6 +54,8 @@ from dsfa_cli.workflows.listener import Listener
 from dsfa_cli.workflows.warm_start import Ancestor
 
 LOCK, SUPERSEDED, DAMAGED = ".lock", "superseded", "damaged"
+# The sections of a config that shape what is made of a fit, and not the fit.
+AFTER_FIT = ("forecast", "index")
 
 
 class Refit(NamedTuple):
@@ -110,7 +113,9 @@ def _refit(config: Config, output: Path, listener: Listener, force: bool, cold: 
             and not (force or cold)
             and not _damage(output / name)
         ):
-            asked = manifest["config"].get("forecast") != config.resolved().get("forecast")
+            asked = any(
+                manifest["config"].get(key) != config.resolved().get(key) for key in AFTER_FIT
+            )
             if redrawn := asked or _lacks_derived(Run(output / name), config):
                 _forecast_again(output / name, manifest, config, notes)
             _point_latest(output, name, runs, notes)
@@ -183,15 +188,14 @@ def _lacks_derived(run: Run, config: Config) -> bool:
 
 def _forecast_again(target: Path, manifest: Manifest, config: Config, notes: list[str]) -> None:
     """Keep the fit, and swap in the forecasts and the report that the config now asks for."""
-    stored = {key: value for key, value in manifest["config"].items() if key != "forecast"}
-    if config.forecast is not None:
-        stored["forecast"] = config.resolved()["forecast"]
+    stored = {key: value for key, value in manifest["config"].items() if key not in AFTER_FIT}
+    stored |= {key: value for key, value in config.resolved().items() if key in AFTER_FIT}
     with staged(target, "fit") as folder:
         copy_files(target, folder, manifest["files"])
         with suppress(InputError):
             (folder / CHANGES_FILE).write_bytes(Run(target).read(CHANGES_FILE))
         save_manifest(folder, manifest | {"config": stored, "recipe": recipe(config)})
-        _report(Run(folder), config, _predecessor(target, manifest), notes)
+        _report(Run(folder), config, _predecessor(target, manifest), notes, Run(target))
 
 
 def _predecessor(target: Path, manifest: Manifest) -> Run | None:
@@ -208,20 +212,27 @@ def _predecessor(target: Path, manifest: Manifest) -> Run | None:
 
 
 def _report(
-    run: Run, config: Config, previous: Run | None, notes: list[str]
+    run: Run, config: Config, previous: Run | None, notes: list[str], replaced: Run | None = None
 ) -> dict[str, Any] | None:
-    """Forecast if the config asks, and draw the page. Returns what changed since `previous`."""
+    """Forecast if the config asks, and draw the page. Returns what changed since `previous`.
+
+    A run that is `replaced` hands down the index's history, since `previous` may have been deleted.
+    """
     # Imported here so that a call with nothing to do does not load the plotting library.
     from dsfa_cli.workflows.forecast import write_forecasts
+    from dsfa_cli.workflows.index import index_history
     from dsfa_cli.workflows.nowcast import with_history
     from dsfa_cli.workflows.report import changes_since, report_page
 
     series, changes = [], None
+    if (index := _index(run, config, notes)) is not None:
+        history = index_history(run, index, replaced or previous)
+        write_derived(run.path, index.tables() | {INDEX_HISTORY.name: history})
     if config.forecast is not None:
         series = config.forecast.series or headline_series(run.about)
         write_forecasts(run, config.forecast.horizon, notes)
     if (nowcasts := with_history(run, previous, notes)) is not None:
-        write_frame(run.path / f"{NOWCAST_HISTORY.name}.parquet", nowcasts, own_checksum=True)
+        write_derived(run.path, {NOWCAST_HISTORY.name: nowcasts})
         series = list(dict.fromkeys([*quarterly_series(run)[:1], *series]))
     if previous is not None:
         try:
@@ -234,6 +245,16 @@ def _report(
         add_checksum(run.path, CHANGES_FILE)
     report_page(Run(run.path), series=series).write(run.path / REPORT_FILE)
     return changes
+
+
+def _index(run: Run, config: Config, notes: list[str]) -> RunIndex | None:
+    if config.index is None:
+        return index_of(run)
+    try:
+        return build_index(run, config.index.series or (), config.index.scale_to)
+    except InputError as error:  # It is no reason to lose the month's run.
+        notes.append(f"The config's index was not made: {str(error).removeprefix(f'{run.path}: ')}")
+        return None
 
 
 def _check_output(config: Config, output: Path) -> None:

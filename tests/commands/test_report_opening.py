@@ -22,8 +22,10 @@ def fitted(dsfa, last):
 
 
 def test_a_factor_far_from_its_usual_level_is_named_with_its_distance(dsfa):
-    run, fast = fitted(dsfa, -2.0)
+    run, _ = fitted(dsfa, -2.0)
     table = standing(run)
+    summary = run.whole.pervasive_summary
+    (fast,) = summary["factor"][summary["leaders"].str.startswith("A")]
     assert table["now"][fast] == pytest.approx(-2 * np.sqrt(3), rel=0.2)
     assert table["rises"][fast]
     sentence = standing_sentence(run, table)

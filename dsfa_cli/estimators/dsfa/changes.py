@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Floats2, Floats3, Ints, Ints1
+from dsfa_cli.arrays import Bools, Floats, Floats2, Floats3, Ints, Ints1
 from dsfa_cli.estimators.dsfa.model import (
     Approximation,
     Explained,
@@ -28,10 +28,12 @@ from dsfa_cli.estimators.dsfa.steps.moments import (
     potentials,
 )
 from dsfa_cli.estimators.shared.changes import LEAST_CHANGE, Change, Verdict, passing_changes
+from dsfa_cli.estimators.shared.reach import is_broad
 from dsfa_cli.numerics.breaks.regression import Regressions, calibrated
 from dsfa_cli.numerics.breaks.search import Family
 from dsfa_cli.numerics.breaks.shapes import Shape, date_interval
 from dsfa_cli.numerics.jit import bare, fused
+from dsfa_cli.numerics.joint_steps import joint_steps
 from dsfa_cli.numerics.lanes import WIDTH, Lanes, element, full, load, smaller, store, within
 from dsfa_cli.numerics.threads import Workers
 
@@ -41,6 +43,12 @@ MOST_LEVERAGE = 0.999
 LEVEL_CHOICES = 20
 # Of the potentials that are made in one call.
 CELLS_AT_ONCE = 200_000
+SERIES_AT_ONCE = 500
+# The joint test takes the factors that move this many times as many series as make one broad.
+JOINT_BREADTH = 2
+# The joint test has only the broad factors, and those from estimates that include the series. So it
+# tells only of a change that has this share of the series' standard deviation.
+LEAST_JOINT_CHANGE = 0.3
 
 
 def find_changes(
@@ -73,7 +81,52 @@ def find_changes(
         )
 
     family = Family((series, count, dates), regressions, workers)
-    return passing_changes(family, rate, _off_spells(state, problem, explained))
+    joint = _joint_changes(state, problem, explained.moments.mean)
+    verdict = passing_changes(family, rate, _off_spells(state, problem, explained), joint=joint)
+    return verdict._replace(
+        changes=[_while_on(own, state.factors.active) for own in verdict.changes]
+    )
+
+
+def _joint_changes(
+    state: Approximation, problem: Problem, factors: Floats
+) -> dict[int, list[Change]]:
+    """Each series on all the broad factors at once. A local factor can take in one series' whole change."""
+    paths, data, dates = state.paths, problem.data, state.shape[1]
+    shares = np.zeros((state.shape[0], len(factors)))
+    moved = np.einsum("it,it,it->i", paths.mean, paths.mean, (factors**2)[paths.factor])
+    shares[paths.series, paths.factor] = moved / (
+        state.factors.active.sum(axis=1)[paths.factor] + 1e-9
+    )
+    if len(broad := np.flatnonzero(is_broad(shares / data.variance[:, None], JOINT_BREADTH))) < 2:
+        return {}
+    found = {}
+
+    def test(first: int) -> None:
+        rows = slice(first, first + SERIES_AT_ONCE)
+        for n, step in joint_steps(
+            data.values[rows], data.observed[rows], factors[broad].T
+        ).items():
+            if step.size >= LEAST_JOINT_CHANGE * np.sqrt(data.variance[j := first + n]):
+                date, low, high = step.dates
+                shape = Shape(0, False, date, low, high, 0, 0, step.p_value, slice(0, dates))
+                found[j] = [
+                    Change(j, shape._replace(regressor=int(broad[k]), before=before, after=after))
+                    for k, before, after in step.moves
+                ]
+
+    problem.workers.map(test, range(0, state.shape[0], SERIES_AT_ONCE))
+    return dict(sorted(found.items()))
+
+
+def _while_on(change: Change, active: Bools) -> Change:
+    """A loading means nothing while its factor is off, so its dates move to the nearest at which that is on."""
+    shape, on = change.shape, np.flatnonzero(active[change.shape.regressor])
+    if change.series is None or not len(on):
+        return change
+    low, date = on[np.searchsorted(on, (shape.low, shape.date)).clip(0, len(on) - 1)].tolist()
+    high = int(on[max(int(np.searchsorted(on, shape.high, "right")) - 1, 0)])
+    return change._replace(shape=shape._replace(date=date, low=low, high=max(high, date)))
 
 
 def _held_constant(paths: Paths, explained: Explained, workers: Workers) -> Paths:

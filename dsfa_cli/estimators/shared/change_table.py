@@ -10,6 +10,7 @@ STRUCTURAL_CHANGES = Table.of(
     "did, or if the estimator has no test",
     *("kind", "series", FACTOR, "date", "date_low", "date_high"),
     *(signed("before"), signed("after"), "p_value", "q_value", "size", "event"),
+    *("stability", "break_date"),
 )
 # The detail by which a run shows that its changes were tested.
 CHANGE_TEST = "change_test"
@@ -22,15 +23,21 @@ CHANGE_OUTPUTS = Outputs(
 )
 
 
+def with_later_columns(changes: pd.DataFrame) -> pd.DataFrame:
+    """Those that are filled in after the test, empty unless they are there already."""
+    kind = changes["date"].dtype
+    no_date = pd.Series(index=changes.index, dtype="Int64" if kind.kind == "i" else kind)
+    empty = {"stability": float("nan"), "break_date": no_date}
+    return changes.assign(**{name: own for name, own in empty.items() if name not in changes})
+
+
 def no_changes(dates: pd.Index) -> pd.DataFrame:
     """The empty table, with the types of a full one."""
     types = dict.fromkeys(("kind", "series", "factor"), "string") | {"event": "int64"}
     names = [column.name for column in STRUCTURAL_CHANGES.columns]
     return pd.DataFrame(
         {
-            name: dates[:0]
-            if name.startswith("date")
-            else pd.Series(dtype=types.get(name, "float64"))
+            name: dates[:0] if "date" in name else pd.Series(dtype=types.get(name, "float64"))
             for name in names
         }
     )

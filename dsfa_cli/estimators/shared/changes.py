@@ -1,6 +1,6 @@
 """The changes in a fit's loadings that pass the test, as a table in which they form events."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
@@ -9,7 +9,11 @@ import numpy as np
 import pandas as pd
 
 from dsfa_cli.arrays import Bools, Floats, Ints
-from dsfa_cli.estimators.shared.change_table import CHANGE_TEST, STRUCTURAL_CHANGES
+from dsfa_cli.estimators.shared.change_table import (
+    CHANGE_TEST,
+    STRUCTURAL_CHANGES,
+    with_later_columns,
+)
 from dsfa_cli.estimators.shared.fit import Fit
 from dsfa_cli.numerics.breaks.regression import Regressions
 from dsfa_cli.numerics.breaks.scores import LEAST_SIDE
@@ -50,14 +54,20 @@ class Verdict(NamedTuple):
 
 
 def passing_changes(
-    family: Family, rate: float, spells: Sequence[list[Change]] = (), tried: int = 0
+    family: Family,
+    rate: float,
+    spells: Sequence[list[Change]] = (),
+    tried: int = 0,
+    joint: Mapping[int, list[Change]] | None = None,
 ) -> Verdict:
     """Test every series on every factor, in one family with the `spells` in which a factor is off.
 
     A spell is the changes at its ends, which have one p-value. `tried` is as for `find_steps`.
+    With `joint`, each series has one more hypothesis, of a step in several loadings. It is told only
+    if no single step is.
     """
     further = [ends[0].shape.p_value for ends in spells]
-    found = find_steps(family, rate, further, tried)
+    found = find_steps(family, rate, further, (tried or family.shape[1]) + (joint is not None))
 
     def described(series: Ints, data: Regressions) -> list[Change]:
         return [
@@ -66,10 +76,14 @@ def passing_changes(
             for shape in describe(data, n, found.steps[j])
         ]
 
-    p_values = [*further, *(step.p_value for own in found.steps.values() for step in own)]
+    claims = [*spells, *(own for j, own in (joint or {}).items() if j not in found.steps)]
+    p_values = [
+        *(own[0].shape.p_value for own in claims),
+        *(step.p_value for own in found.steps.values() for step in own),
+    ]
     q_value = dict(zip(p_values, q_values(np.array(p_values), found.hypotheses), strict=True))
     changes = [
-        *(change for ends in spells for change in ends if q_value[change.shape.p_value] <= rate),
+        *(change for own in claims for change in own if q_value[change.shape.p_value] <= rate),
         *chain(*family.map(described, np.array(list(found.steps), np.int64), versions=False)),
     ]
     return Verdict(
@@ -103,6 +117,7 @@ def with_changes(fit: Fit, panel: Panel, verdict: Verdict) -> Fit:
             "event": event,
         }
     )
+    table = with_later_columns(table)
     test = {
         "false_discovery_rate": verdict.rate,
         "hypotheses": verdict.hypotheses,

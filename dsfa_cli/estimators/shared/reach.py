@@ -14,10 +14,12 @@ MOVES = 0.1
 BROAD_SHARE, FEWEST, PLENTY = 0.04, 4, 50
 
 
-def is_broad(shares: Floats) -> Bools:
+def is_broad(shares: Floats, times: int = 1) -> Bools:
     """From each factor's share of each series' variance, [series, factors]."""
     series = len(shares)
-    needed = min(max(math.ceil(BROAD_SHARE * series), FEWEST), PLENTY, math.ceil(series / 2))
+    needed = min(
+        times * max(math.ceil(BROAD_SHARE * series), FEWEST), PLENTY, math.ceil(series / 2)
+    )
     return np.count_nonzero(shares >= MOVES, axis=0) >= needed
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Floats, Floats1, Floats2, Ints, Ints1
+from dsfa_cli.arrays import Bools, Floats, Floats1, Floats2, Ints, Ints1
 from dsfa_cli.numerics.breaks.regression import Piecewise, Regressions, fit_piecewise
 from dsfa_cli.numerics.breaks.search import Tested
 from dsfa_cli.numerics.jit import bare
@@ -60,7 +60,7 @@ class _Run(NamedTuple):
 def describe(data: Regressions, j: int, tested: list[Tested]) -> list[Shape]:
     """One series' changes. Steps in one direction that a drift fits as well become that drift."""
     fit = fit_piecewise(data, j, [(own.regressor, own.date) for own in tested])
-    drifts, jumps = [], []
+    drifts, jumps, moves = [], [], data.regressors[0, j] != 0
 
     def direction(one: _Run) -> tuple[int, bool]:
         before, after = one.values(fit).tolist()
@@ -69,12 +69,12 @@ def describe(data: Regressions, j: int, tested: list[Tested]) -> list[Shape]:
     for _, group in groupby((_Run.of([own], fit) for own in sorted(tested)), direction):
         singles = list(group)
         if len(singles) > 1 and (
-            drift := _drift(fit, _Run.of([one.steps[0] for one in singles], fit))
+            drift := _drift(fit, _Run.of([one.steps[0] for one in singles], fit), moves)
         ):
             drifts.append(drift)
             continue
         for one in singles:
-            if drift := _drift(fit, one):
+            if drift := _drift(fit, one, moves):
                 drifts.append(drift)
             else:
                 jumps.append(one)
@@ -89,13 +89,16 @@ def _ramps(dates: int) -> tuple[Ints, Ints]:
     return grid[first], grid[last]
 
 
-def _drift(fit: Piecewise, run: _Run) -> Shape | None:
-    """A straight move from one level to another, if it is likelier than these steps."""
+def _drift(fit: Piecewise, run: _Run, moves: Bools) -> Shape | None:
+    """A straight move from one level to another, if it is likelier than these steps.
+
+    It begins and ends at dates where its regressor `moves`: elsewhere nothing is known of it.
+    """
     steps, _, rows = run
     k, dates = steps[0].regressor, rows.stop - rows.start
-    first, last = _ramps(dates)
-    if not len(first):
+    if len(known := np.flatnonzero(moves[k, rows])) <= SHORTEST_DRIFT:
         return None
+    first, last = (known[ends] for ends in _ramps(len(known)))
     x, path = fit.regressors[k][rows], _path(fit, run)
     weighted = fit.robust[rows] * x / _dispersion(steps)
     precision, shift = weighted * x, weighted * (fit.residuals[rows] + x * path)

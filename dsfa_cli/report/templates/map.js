@@ -13,7 +13,7 @@ function setUpMap(canvas, slider) {
   // Up to this many series, each has a line of its own for its name.
   const roomy = count <= 260;
   const named = roomy || !data.groups[0];
-  const top = 150;
+  const top = Math.min(Math.max(150, ...data.ranked.slice(0, data.broad).map((k) => 6.2 * factorName(k).length + 10)), 320);
   const rowHeight = roomy ? Math.min(Math.max(640 / count, 11), 22) : Math.max(640 / count, Math.min(1, 4000 / count));
   let left, right, columnWidth, shown;
 
