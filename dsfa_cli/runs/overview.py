@@ -133,6 +133,18 @@ def index_format(index: RunIndex) -> str:
     return f"z.{max(2 - int(np.floor(np.log10(abs(index.found.slope)))), 0)}f"
 
 
+def _annual_rate(run: Run, index: RunIndex, value: float) -> str:
+    """Where the index has the units of a change in logs."""
+    name = index.scale_to
+    if name is None or run.about["tcode"][name] != 5 or not isinstance(run.dates, pd.DatetimeIndex):
+        return ""
+    known = run.wide("fitted", "observed")[name].dropna().index.to_series()
+    periods = round(pd.Timedelta(days=365.25) / known.diff().median())
+    if name in run.panel.adjustment.rates or periods not in (4, 12):
+        return ""
+    return f", or {np.expm1(periods * value):z.1%} at an annual rate"
+
+
 def index_sentence(run: Run, index: RunIndex | None) -> str:
     if index is None:
         return ""
@@ -145,7 +157,7 @@ def index_sentence(run: Run, index: RunIndex | None) -> str:
     return (
         f"The index of {index.title} is {value:{form}} in {labels[-1]} "
         f"({value - 1.645 * sd:{form}} to {value + 1.645 * sd:{form}}), "
-        f"{index_units(run, index)}. Its mean over the last {RECENT} dates, {recent.iloc[-1]:{form}}, is above "
+        f"{index_units(run, index)}{_annual_rate(run, index, value)}. Its mean over the last {RECENT} dates, {recent.iloc[-1]:{form}}, is above "
         f"{np.mean(recent < recent.iloc[-1]):.0%} of its history."
         + f" {lead} {'lifts' if parts[lead] > 0 else 'lowers'} it most."
         * (len(parts) > 1)
