@@ -157,7 +157,8 @@ def index_sentence(run: Run, index: RunIndex | None) -> str:
     return (
         f"The index of {index.title} is {value:{form}} in {labels[-1]} "
         f"({value - 1.645 * sd:{form}} to {value + 1.645 * sd:{form}}), "
-        f"{index_units(run, index)}{_annual_rate(run, index, value)}. Its mean over the last {RECENT} dates, {recent.iloc[-1]:{form}}, is above "
+        f"{index_units(run, index)}{_annual_rate(run, index, value)}. "
+        f"Its mean over the last {RECENT} dates, {recent.iloc[-1]:{form}}, is above "
         f"{np.mean(recent < recent.iloc[-1]):.0%} of its history."
         + f" {lead} {'lifts' if parts[lead] > 0 else 'lowers'} it most."
         * (len(parts) > 1)
