@@ -75,9 +75,11 @@ def test_the_slider_moves_the_map_and_hovering_reads_it(page, run):
 
 def test_the_page_opens_with_the_answer_and_draws_each_change(page, run):
     assert re.search(
-        r"3 factors account.*F3 .* switched off in 1993", page.inner_text("#opening"), re.S
+        r"^The index of.*3 pervasive factors move.*F3 .* switched off in 1993",
+        page.inner_text("#opening"),
+        re.S,
     )
-    assert page.locator("figure").first.get_attribute("id") == "standing"
+    assert page.locator("figure").first.get_attribute("id") == "index"
     assert page.locator("ol li svg").count() == len(run.changes.groupby("event").head(4))
     ticks = page.locator("#card-0 svg text").all_text_contents()
     assert ticks[-2:] == ["1995", "2000"]
