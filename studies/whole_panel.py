@@ -143,12 +143,7 @@ def _fred(study: Study, name: str, *settings: str) -> Run:
 
 def ceilings(study: Study) -> None:
     runs = {n: _fred(study, f"ceiling-{n}", f"model.factors={n}") for n in CEILINGS}
-    paths = {
-        n: run.whole.pervasive_factors.pivot(index="date", columns="factor", values="value")
-        .clip(-4, 4)
-        .to_numpy()
-        for n, run in runs.items()
-    }
+    paths = {n: run.whole.paths().clip(-4, 4).to_numpy() for n, run in runs.items()}
     rows = {
         n: {
             "fine": len(run.summary),

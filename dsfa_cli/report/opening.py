@@ -31,10 +31,7 @@ def standing(run: Run) -> pd.DataFrame:
     ):
         return pd.DataFrame()
     summary = run.whole.pervasive_summary.set_index("factor").head(MOST_FACTORS)
-    values, sd = (
-        run.whole.pervasive_factors.pivot(index="date", columns="factor", values=own)[summary.index]
-        for own in ("value", "sd")
-    )
+    values, sd = (run.whole.paths(own)[summary.index] for own in ("value", "sd"))
     means = values.rolling(RECENT).mean()
     spread = (means.quantile(0.75) - means.quantile(0.25)) / QUARTILES
     scores = (means - means.median()) / spread.where(spread > 0)

@@ -159,10 +159,7 @@ def era_plots(run: Run) -> list[Plot]:
 
 def _pervasive(run: Run) -> Figure:
     assert run.whole is not None
-    values, sd = (
-        run.whole.pervasive_factors.pivot(index="date", columns="factor", values=own).loc[run.dates]
-        for own in ("value", "sd")
-    )
+    values, sd = (run.whole.paths(own).loc[run.dates] for own in ("value", "sd"))
     return paths(
         run, cycles_of(run, values), sd, run.whole.pervasive_summary.set_index("factor")["label"]
     )

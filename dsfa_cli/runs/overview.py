@@ -83,7 +83,7 @@ def break_dates(run: Run) -> str:
 def era_volatility(run: Run) -> pd.DataFrame:
     """Eras by pervasive factors: the standard deviation of their changes, over that of the whole sample."""
     assert run.whole is not None
-    values = run.whole.pervasive_factors.pivot(index="date", columns="factor", values="value")
+    values = run.whole.paths()
     steps = values[run.whole.pervasive_summary["factor"]].diff().abs()
     steps = steps.clip(upper=steps.quantile(0.99), axis=1)
     era = np.searchsorted(

@@ -36,6 +36,10 @@ class WholePanel(NamedTuple):
     panel_breaks: pd.DataFrame
     facts: dict[str, Any]  # for the manifest
 
+    def paths(self, column: str = "value") -> pd.DataFrame:
+        """Dates by pervasive factors."""
+        return self.pervasive_factors.pivot(index="date", columns="factor", values=column)
+
 
 class Estimates(NamedTuple):
     """What the findings need of a fit, in its own units."""
@@ -105,7 +109,7 @@ def _names(values: pd.DataFrame, earlier: WholePanel | None) -> tuple[list[str],
     names, signs = [""] * values.shape[1], np.ones(values.shape[1])
     number = 1 if earlier is None else earlier.facts["next_number"]
     if earlier is not None and len(earlier.pervasive_summary) and names:
-        old = earlier.pervasive_factors.pivot(index="date", columns="factor", values="value")
+        old = earlier.paths()
         if len(dates := values.index[values.index.isin(old.index)]) > 2:
             alike = correlation(old.loc[dates].to_numpy(), values.loc[dates].to_numpy())
             for before, after, likeness in zip(*assign(alike, SAME_FACTOR), strict=True):
