@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsfa_cli.arrays import Bools, Floats
+from dsfa_cli.arrays import Bools, Floats, Ints
 from dsfa_cli.estimators.shared.dynamics import EDGE
 from dsfa_cli.forecasting.base import Basis
 from dsfa_cli.forecasting.growth import Repairs, excess_of
 from dsfa_cli.numerics.autoregression import lagged, toeplitz, within_radius
+from dsfa_cli.numerics.blocks import invert, padded
+from dsfa_cli.numerics.jit import kernel
+from dsfa_cli.numerics.linalg import dot
 from dsfa_cli.panel.robust import EXCESS_ERROR
 
 NOISE_LAGS = 6
@@ -30,12 +33,29 @@ class Filtered(NamedTuple):
     excess: Floats  # what lies beyond those bounds; in a gap, what that of other series implies
 
 
+class _Measurement(NamedTuple):
+    """The loadings that are not zero, series by series, and the noise."""
+
+    starts: Ints  # of each series' loadings, and then their number
+    factor: Ints
+    loadings: Floats  # [loadings, dates], or one date if they are constant
+    variances: Floats  # [dates, series], likewise
+
+
 class Filter:
     """Dates after the fit's last take that date's loadings and variances."""
 
     def __init__(self, basis: Basis, persistence: Floats | None) -> None:
         self.basis, series = basis, basis.values.shape[1]
         self.floor = NOISE_FLOOR * np.nanmean(basis.bounded**2, axis=0)
+        loadings = basis.loadings
+        order = np.argsort(loadings.series, kind="stable")
+        self.measurement = _Measurement(
+            np.searchsorted(loadings.series[order], np.arange(series + 1)),
+            loadings.factor[order].astype(int),
+            np.ascontiguousarray(loadings.value[order, : len(basis.values)], float),
+            np.ascontiguousarray(np.maximum(basis.noise_variance[: len(basis.values)], self.floor)),
+        )
         self.noise_transition = np.zeros((series, NOISE_LAGS))
         self.noise_innovation = np.ones(series)
         self.persistence = np.zeros(basis.factor_count) if persistence is None else persistence
@@ -67,10 +87,10 @@ class Filter:
         return np.sqrt(size.sum() / (len(size) * size + 1e-300))
 
     def _fit_noise(self, noise: Floats, observed: np.ndarray) -> None:
-        padded = np.vstack([np.zeros((NOISE_LAGS, noise.shape[1])), noise])
+        from_zero = np.vstack([np.zeros((NOISE_LAGS, noise.shape[1])), noise])
         penalty = np.diag(NOISE_SHRINKAGE * np.arange(1.0, NOISE_LAGS + 1) ** 2)
         for j, rows in enumerate(observed.T):
-            past = lagged(padded[:, j : j + 1], NOISE_LAGS)[rows]
+            past = lagged(from_zero[:, j : j + 1], NOISE_LAGS)[rows]
             now = noise[rows, j]
             variance = np.mean(now**2) + 1e-300
             solved = np.linalg.solve(past.T @ past / variance + penalty, past.T @ now / variance)
@@ -86,36 +106,18 @@ class Filter:
     def _common(self, values: Floats, repairs: Repairs | None, first: int) -> Filtered:
         """With gaps that have no noise."""
         excess = excess_of(values, repairs)[first:]
-        values = values[first:] - excess
+        values = np.ascontiguousarray(values[first:] - excess)
         count = self.basis.factor_count
-        phi = self.persistence
-        carried, shocks, identity = np.outer(phi, phi), np.diag(1 - phi**2), np.eye(count)
-        missing = np.isnan(values)
-        filled = np.nan_to_num(values)
-        factors = np.empty((len(values), count))
-        mean = np.zeros(count)
-        covariance = identity
-        noise, spread = np.zeros(values.shape), np.zeros(values.shape)
-        last = len(self.basis.values) - 1
-        for t in range(len(values)):
-            if t == 0 or first + t <= last:
-                loadings = self.loadings(first + t)
-                date = min(first + t, len(self.basis.noise_variance) - 1)
-                size = np.maximum(self.basis.noise_variance[date], self.floor)
-            weighted = loadings.T * (~missing[t] / size)
-            prior = carried * covariance + shocks
-            covariance = np.linalg.solve(identity + prior @ (weighted @ loadings), prior)
-            mean = phi * mean
-            factors[t] = mean = mean + covariance @ (weighted @ (filled[t] - loadings @ mean))
-            common = loadings @ mean
-            noise[t] = filled[t] - common
-            if len(gaps := missing[t].nonzero()[0]):
-                own = loadings[gaps] @ covariance
-                noise[t, gaps] = 0.0
-                filled[t, gaps] = common[gaps]
-                spread[t, gaps] = (own * loadings[gaps]).sum(axis=1)
-                excess[t, gaps] = own @ (weighted @ excess[t])
-        return Filtered(factors, covariance, noise, filled, spread, excess)
+        found = Filtered(
+            np.zeros((len(values), count)),
+            np.eye(*padded(count)),
+            np.zeros(values.shape),
+            values,
+            np.zeros(values.shape),
+            np.ascontiguousarray(excess),
+        )
+        _filter(self.measurement, np.array(self.persistence, float), first, found)
+        return found._replace(covariance=found.covariance[:count, :count])
 
     def _with_noise(self, common: Filtered, missing: Bools) -> Filtered:
         """Each gap gains the forecast of its noise."""
@@ -146,3 +148,51 @@ class Filter:
         own = size * self.unseen * carried @ shocks @ carried.T
         own += np.diag((EXCESS_ERROR * recent.excess[-edge:, j] * missing[-edge:]) ** 2)
         return own + np.outer(sd, sd) * toeplitz(persistence ** np.arange(edge))
+
+
+@kernel
+def _filter(given: _Measurement, phi: Floats, first: int, out: Filtered) -> None:
+    """`out` comes with the values, their excess, and a padded identity for the covariance."""
+    starts, factor, loadings, variances = given
+    count = len(phi)
+    V = out.covariance
+    mean = np.zeros(count)
+    shift, beyond = np.empty(count), np.empty(count)
+    for t in range(len(out.values)):
+        b = loadings[:, min(first + t, loadings.shape[1] - 1)]
+        variance = variances[min(first + t, len(variances) - 1)]
+        for k in range(count):
+            mean[k] *= phi[k]
+            shift[k] = beyond[k] = 0.0
+            for n in range(count):
+                V[k, n] *= phi[k] * phi[n]
+            V[k, k] += 1 - phi[k] ** 2
+        invert(V, count)
+        for j in range(len(variance)):
+            error = out.values[t, j]
+            if not np.isnan(error):
+                for p in range(starts[j], starts[j + 1]):
+                    error -= b[p] * mean[factor[p]]
+                for p in range(starts[j], starts[j + 1]):
+                    weighted = b[p] / variance[j]
+                    shift[factor[p]] += weighted * error
+                    beyond[factor[p]] += weighted * out.excess[t, j]
+                    for q in range(starts[j], starts[j + 1]):
+                        V[factor[p], factor[q]] += weighted * b[q]
+        invert(V, count)
+        for k in range(count):
+            mean[k] += dot(shift, V[k])
+            out.factors[t, k] = mean[k]
+        for j in range(len(variance)):
+            common = 0.0
+            for p in range(starts[j], starts[j + 1]):
+                common += b[p] * mean[factor[p]]
+            if not np.isnan(out.values[t, j]):
+                out.noise[t, j] = out.values[t, j] - common
+                continue
+            out.values[t, j] = common
+            out.excess[t, j] = 0.0
+            for p in range(starts[j], starts[j + 1]):
+                out.excess[t, j] += b[p] * dot(beyond, V[factor[p]])
+                for q in range(starts[j], starts[j + 1]):
+                    out.spread[t, j] += b[p] * V[factor[p], factor[q]] * b[q]

@@ -1,5 +1,7 @@
 """What a forecast must know of the data: their codes, and which values it must not extrapolate."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -37,7 +39,8 @@ def excess_of(values: Floats, repairs: Repairs | None) -> Floats:
     return np.nan_to_num(values) * repairs.beyond
 
 
-class Coding(NamedTuple):
+@dataclass(frozen=True)
+class Coding:
     codes: Ints  # 1 for a series that is slower than the panel, and 2 for the changes behind a rate
     panel: Panel  # the fit's
 
@@ -47,9 +50,13 @@ class Coding(NamedTuple):
         codes = about["tcode"].mask(about.index.isin(panel.adjustment.rates), 2)
         return cls(np.where(slow_series(about, panel.dates), 1, codes), panel)
 
-    @property
+    @cached_property
     def differences(self) -> Ints:
         return np.array([_DIFFERENCES.get(code, 0) for code in self.codes.tolist()])
+
+    @cached_property
+    def _limit(self) -> Floats:
+        return BOUND * usual_range(self.panel.values)[1]
 
     def values(self, data: Floats) -> Floats:
         """Data from the fit's first date on, adjusted and centred as the fit's were."""
@@ -76,18 +83,20 @@ class Coding(NamedTuple):
         known = ~np.isnan(growths)
         kept = known if outlier_ranges is None else known & ~find_outliers(growths, outlier_ranges)
         tame = bounded(growths, BOUND) if robust else growths
-        for i, j in enumerate(series):
-            dates = np.arange(known[:, i].argmax(), len(known) - known[::-1, i].argmax())
-            bridged = np.interp(dates, np.flatnonzero(kept[:, i]), tame[kept[:, i], i])
-            changes = (np.diff(bridged) - panel.center[j]) / panel.scale[j]
-            differs = ~np.isclose(
-                changes, values[dates[1:], j], rtol=1e-6, atol=1e-6 * np.std(changes)
-            )
-            mended[dates[1:][differs], j] = changes[differs]
-            returns[dates[-1] + 1, j] = (bridged[-1] - growths[dates[-1], i]) / panel.scale[j]
+        bridged = np.full(growths.shape, np.nan)
+        last = len(known) - 1 - known[::-1].argmax(axis=0)
+        for i, first in enumerate(known.argmax(axis=0)):
+            dates = np.arange(first, last[i] + 1)
+            bridged[dates, i] = np.interp(dates, np.flatnonzero(kept[:, i]), tame[kept[:, i], i])
+        changes = (np.diff(bridged, axis=0) - panel.center[series]) / panel.scale[series]
+        same = np.isclose(
+            changes, values[1:, series], rtol=1e-6, atol=1e-6 * np.nanstd(changes, axis=0)
+        )
+        mended[1:, series] = np.where(same, np.nan, changes)
+        way_back = (bridged - growths)[last, np.arange(len(series))]
+        returns[last + 1, series] = way_back / panel.scale[series]
         if not robust:
             return Repairs(mended, returns)
-        limit = BOUND * usual_range(panel.values)[1]
-        beyond = 1 - 1 / np.maximum(np.abs(np.nan_to_num(values)) / limit, 1.0)
+        beyond = 1 - 1 / np.maximum(np.abs(np.nan_to_num(values)) / self._limit, 1.0)
         extreme = extreme_cells(values)
         return Repairs(mended, returns, beyond, extreme, in_crisis(values, extreme))

@@ -1,5 +1,6 @@
 """Two rivals that are hard to beat: a local level with stochastic volatility, and a Minnesota BVAR."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -56,31 +57,47 @@ def _filter(y: Floats, variances: Floats, steps: Floats, uniforms: Floats) -> tu
     """Each particle's last mean and variance of the level. `variances` move on in place."""
     count = variances.shape[1]
     level, unsure = np.full(count, np.nanmean(y)), np.full(count, 10 * np.nanvar(y))
+    noise, drift = variances[0], variances[1]
+    precision, squares, shares = np.empty(count), np.empty(count), np.empty(count)
+    kept, spare = np.empty(count + 1, np.int64), np.empty(count)
     for t in range(len(y)):
-        variances *= steps[t]
-        unsure += variances[1]
+        for i in range(count):
+            noise[i] *= steps[t, 0, i]
+            drift[i] *= steps[t, 1, i]
+            unsure[i] += drift[i]
         if np.isnan(y[t]):
             continue
-        total, errors = unsure + variances[0], y[t] - level
-        fit = -0.5 * (np.log(total) + errors**2 / total)
-        kept = _resampled(np.cumsum(np.exp(fit - fit.max())), uniforms[t])
-        level = (level + unsure / total * errors)[kept]
-        unsure = (unsure * variances[0] / total)[kept]
-        variances[0], variances[1] = variances[0][kept], variances[1][kept]
+        for i in range(count):
+            precision[i] = 1 / (unsure[i] + noise[i])
+            squares[i] = (y[t] - level[i]) ** 2 * precision[i]
+            level[i] += unsure[i] * precision[i] * (y[t] - level[i])
+            unsure[i] *= noise[i] * precision[i]
+        least, total = squares.min(), 0.0
+        for i in range(count):
+            total += math.sqrt(precision[i]) * math.exp(0.5 * (least - squares[i]))
+            shares[i] = total
+        _resample(shares, uniforms[t], kept)
+        for own in (level, unsure, noise, drift):
+            for i in range(count):
+                spare[i] = own[kept[i]]
+            for i in range(count):
+                own[i] = spare[i]
     return level, unsure
 
 
 @inner
-def _resampled(shares: Floats, offset: float) -> Ints:
-    """The particles at even steps through their cumulative shares."""
+def _resample(shares: Floats, offset: float, kept: Ints) -> None:
+    """The particles at even steps through their cumulative shares. `kept` has one place to spare.
+
+    The particle at a step is the number of those whose share ends before it.
+    """
     count = len(shares)
-    kept = np.empty(count, np.int64)
-    particle = 0
-    for i in range(count):
-        while particle < count - 1 and shares[particle] < (i + offset) / count * shares[-1]:
-            particle += 1
-        kept[i] = particle
-    return kept
+    kept[:] = 0
+    per_share = count / shares[-1]
+    for i in range(count - 1):
+        kept[min(max(int(shares[i] * per_share - offset + 1), 0), count)] += 1
+    for i in range(1, count):
+        kept[i] += kept[i - 1]
 
 
 class Var(NamedTuple):
@@ -96,11 +113,12 @@ class Var(NamedTuple):
         history = np.zeros(self.transition.shape[1])
         for row in values[-3 * LAGS :] - self.mean:
             expected = self.transition @ history
-            known = ~np.isnan(row)
-            surprise = np.linalg.solve(
-                self.innovation[np.ix_(known, known)], (row - expected)[known]
-            )
-            history = np.append(expected + self.innovation[:, known] @ surprise, history[:-size])
+            if not (known := ~np.isnan(row)).all():
+                surprise = np.linalg.solve(
+                    self.innovation[np.ix_(known, known)], (row - expected)[known]
+                )
+                row = expected + self.innovation[:, known] @ surprise
+            history = np.concatenate([row, history[:-size]])
         path = run_on(self.transition, history[:, None], max(horizons))[:, 0, 0] + self.mean[0]
         effects = responses(self.transition, np.linalg.cholesky(self.innovation), max(horizons))[
             :, 0
