@@ -23,6 +23,8 @@ from dsfa_cli.numerics.threads import ALONE, Workers
 
 # The planes of `FactorPosterior.covariances`.
 SAME, SUM, DIFFERENCE = range(3)
+# They are written for so many dates at a time, which fill a cache line.
+RUN = 8
 
 
 class Information(NamedTuple):
@@ -74,7 +76,7 @@ class _Chain(NamedTuple):
     ahead: Floats2  # phi / D[t + 1]
     # h; then the mean if the factors of the next date inwards are zero; then the mean.
     mean: Floats2
-    blocks: Floats3  # the covariance given that next date's factors
+    blocks: Floats3  # the covariance given that next date's factors; then the covariance
     gains: Floats3  # how the mean falls with them, [dates, theirs, own]
 
 
@@ -96,7 +98,8 @@ def smooth_factors(
         return _eliminate(data, chain, dates.start, dates.stop, dates.step, passed, link)
 
     def substitute(stop: int) -> None:
-        V, X, moved = zeros(3, rows, width)
+        V, moved = zeros(2, rows, width)
+        X = zeros(RUN, rows + 1, width)  # A spare row keeps them apart in the cache.
         _substitute(chain, factors, middle, stop, V, X, moved, covariances)
 
     passed = zeros(2, rows + 1, width)
@@ -210,29 +213,33 @@ def _substitute(
     middle: int,
     stop: int,
     V: Floats2,
-    X: Floats2,
+    X: Floats3,
     moved: Floats2,
     covariances: Floats3,
 ) -> None:
     """From the middle outwards. With m and V of the date further in, and G the gains:
 
-    mean -= G' m      X = V G      V = blocks + G' X
+    mean -= G' m      X = V G      blocks += G' X, which is this date's V
     """
     mean, blocks, gains = chain.mean, chain.blocks, chain.gains
     step = 1 if stop > middle else -1
-    further_in = blocks[middle]
-    for t in range(middle + step, stop, step):
-        combine_rows(gains[t], mean[t - step], moved, 0, size)
-        multiply(further_in.T, gains[t], X, size, False)
-        multiply(gains[t].T, X, V, size, True)
-        add(V, blocks[t], size)
-        further_in = V
-        later = t if step > 0 else t + 1
+    for first in range(middle + step, stop, step * RUN):
+        count = min(RUN, (stop - first) * step)
+        for i in range(count):
+            t = first + i * step
+            combine_rows(gains[t], mean[t - step], moved, 0, size)
+            for k in range(size):
+                mean[t, k] -= moved[0, k]
+            multiply(blocks[t - step].T, gains[t], X[i], size, False)
+            multiply(gains[t].T, X[i], V, size, True)
+            add(blocks[t], V, size)
         pair = 0
         for k in range(size):
-            mean[t, k] -= moved[0, k]
             for n in range(k + 1):
-                covariances[SAME, pair, t + 1] = V[k, n]
-                covariances[SUM, pair, later + 1] = -X[k, n] - X[n, k]
-                covariances[DIFFERENCE, pair, later + 1] = (X[k, n] - X[n, k]) * step
+                for i in range(count):
+                    t = first + i * step
+                    later = t if step > 0 else t + 1
+                    covariances[SAME, pair, t + 1] = blocks[t, k, n]
+                    covariances[SUM, pair, later + 1] = -X[i, k, n] - X[i, n, k]
+                    covariances[DIFFERENCE, pair, later + 1] = (X[i, k, n] - X[i, n, k]) * step
                 pair += 1
