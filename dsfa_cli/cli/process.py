@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dsfa_cli.errors import TryLaterError
+from dsfa_cli.twin import allow_twin
 
 # As a shell reports a command that its reader left.
 BROKEN_PIPE = 141
@@ -89,6 +90,7 @@ def run_as_process(command: Callable[[], object]) -> None:
     for name in _ONE_THREAD:
         os.environ.setdefault(name, "1")
     _tune_memory()
+    allow_twin()
     # Tables are then written in the memory that the fit has freed.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     out, _ = _guard("stdout"), _guard("stderr")

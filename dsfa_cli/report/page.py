@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,9 +29,12 @@ from dsfa_cli.runs.quarters import quarterly_series
 from dsfa_cli.runs.run import Run
 from dsfa_cli.runs.score_tables import score_tables
 from dsfa_cli.runs.scoring import align_with_truth
+from dsfa_cli.twin import shared_with_twin
 
 MOST_EVENTS, MOST_MEMBERS, MOST_CARDS = 8, 8, 16
 PRINT_DPI = 300
+# The place of figures that are drawn here only as files.
+BY_SCRIPT = "drawn by the script"
 
 
 class Choices(NamedTuple):
@@ -54,21 +58,28 @@ class Page(NamedTuple):
             raise InputError(f"-o {output}: a report is a web page.", "End the name in .html.")
         manifest = self.run.manifest
         config = yaml.safe_dump(manifest["config"], sort_keys=False, allow_unicode=True)
-        template = _templates().get_template(self.template)
+        template = _templates(self._pictures()).get_template(self.template)
         text = template.render(
             run=self.run, manifest=manifest, config=config, figures=self.figures, **self.facts
         )
-        with replacing(output) as partial:
-            partial.write_text(text, encoding="utf-8")
+        with replacing(output) as draft:
+            draft.write_text(text, encoding="utf-8")
+
+    def _pictures(self) -> dict[Plot, str]:
+        shown = [plot for place, own in self.figures.items() if place != BY_SCRIPT for plot in own]
+        tasks = [partial(_picture, plot) for plot in shown]
+        alone = self.run.manifest["config"].get("threads") == 1
+        drawn = [task() for task in tasks] if alone else shared_with_twin(tasks)
+        return dict(zip(shown, drawn, strict=True))
 
     def write_figures(self, folder: Path, file_format: str, notes: list[str]) -> list[Path]:
         paths = []
         missing = set()
         for plot in (plot for group in self.figures.values() for plot in group):
             paths.append(folder / f"{plot.name}.{file_format}")
-            with replacing(paths[-1]) as partial:
+            with replacing(paths[-1]) as draft:
                 picture = render(plot, file_format, PRINT_DPI)
-                partial.write_bytes(picture.content)
+                draft.write_bytes(picture.content)
             missing |= set(picture.missing)
         if missing:
             notes.append(
@@ -107,7 +118,7 @@ def compose(run: Run, choices: Choices) -> Page:
         + [plot for item, plot in news if item["series"] in quarterly],
         "forecasts": forecast_plots(run, series)
         + [plot for item, plot in news if item["series"] not in quarterly],
-        "drawn by the script": plots.factor_figures(run) + change_plots.change_plots(run, drawn),
+        BY_SCRIPT: plots.factor_figures(run) + change_plots.change_plots(run, drawn),
     }
     labels = date_labels(run.dates)
     told = events(run)
@@ -195,7 +206,7 @@ def _trust(run: Run) -> dict[str, Any]:
     return facts | {"worst": worst}
 
 
-def _templates() -> jinja2.Environment:
+def _templates(pictures: dict[Plot, str]) -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dsfa_cli.report"),
         autoescape=True,
@@ -204,7 +215,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        picture=_picture, percent="{:.1%}".format, listing=listing, counted=counted
+        picture=pictures.__getitem__, percent="{:.1%}".format, listing=listing, counted=counted
     )
     return environment
 

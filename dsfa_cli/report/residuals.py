@@ -1,11 +1,11 @@
 """What is left in a fit's residuals: autocorrelation, tails, and correlation between series."""
 
 from functools import partial
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.special import ndtri
 
 from dsfa_cli.arrays import Floats
 from dsfa_cli.report import drawing
@@ -106,7 +106,12 @@ def _draw(left: Residuals) -> Figure:
     outer = np.geomspace(0.5 / len(left.shocks), 0.5, 40)
     levels = np.append(outer, 1 - outer[::-1])
     tails.axline((0, 0), slope=1, color=drawing.GREY, linewidth=0.6)
-    tails.plot(ndtri(levels), np.quantile(left.shocks, levels), ".", markersize=4)
+    tails.plot(
+        [NormalDist().inv_cdf(level) for level in levels],
+        np.quantile(left.shocks, levels),
+        ".",
+        markersize=4,
+    )
     tails.set(title="Quantiles, against a normal's", xlabel="Normal", ylabel="Residuals")
     return figure
 
