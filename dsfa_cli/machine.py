@@ -1,5 +1,8 @@
 """The cores and the memory that this process may use, under a container, Slurm or systemd too."""
 
+import atexit
+import ctypes
+import gc
 import math
 import os
 import sys
@@ -8,6 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 
 CGROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+# glibc's M_MMAP_MAX, M_ARENA_MAX and M_TRIM_THRESHOLD: one heap for all arrays, which keeps this much spare.
+_MALLOC = (-4, 0), (-8, 1), (-1, 300 * 2**20)
 
 
 def _settings(controller: str, *names: str) -> Iterator[list[int]]:
@@ -57,3 +62,20 @@ def own_memory() -> int | None:
 
     limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
     return min((limit for limit in limits if limit > 0), default=None)
+
+
+def tune_memory() -> None:
+    """For the command and its workers, and not for a program that calls the package."""
+
+    # Importing the numerical libraries makes half a million objects that live to the end. Searching
+    # them for garbage, then and again on exit, would take a fifth of a short command.
+    def after_first(*_: object) -> None:
+        gc.set_threshold(100_000)
+
+    gc.set_threshold(600_000)
+    gc.callbacks.append(after_first)
+    atexit.register(gc.freeze)
+    # glibc hands freed arrays back to the system, which must clear them again at each iteration.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for setting, value in _MALLOC:
+            mallopt(setting, value)

@@ -1,9 +1,6 @@
 """The command as a process: its streams, its signals, its memory and its libraries' threads."""
 
-import atexit
-import ctypes
 import errno
-import gc
 import io
 import os
 import signal
@@ -13,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dsfa_cli.errors import TryLaterError
+from dsfa_cli.machine import tune_memory
 from dsfa_cli.twin import allow_twin
 
 # As a shell reports a command that its reader left.
@@ -21,8 +19,6 @@ BROKEN_PIPE = 141
 GRACE_SECONDS = 3.0
 # Accelerate's threads can be limited only so, before numpy loads. The others then reserve less memory.
 _ONE_THREAD = ("VECLIB_MAXIMUM_THREADS", "OPENBLAS_NUM_THREADS")
-# glibc's M_MMAP_MAX, M_ARENA_MAX and M_TRIM_THRESHOLD: one heap for all arrays, which keeps this much spare.
-_MALLOC = (-4, 0), (-8, 1), (-1, 300 * 2**20)
 
 
 class _Terminated(BaseException):
@@ -71,25 +67,10 @@ def _terminate(number: int, _: object) -> None:
     raise _Terminated
 
 
-def _tune_memory() -> None:
-    # Importing the numerical libraries makes half a million objects that live to the end. Searching
-    # them for garbage, then and again on exit, would take a fifth of a short command.
-    def after_first(*_: object) -> None:
-        gc.set_threshold(100_000)
-
-    gc.set_threshold(600_000)
-    gc.callbacks.append(after_first)
-    atexit.register(gc.freeze)
-    # glibc hands freed arrays back to the system, which must clear them again at each iteration.
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for setting, value in _MALLOC:
-            mallopt(setting, value)
-
-
 def run_as_process(command: Callable[[], object]) -> None:
     for name in _ONE_THREAD:
         os.environ.setdefault(name, "1")
-    _tune_memory()
+    tune_memory()
     allow_twin()
     # Tables are then written in the memory that the fit has freed.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -86,6 +87,10 @@ class _Baseline:
         return static_posterior(
             np.nan_to_num(values.T), ~np.isnan(values.T), StaticFactors(self.loadings, noise)
         ).mean.T
+
+    @cached_property
+    def _past_factors(self) -> Floats:
+        return self.factors(self.origin, len(self.training.panel.dates))
 
     def _own(self, origin: Origin, name: str) -> tuple[Floats, np.ndarray]:
         """The regressor from the refit's first date, and which of its values are outliers by the refit's data."""
@@ -175,7 +180,7 @@ class _Baseline:
         own, outlying = self._own(origin, name)
         if np.isnan(own).all():
             return None
-        x = self._regressors(own, outlying, stale, self.factors(origin, len(own)))
+        x = self._regressors(own, outlying, stale, self._past_factors)
         touched = (
             np.convolve(np.append(outlying, np.zeros(horizon)), np.ones(horizon))[
                 horizon : horizon + len(own)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -213,17 +214,29 @@ class Training:
 def schedule(
     origins: Iterable[Origin], settings: Backtest, treatment: Treatment, every: int
 ) -> Iterator[tuple[Origin, Training, bool]]:
-    """Each origin with the refit that serves it, and whether that refit is new."""
-    training = None
-    for position, origin in enumerate(origins):
-        fresh = (
-            training is None
-            or position % every == 0
-            or (origin.vintage is not None and not training.suits(origin))
-        )
-        if fresh or training is None:
-            training = Training.at(origin, settings.window, treatment)
-        yield origin, training, fresh
+    """Each origin with the refit that serves it, and whether that refit is new.
+
+    Without vintages the next refit's data are at hand, and X-13 adjusts them in the meantime.
+    """
+    prepared = partial(Training.at, window=settings.window, treatment=treatment)
+    at_hand = (
+        origins if isinstance(origins, Origins) and not any(origins.names) else Origins([], [])
+    )
+    training = coming = None
+    with ThreadPoolExecutor(1) as pool:
+        for position, origin in enumerate(origins):
+            fresh = (
+                training is None
+                or position % every == 0
+                or (origin.vintage is not None and not training.suits(origin))
+            )
+            if fresh or training is None:
+                training = coming.result() if coming else prepared(origin)
+                if training.panel.adjustment.seasons and position + every < len(at_hand):
+                    coming = pool.submit(prepared, at_hand[position + every])
+                else:
+                    coming = None
+            yield origin, training, fresh
 
 
 def is_averaged(code: int, settings: Backtest) -> bool:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dsfa_cli.arrays import Floats, Ints
-from dsfa_cli.machine import available_cores
+from dsfa_cli.machine import available_cores, tune_memory
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -115,9 +115,11 @@ def workers(threads: int | None = None) -> Iterator[Workers]:
         yield Workers(count, pool if count > 1 else None)
 
 
-def _end_with(parent: int) -> None:
-    """Run in each worker. A parent that is killed outright cannot stop them itself."""
+def _begin_worker(parent: int) -> None:
+    """It ends with its parent, since one that is killed outright cannot stop it."""
     import psutil
+
+    tune_memory()
 
     def watch() -> None:
         with suppress(psutil.NoSuchProcess):
@@ -134,6 +136,6 @@ def process_pool(count: int, **options: str) -> Any:
     from joblib import Parallel, parallel_config
 
     with parallel_config(
-        "loky", inner_max_num_threads=1, initializer=_end_with, initargs=(os.getpid(),)
+        "loky", inner_max_num_threads=1, initializer=_begin_worker, initargs=(os.getpid(),)
     ):
         return Parallel(count, batch_size=1, max_nbytes=None, **options)

@@ -93,7 +93,7 @@ def _monthly(panel: Panel, settings: Settings, context: Context) -> Fit:
         if not context.only_predictions:
             context.progress(outcome.iterations, None, "testing for changes")
             verdict = find_changes(state, problem, explained, settings.false_discovery_rate)
-        warnings += remarks.warnings(state, problem, explained, outcome, settings)
+            warnings += remarks.warnings(state, problem, explained, outcome, settings)
         if fit is None:
             posterior, common = explained.posterior, explained.common
             del explained  # In a wide panel, its memory is wanted for the results.

@@ -12,4 +12,4 @@ class Context:
     threads: int | None = None  # None takes the cores that there are
     progress: Progress = field(default=no_progress)
     previous: Previous | None = None
-    only_predictions: bool = False  # so no change need be tested
+    only_predictions: bool = False  # so no change need be tested, and no warning is read
