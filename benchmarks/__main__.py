@@ -4,6 +4,8 @@ import argparse
 import importlib
 import os
 import pkgutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -20,9 +22,16 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
-    for name in arguments.names or BENCHMARKS:
+    if len(arguments.names) == 1:
         with tempfile.TemporaryDirectory() as folder:
-            importlib.import_module(f"benchmarks.cases.{name}").run(arguments.data, Path(folder))
+            case = importlib.import_module(f"benchmarks.cases.{arguments.names[0]}")
+            case.run(arguments.data, Path(folder))
+        return
+    # A contender's peak memory is at least that of the process that starts it, so each case has its own.
+    for name in arguments.names or BENCHMARKS:
+        command = sys.executable, "-m", "benchmarks", "--data", arguments.data, name
+        if status := subprocess.run(command, check=False).returncode:
+            sys.exit(status)
 
 
 if __name__ == "__main__":
