@@ -47,22 +47,18 @@ def best_equation(
     best = None
     lowest = np.inf
     counts = sorted({min(count, factor_count) for count in FACTOR_COUNTS})
+    gram += np.diag(1e-10 * gram.diagonal() + 1e-300)
+    total = y @ y
     for own, lags, count in product(LAGS, LAGS if factor_count else (0,), counts):
-        columns = [
-            *range(1 + own),
-            *(1 + LAGS[-1] + lag * factor_count + k for lag in range(lags) for k in range(count)),
-            *range(x.shape[1] - dummies, x.shape[1]),
-        ]
+        of_factors = 1 + LAGS[-1] + factor_count * np.arange(lags)[:, None] + np.arange(count)
+        columns = np.concatenate(
+            [np.arange(1 + own), of_factors.ravel(), np.arange(x.shape[1] - dummies, x.shape[1])]
+        )
         if len(y) < OBSERVATIONS_PER_COEFFICIENT * len(columns):
             continue
-        part = gram[np.ix_(columns, columns)]
-        coefficients = np.linalg.solve(
-            part + np.diag(1e-10 * part.diagonal() + 1e-300), cross[columns]
-        )
-        squares = max(y @ y - cross[columns] @ coefficients, 1e-12 * (y @ y) + 1e-300)
+        coefficients = np.linalg.solve(gram.take(columns, 0).take(columns, 1), cross[columns])
+        squares = max(total - cross[columns] @ coefficients, 1e-12 * total + 1e-300)
         if (bic := len(y) * np.log(squares) + len(columns) * np.log(len(y))) < lowest:
-            best = Equation(
-                columns, coefficients, float(np.sqrt(squares / (len(y) - len(columns))))
-            )
-            lowest = bic
+            sd = float(np.sqrt(squares / (len(y) - len(columns))))
+            best, lowest = Equation(columns.tolist(), coefficients, sd), bic
     return best

@@ -68,8 +68,9 @@ class Coding:
         series = np.flatnonzero(self.differences == 2)
         seasons = self.panel.adjustment.season([self.panel.series[j] for j in series], len(levels))
         growths = -np.cumsum(seasons, axis=0)
-        for i, j in enumerate(series):
-            growths[:, i] += apply_code(levels[:, j], int(self.codes[j]) - 1)
+        for code in np.unique(self.codes[series]):
+            own = self.codes[series] == code
+            growths[:, own] += apply_code(levels[:, series[own]], int(code) - 1)
         enough = np.count_nonzero(~np.isnan(growths), axis=0) >= 3
         return series[enough], growths[:, enough]
 
@@ -83,10 +84,10 @@ class Coding:
         known = ~np.isnan(growths)
         kept = known if outlier_ranges is None else known & ~find_outliers(growths, outlier_ranges)
         tame = bounded(growths, BOUND) if robust else growths
-        bridged = np.full(growths.shape, np.nan)
-        last = len(known) - 1 - known[::-1].argmax(axis=0)
-        for i, first in enumerate(known.argmax(axis=0)):
-            dates = np.arange(first, last[i] + 1)
+        bridged = tame.copy()
+        first, last = known.argmax(axis=0), len(known) - 1 - known[::-1].argmax(axis=0)
+        for i in np.flatnonzero(kept.sum(axis=0) <= last - first):
+            dates = np.arange(first[i], last[i] + 1)
             bridged[dates, i] = np.interp(dates, np.flatnonzero(kept[:, i]), tame[kept[:, i], i])
         changes = (np.diff(bridged, axis=0) - panel.center[series]) / panel.scale[series]
         same = np.isclose(

@@ -63,7 +63,7 @@ def find_outliers(values: Floats, ranges: float, reference: Floats | None = None
 
 
 def _lagged(values: Floats) -> Floats:
-    return np.append(np.nan, values[:-1])
+    return np.concatenate([np.full((1, *values.shape[1:]), np.nan), values[:-1]])
 
 
 def _difference(values: Floats) -> Floats:
